@@ -25,3 +25,14 @@ export function firstOutside(mask: RowMask, start: number, end: number): number 
   while (row < end && hasRow(mask, row)) row += (row & 7) === 0 && mask[row >>> 3] === 0xff ? 8 : 1;
   return Math.min(row, end);
 }
+
+/** Those in a range, ascending. */
+export function rowsOfMask(mask: RowMask, start: number, end: number): Int32Array {
+  const rows = new Int32Array(countRows(mask.subarray(start >>> 3, Math.ceil(end / 8))));
+  let count = 0;
+  for (let row = start; row < end; row++) {
+    if (mask[row >>> 3] === 0) row |= 7;
+    else if (hasRow(mask, row)) rows[count++] = row;
+  }
+  return rows.subarray(0, count);
+}

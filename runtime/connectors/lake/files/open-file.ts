@@ -1,6 +1,6 @@
 /** A data file of either kind, read by the names that it has itself. */
 import { BATCH_ROWS, type Batch } from "../../../../core/batch/batch.ts";
-import { sliceBatch } from "../../../../core/batch/reshape.ts";
+import { rowsWhere } from "../../../../core/batch/selection.ts";
 import { UserError } from "../../../../core/errors.ts";
 import { avro } from "../../../../core/formats/avro/avro.ts";
 import { readHeader } from "../../../../core/formats/avro/container.ts";
@@ -9,6 +9,7 @@ import type { ColumnarScan } from "../../../../core/formats/format/columnar.ts";
 import { DecodeError } from "../../../../core/formats/format/decoder.ts";
 import type { RowFormat } from "../../../../core/formats/format/format.ts";
 import { openParquet } from "../../../../core/formats/parquet/reader.ts";
+import { gatherBatch } from "../../../../core/kernel/gather.ts";
 import { OptionReader } from "../../../../core/option-reader.ts";
 import type { Field } from "../../../../core/types/sql-type.ts";
 import { readText, START } from "../../reading/text-pieces.ts";
@@ -16,7 +17,7 @@ import type { RawBytes } from "../../reading/text-stream.ts";
 import { type ObjectStore, readRange } from "../../stores/object-store.ts";
 import { unreadable } from "../../stores/paths.ts";
 import type { DataFile, RowMask } from "../contract/files.ts";
-import { firstOutside } from "./masks.ts";
+import { firstOutside, hasRow, rowsOfMask } from "./masks.ts";
 import { avroFields, type StoredField } from "./stored-fields.ts";
 
 /** Its snapshot has expired since it was listed, or else the table is damaged. */
@@ -34,21 +35,19 @@ export interface FileRange {
   readonly skipped?: RowMask;
 }
 
-export interface StoredRows {
+export interface FileRows {
   readonly batch: Batch;
   /** How many rows of the file have been passed. */
   readonly endRow: number;
   /** How many the hints have left out since the batch before. */
   readonly filteredRows: number;
-  positionOf(row: number): number;
 }
 
 export interface OpenDataFile extends Disposable {
   /** The first row of each part that can be decoded alone, and then the number of rows. */
   readonly starts: readonly number[];
   fields(): StoredField[];
-  /** It may yet give rows that are `skipped`. */
-  read(fields: readonly Field[], scan: ColumnarScan, range: FileRange): AsyncIterable<StoredRows>;
+  read(fields: readonly Field[], scan: ColumnarScan, range: FileRange): AsyncIterable<FileRows>;
 }
 
 /** The header holds the schema, which is far shorter than this. */
@@ -91,14 +90,9 @@ async function parquetFile(source: RawBytes): Promise<Contents> {
         const start = skipped ? firstOutside(skipped, Math.max(fromRow, base), end) : Math.max(fromRow, base);
         if (start >= end) continue;
         const range = { fromRowGroup: group, toRowGroup: group + 1, fromRow: start - base, toRow: end - base };
-        for await (const { batch, endRow, filteredRows, rows } of file.read(fields, { ...request, ...range })) {
-          const first = base + endRow - batch.length;
-          yield {
-            batch,
-            endRow: base + endRow,
-            filteredRows,
-            positionOf: (row) => (rows ? base + rows[row] : first + row),
-          };
+        const deletedRows = skipped && rowsOfMask(skipped, start, end);
+        for await (const { batch, endRow, filteredRows } of file.read(fields, { ...request, ...range, deletedRows })) {
+          yield { batch, endRow: base + endRow, filteredRows };
         }
       }
     },
@@ -129,18 +123,14 @@ async function avroFile(source: RawBytes, rows: number): Promise<Contents> {
         throw new UserError(`Cannot read ${source.name}: ${error.message}`);
       }
     },
-    async *read(fields, scan, { fromRow = 0, toRow = Infinity }) {
+    async *read(fields, scan, { fromRow = 0, toRow = Infinity, skipped }) {
       let base = 0;
       for await (const whole of batches(fields, scan)) {
         const [first, endRow] = [Math.max(base, fromRow), Math.min(base + whole.length, toRow)];
-        if (first < endRow) {
-          yield {
-            batch: sliceBatch(whole, first - base, endRow - base),
-            endRow,
-            filteredRows: 0,
-            positionOf: (row) => first + row,
-          };
-        }
+        const isWanted = (row: number): boolean => row >= first && row < endRow && !(skipped && hasRow(skipped, row));
+        const kept = rowsWhere(whole.length, (row) => isWanted(base + row));
+        const batch = kept.length === whole.length ? whole : gatherBatch(scan.kernel, whole, kept);
+        if (first < endRow) yield { batch, endRow, filteredRows: 0 };
         base += whole.length;
         if (base >= toRow) return;
       }

@@ -1,10 +1,8 @@
 /** The rows of one data file, in the table's present columns. */
 import type { Batch, Column } from "../../../../core/batch/batch.ts";
-import { rowsWhere } from "../../../../core/batch/selection.ts";
 import { constantColumn } from "../../../../core/batch/values.ts";
 import { Evaluator } from "../../../../core/expression/evaluator.ts";
 import { castTo } from "../../../../core/functions/calls/call.ts";
-import { gatherBatch } from "../../../../core/kernel/gather.ts";
 import type { Kernel } from "../../../../core/kernel/kernel.ts";
 import { columnRef, columnsRead, type Expr, renumberColumns } from "../../../../core/types/expression.ts";
 import type { Semantics } from "../../../../core/types/semantics.ts";
@@ -12,8 +10,7 @@ import { type Field, isNested, sameType } from "../../../../core/types/sql-type.
 import type { DataFile, RowMask } from "../contract/files.ts";
 import type { LakeField } from "../contract/schema.ts";
 import type { ReadableTable } from "../contract/table.ts";
-import { hasRow } from "./masks.ts";
-import { type FileRange, openDataFile, type StoredRows } from "./open-file.ts";
+import { type FileRange, type FileRows, openDataFile } from "./open-file.ts";
 import { type StoredField, storedAs } from "./stored-fields.ts";
 
 /** As much of a file as reading it takes. It is plain data, so it can go to another thread. */
@@ -28,8 +25,6 @@ export interface FileScan extends Partial<Semantics> {
   /** Predicates over the fields. Any row that fails one may be left out. */
   readonly hints?: readonly Expr[];
 }
-
-export interface FileRows extends Pick<StoredRows, "batch" | "endRow" | "filteredRows"> {}
 
 /** How the files of one schema are read. */
 interface Projection {
@@ -75,7 +70,7 @@ export class DataFileReader {
     using opened = await openDataFile(this.table.store, file);
     const { stored, places, casts, hints } = this.#projectionOf(file, file.fields ?? opened.fields());
     for await (const part of opened.read(stored, { kernel, hints, ...this.#semantics }, range)) {
-      const { length, columns } = range.skipped ? without(kernel, part, range.skipped) : part.batch;
+      const { length, columns } = part.batch;
       const columnOf = ({ id, type, presentType = type, initialDefault = null }: LakeField, index: number): Column => {
         const { values } = file.partition;
         const constant = values.has(id) ? (values.get(id) ?? null) : initialDefault;
@@ -83,7 +78,7 @@ export class DataFileReader {
         return { ...(casts[index]?.evaluate({ length, columns: [column], weights: null })[0] ?? column), type };
       };
       const batch = { length, columns: this.fields.map(columnOf), weights: null };
-      yield { batch, endRow: part.endRow, filteredRows: part.filteredRows };
+      yield { ...part, batch };
     }
   }
 
@@ -107,9 +102,4 @@ export class DataFileReader {
       return { stored, places, casts, hints };
     });
   }
-}
-
-function without(kernel: Kernel, { batch, positionOf }: StoredRows, skipped: RowMask): Batch {
-  const kept = rowsWhere(batch.length, (row) => !hasRow(skipped, positionOf(row)));
-  return kept.length === batch.length ? batch : gatherBatch(kernel, batch, kept);
 }

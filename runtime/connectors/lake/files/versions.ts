@@ -7,7 +7,7 @@ import { gatherBatch, gatherColumns } from "../../../../core/kernel/gather.ts";
 import type { Kernel } from "../../../../core/kernel/kernel.ts";
 import { sortIntoRuns, sortRows } from "../../../../core/kernel/sort.ts";
 import { ascending } from "../../../../core/types/sort-key.ts";
-import { compareValues } from "../../../../core/types/value.ts";
+import { compareValues, type Row } from "../../../../core/types/value.ts";
 import type { DataFile, KeyRange } from "../contract/files.ts";
 import type { LakeField } from "../contract/schema.ts";
 import type { Versioning } from "../contract/table.ts";
@@ -37,6 +37,19 @@ export function sortedRunsOf<File extends KeyedFile>(files: readonly File[]): Fi
   return runs;
 }
 
+/** Whether a key's newest version is its row, whatever the older ones hold. */
+export function laterWins({ keeps, order }: Versioning): boolean {
+  return keeps === "last" && order.length === 0;
+}
+
+export function meets({ keys }: KeyedFile, first: Row, last: Row): boolean {
+  return compareValues(keys.first, last) <= 0 && compareValues(keys.last, first) >= 0;
+}
+
+export function rowsIn(files: readonly DataFile[]): number {
+  return files.reduce((sum, { rows }) => sum + rows, 0);
+}
+
 /** It is -1 if there are no files. */
 export function lastSequenceOf(files: readonly KeyedFile[]): bigint {
   let last = -1n;
@@ -47,9 +60,12 @@ export function lastSequenceOf(files: readonly KeyedFile[]): bigint {
 /** What a merge reads in order to give these fields: the key, what orders its versions, their kind, and then the rest. */
 export function versionedFields({ key, order, sequence, kind }: Versioning, wanted: readonly LakeField[]): LakeField[] {
   const own = [...key, ...order.map(({ field }) => field), sequence, kind];
-  const isOwn = ({ id, type }: LakeField): boolean =>
-    own.some((field) => field.id === id && Bun.deepEquals(field.type, type));
-  return [...own, ...wanted.filter((field) => !isOwn(field))];
+  return [...own, ...wanted.filter((field) => placeAmong(own, field) < 0)];
+}
+
+/** A reader may want a field in another type than the table gives it, and then reads it a second time. */
+export function placeAmong(fields: readonly LakeField[], { id, type }: LakeField): number {
+  return fields.findIndex((field) => field.id === id && Bun.deepEquals(field.type, type));
 }
 
 /**

@@ -2,7 +2,8 @@
 import { compareValues, type Row } from "../../../../core/types/value.ts";
 import type { DataFile } from "../contract/files.ts";
 import type { ReadableTable, Versioning } from "../contract/table.ts";
-import { type KeyedFile, lastSequenceOf, sectionsOf } from "../files/versions.ts";
+import { type KeyedFile, lastSequenceOf, laterWins, meets, rowsIn, sectionsOf } from "../files/versions.ts";
+import { shadowedAmong } from "./shadows.ts";
 
 export type Reading = FileReading | MergeReading;
 
@@ -12,6 +13,8 @@ export interface FileReading {
   readonly file: DataFile;
   /** The same file with other deletes, or undefined if the other snapshot lacks it. */
   readonly other?: DataFile;
+  /** Newer files, whose keys are left out. */
+  readonly shadows?: readonly DataFile[];
   readonly weight: 1 | -1;
 }
 
@@ -53,11 +56,6 @@ export function difference(
   ];
 }
 
-/** Whether new files of the table can be read as upserts, with no look at the older ones. */
-export function laterWins({ keeps, order }: Versioning): boolean {
-  return keeps === "last" && order.length === 0;
-}
-
 function gained(from: readonly DataFile[], to: readonly DataFile[], weight: 1 | -1): FileReading[] {
   const others = new Map(from.map((file) => [file.path, file]));
   return to.flatMap((file): FileReading | [] => {
@@ -80,7 +78,7 @@ function bucketDifference(
   const removed = before.filter((file) => !later.has(stateOf(file)));
   const added = after.filter((file) => !earlier.has(stateOf(file)));
   if (removed.length + added.length === 0) return [];
-  if (before.length === 0) return sectionsOf(after).flatMap(wholeSection);
+  if (before.length === 0) return wholeBucket(versioning, after);
   // Two writers of one bucket number their rows alike, and then a later commit may hold the earlier version.
   const newest = lastSequenceOf(before);
   const isNewer = removed.length === 0 && added.every(({ keys }) => keys.leastSequence > newest);
@@ -90,13 +88,20 @@ function bucketDifference(
   return sectionsOf([...removed, ...added]).map((files): MergeReading => {
     const last = files.map(({ keys }) => keys.last).reduce((a, b) => (compareValues(a, b) > 0 ? a : b));
     const { first } = files[0].keys;
-    const meets = ({ keys }: KeyedFile): boolean =>
-      compareValues(keys.first, last) <= 0 && compareValues(keys.last, first) >= 0;
-    return { kind: "merge", before: before.filter(meets), after: after.filter(meets), range: [first, last] };
+    const within = (some: readonly KeyedFile[]): KeyedFile[] => some.filter((file) => meets(file, first, last));
+    return { kind: "merge", before: within(before), after: within(after), range: [first, last] };
   });
 }
 
-function wholeSection(files: readonly KeyedFile[]): Reading[] {
-  const isPlain = files.every(({ keys }) => !keys.marksDeletes && (keys.isSettled || files.length === 1));
-  return isPlain ? gained([], files, 1) : [{ kind: "merge", before: [], after: files }];
+function wholeBucket(versioning: Versioning, bucket: readonly KeyedFile[]): Reading[] {
+  return sectionsOf(bucket).flatMap((files): Reading[] => {
+    if (files.every(({ keys }) => !keys.marksDeletes && (keys.isSettled || files.length === 1)))
+      return gained([], files, 1);
+    const shadowed = shadowedAmong(versioning, files);
+    const newer = files.filter((file) => !shadowed.has(file));
+    // If most rows are newer, each would be looked for again at every level.
+    if (2 * rowsIn(newer) > rowsIn(files)) return [{ kind: "merge", before: [], after: files }];
+    const oldest = Array.from(shadowed, ([file, shadows]): Reading => ({ kind: "file", file, weight: 1, shadows }));
+    return [...oldest, ...wholeBucket(versioning, newer)];
+  });
 }

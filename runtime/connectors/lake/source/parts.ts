@@ -28,10 +28,12 @@ import { withStore } from "../../stores/registry.ts";
 import type { RowMask } from "../contract/files.ts";
 import type { LakeField } from "../contract/schema.ts";
 import type { ReadableTable, Versioning } from "../contract/table.ts";
+import type { FileRows } from "../files/open-file.ts";
 import { DataFileReader, type FileAddress } from "../files/read-file.ts";
-import { mergeVersions, versionedFields } from "../files/versions.ts";
+import { mergeVersions, placeAmong, versionedFields } from "../files/versions.ts";
 import { ADVICE } from "./binding.ts";
 import type { MergeReading } from "./difference.ts";
+import { ShadowKeys } from "./shadows.ts";
 
 export interface LakeDecoding extends Decoding, Pick<ReadableTable, "nameMapping" | "versioning"> {
   /** One for each physical column that is read. Those come before the metadata. */
@@ -53,6 +55,7 @@ interface FilePart extends MaskedFile {
   readonly kind: "file";
   readonly fromRow: number;
   readonly toRow: number;
+  readonly shadows: readonly FileAddress[];
   readonly weight: 1 | -1;
 }
 
@@ -109,6 +112,9 @@ export class PartDecoder {
 
 export class PartReader {
   readonly #files: DataFileReader;
+  /** It reads the fields, and after them those of the key that are not among them. */
+  #keyedFiles: { readonly reader: DataFileReader; readonly key: readonly number[] } | undefined;
+  #shadows: ShadowKeys | undefined;
 
   constructor(
     readonly decoding: LakeDecoding,
@@ -129,9 +135,34 @@ export class PartReader {
   }
 
   async *#fileRows(part: FilePart): AsyncGenerator<Omit<PartPiece, "skippedRows">> {
-    for await (const { batch, endRow, filteredRows } of this.#files.read(part.file, part)) {
+    const rows = part.shadows.length > 0 ? this.#unshadowedRows(part) : this.#files.read(part.file, part);
+    for await (const { batch, endRow, filteredRows } of rows) {
       yield { batch: part.weight < 0 ? negate(batch) : batch, filteredRows, next: { fromRow: endRow } };
     }
+  }
+
+  async *#unshadowedRows(part: FilePart): AsyncGenerator<FileRows> {
+    const { fields: own, versioning } = this.decoding;
+    const { key: keyFields } = versioning as Versioning;
+    if (!this.#keyedFiles) {
+      const fields = [...own, ...keyFields.filter((field) => placeAmong(own, field) < 0)];
+      const reader = this.#readerOf(
+        fields,
+        this.#hintsOver(fields, () => true),
+      );
+      this.#keyedFiles = { reader, key: keyFields.map((field) => placeAmong(fields, field)) };
+    }
+    if (
+      !Bun.deepEquals(
+        this.#shadows?.paths,
+        part.shadows.map(({ path }) => path),
+      )
+    )
+      this.#shadows = undefined;
+    this.#shadows ??= await ShadowKeys.read({ store: this.store }, part.shadows, keyFields, this.kernel);
+    const [shadows, { reader, key }] = [this.#shadows, this.#keyedFiles];
+    for await (const rows of reader.read(part.file, part))
+      yield { ...rows, batch: shadows.spared(rows.batch, key, own.length) };
   }
 
   async *#mergedRows(part: MergePart): AsyncGenerator<Omit<PartPiece, "skippedRows">> {
@@ -139,7 +170,7 @@ export class PartReader {
     const versioning = this.decoding.versioning as Versioning;
     const key = [...versioning.key.keys()];
     const fields = versionedFields(versioning, this.decoding.fields);
-    const wanted = this.decoding.fields.map(({ id }) => fields.findLastIndex((field) => field.id === id));
+    const wanted = this.decoding.fields.map((field) => placeAmong(fields, field));
     const [first, last] = part.range ?? [];
     const bound = (operator: ">=" | "<=", row: Row | undefined): Expr[] =>
       row ? [call(operator, [columnRef(0, fields[0].type), literal(row[0], fields[0].type)])] : [];
@@ -195,7 +226,7 @@ export class PartReader {
     const { read, fields: own } = this.decoding;
     const placeOf = (column: number): number => {
       const field = own[read.columns.indexOf(column)];
-      return fields.findIndex(({ id, type }) => id === field?.id && Bun.deepEquals(type, field.type));
+      return field ? placeAmong(fields, field) : -1;
     };
     return read.hints
       .filter((hint) => columnsRead(hint).every((column) => placeOf(column) >= 0 && mayRead(placeOf(column))))

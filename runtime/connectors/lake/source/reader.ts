@@ -10,8 +10,9 @@ import type { InputWait, Position, SourcePiece, SourceReader, SourceRequest } fr
 import type { LakeFormat } from "../contract/format.ts";
 import { LakePlace } from "../contract/options.ts";
 import type { LakeTable, Snapshot } from "../contract/table.ts";
+import { laterWins } from "../files/versions.ts";
 import { bindFields, checkKey, type FieldIds } from "./binding.ts";
-import { difference, laterWins } from "./difference.ts";
+import { difference } from "./difference.ts";
 import { type LakePosition, lakePositionIn, SPLIT } from "./position.ts";
 import { LakeScan, type ScanContext } from "./scan.ts";
 import { type ScanSettings, scanSettingsOf, wantedSnapshot } from "./settings.ts";

@@ -137,7 +137,13 @@ export class LakeScan {
     }
     const { file, weight } = reading;
     const skipped = await this.#skipped(table, reading);
-    const masked = { kind: "file", file: addressOf(file), skipped, weight } as const;
+    const masked = {
+      kind: "file",
+      file: addressOf(file),
+      skipped,
+      weight,
+      shadows: reading.shadows?.map(addressOf) ?? [],
+    } as const;
     const starts = await startsOf(table, file);
     for (const [group, toRow] of starts.slice(1).entries()) {
       const fromRow = Math.max(starts[group], from.fromRow ?? 0);

@@ -2,6 +2,7 @@
 import { dirname } from "node:path";
 import { compareValues } from "../../../../core/types/value.ts";
 import type { LakeChange } from "../../lake/contract/table.ts";
+import { rowsIn } from "../../lake/files/versions.ts";
 import { decodeRow } from "../metadata/binary-row.ts";
 import type { TableFolder } from "../metadata/folder.ts";
 import {
@@ -89,7 +90,6 @@ export class Commit {
       this.#merged(earlier ? await folder.manifestsOf(earlier) : []).then((manifests) => this.#list(manifests)),
       this.#manifests(entries).then((manifests) => this.#list(manifests)),
     ]);
-    const rowsIn = (files: LakeChange["added"]): number => files.reduce((sum, { rows }) => sum + rows, 0);
     const deltaRecordCount = rowsIn(added) - rowsIn(removed);
     // Paimon's streaming readers take the files of an APPEND for new rows, so one that removes any is an OVERWRITE.
     const onlyAdds = kind === "change" && removed.length + deleted.length === 0;

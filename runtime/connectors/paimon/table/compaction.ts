@@ -8,7 +8,7 @@ import { bufferBytes } from "../../../../core/memory.ts";
 import { politely } from "../../../system/turns.ts";
 import type { ReadableTable, Versioning } from "../../lake/contract/table.ts";
 import { readDataFile } from "../../lake/files/read-file.ts";
-import { type KeyedFile, mergeVersions, sortedRunsOf, versionedFields } from "../../lake/files/versions.ts";
+import { type KeyedFile, mergeVersions, rowsIn, sortedRunsOf, versionedFields } from "../../lake/files/versions.ts";
 import type { PaimonSchema } from "../metadata/schema.ts";
 import { tuningOf } from "../metadata/shape.ts";
 import type { PaimonFile } from "./files.ts";
@@ -21,7 +21,6 @@ const FILE_ROW_BYTES = 128 << 20;
 const LEAST_KEPT_BYTES = 4 << 20;
 
 const levelOf = ({ entry }: PaimonFile): number => entry._FILE._LEVEL;
-const rowsIn = (files: readonly PaimonFile[]): number => files.reduce((sum, { rows }) => sum + rows, 0);
 
 /** The groups of files that are due, each of one bucket. */
 export function planCompactions(schema: PaimonSchema, files: readonly PaimonFile[]): PaimonFile[][] {
