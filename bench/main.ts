@@ -32,6 +32,7 @@ import { nexmark } from "./workloads/nexmark.ts";
 import { paimonUpserts } from "./workloads/paimon-upserts.ts";
 import { partitionRefresh } from "./workloads/partition-refresh.ts";
 import { cdcWorkloads } from "./workloads/postgres-cdc.ts";
+import { postgresProtocolWorkloads } from "./workloads/postgres-protocol.ts";
 import { s3Workloads } from "./workloads/s3.ts";
 import { scaling } from "./workloads/scaling.ts";
 import { serving } from "./workloads/serving.ts";
@@ -50,6 +51,7 @@ const WORKLOADS = [
   kafkaAggregate,
   ...cdcWorkloads,
   ...jdbcWorkloads,
+  ...postgresProtocolWorkloads,
   paimonUpserts,
   ...formats,
   fullRefresh,

@@ -1,7 +1,8 @@
 /** One client that has signed in: its simple and extended queries. */
 import { type Log, parseDuration, type Session, turnTaker, UserError } from "../../runtime/engine.ts";
 import { LIMITS } from "../http/limits.ts";
-import type { Catalog } from "./catalog/catalog.ts";
+import type { Backends } from "./catalog/backends.ts";
+import { Catalog, type Client } from "./catalog/catalog.ts";
 import { PlacedError, placed, Router } from "./router.ts";
 import { type Excerpt, parseCommand } from "./statements/commands.ts";
 import type { Context } from "./statements/context.ts";
@@ -29,6 +30,7 @@ const EMPTY_STATEMENT: Statement = {
 const SELF_CONTAINED_TAGS = ["Q", "S", "F"];
 
 export class Connection implements Context {
+  readonly session: Session;
   readonly settings: Settings;
   readonly transaction: Transaction;
   readonly statements = new Named<Statement>("prepared statement");
@@ -41,14 +43,14 @@ export class Connection implements Context {
 
   constructor(
     readonly channel: Channel,
-    readonly session: Session,
-    user: string,
-    catalog: Catalog,
+    client: Client,
+    backends: Backends,
     private readonly log: Log,
   ) {
-    this.settings = new Settings(session, user, (warning) => this.warn(warning));
+    this.session = client.session;
+    this.settings = new Settings(client.session, client.user, (warning) => this.warn(warning));
     this.transaction = new Transaction(this.settings, () => this.portals.removeAll((portal) => !portal.isHeld));
-    this.#router = new Router(this, catalog);
+    this.#router = new Router(this, new Catalog(backends, client, this.transaction));
     channel.closed.addEventListener("abort", () => this.#stop?.(channel.closed.reason));
   }
 

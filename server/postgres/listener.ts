@@ -6,7 +6,6 @@ import { type Engine, type Log, limit, noRoom, UserError } from "../../runtime/e
 import { isLoopback } from "../http/guards.ts";
 import { type Certificate, listenOn } from "../http/ports.ts";
 import { Backends } from "./catalog/backends.ts";
-import { Catalog } from "./catalog/catalog.ts";
 import { Connection } from "./connection.ts";
 import { authenticate, negotiate, openSession, settingsIn } from "./sign-in.ts";
 import { AUTHENTICATED, cancelKey, reportMessage } from "./wire/backend.ts";
@@ -107,13 +106,7 @@ export class PostgresListener implements AsyncDisposable {
       throw new FatalError("tooManyConnections", noRoom("sessions", "You have too many sessions").message);
     }
     const session = openSession(caller, parameters);
-    const connection = new Connection(
-      channel,
-      session,
-      user,
-      new Catalog(this.#backends, { caller, session, user, processId }),
-      log,
-    );
+    const connection = new Connection(channel, { caller, session, user, processId }, this.#backends, log);
     for (const [name, value] of settingsIn(parameters)) connection.settings.set(name, value);
     connection.settings.keepAsDefaults();
     const secret = randomBytes(4).readInt32BE();

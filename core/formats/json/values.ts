@@ -13,7 +13,7 @@ import { type ErrorHandler, nullInstead } from "../rows/parse-errors.ts";
 import { DOUBLE_DIGITS, readWholeNumber } from "../text/numbers.ts";
 import { BadValue, type TextOptions } from "../text/options.ts";
 import { checkedValue, textReader } from "../text/values.ts";
-import { type JsonNode, type JsonObject, parseTree } from "./tree.ts";
+import { type JsonNode, type JsonObject, parseTree, skipSpace, unexpected } from "./tree.ts";
 
 export interface JsonRules extends Semantics {
   readonly textOptions: TextOptions;
@@ -62,13 +62,24 @@ export function rowReader(fields: readonly Field[], rules: JsonRules, declared =
 /** Reads a column of JSON texts, such as a database's, as values of the field's type. */
 export function jsonColumnReader(field: Field, rules: JsonRules): (texts: Column) => Column {
   checkJsonType(field.name, field.type);
-  const read = fieldReader(field, rules);
+  const read = jsonTextReader(field, rules);
   return (texts) => {
     const textAt = cellReader(texts);
     return buildColumn(field.type, texts.length, (row) => {
       const text = textAt(row);
-      return text === null ? null : read(parseTree(Buffer.from(text as string), 0).value, false);
+      return text === null ? null : read(text as string);
     });
+  };
+}
+
+/** The reader throws a DecodeError. */
+export function jsonTextReader(field: Field, rules: JsonRules): (text: string) => Value {
+  const read = fieldReader(field, rules);
+  return (text) => {
+    const bytes = Buffer.from(text);
+    const { value, end } = parseTree(bytes, 0);
+    if (skipSpace(bytes, end) < bytes.length) throw unexpected(bytes, skipSpace(bytes, end), "the end of the value");
+    return read(value, false);
   };
 }
 

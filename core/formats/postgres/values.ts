@@ -1,7 +1,9 @@
 /** One value from Postgres's text form. It defines the rules, and reads what the kernel declines. */
 import type { Semantics } from "../../types/semantics.ts";
-import { isBinary, isString, type SqlType } from "../../types/sql-type.ts";
+import { isBinary, isNested, isString, type SqlType } from "../../types/sql-type.ts";
 import type { Value } from "../../types/value.ts";
+import { DecodeError } from "../format/decoder.ts";
+import { jsonTextReader } from "../json/values.ts";
 import { BadValue, type TextOptions } from "../text/options.ts";
 import { textReader } from "../text/values.ts";
 
@@ -25,14 +27,31 @@ export function postgresReader(type: SqlType, semantics: Semantics): (text: stri
   if (isString(type)) return (text) => text;
   if (isBinary(type)) return readBytea;
   if (type.kind === "ARRAY") {
-    const read = itemReader(type, semantics);
-    return (text) => read(parseArray(text));
+    const [read, readJson] = [itemReader(type, semantics), jsonReader(type, semantics)];
+    return (text) =>
+      isNested(type.element) && /^\s*\[(?!-?\d+:)/.test(text) ? readJson(text) : read(parseArray(text));
   }
+  if (isNested(type)) return jsonReader(type, semantics);
   const read = textReader(type, POSTGRES_TEXT, semantics);
   if (type.kind === "FLOAT" || type.kind === "DOUBLE") return read;
   return (text) => {
     if (BEYOND_RANGE.test(text)) throw new BadValue(AS_STRING);
     return read(type.kind === "DECIMAL" ? text.replace(/^(-?)\$/, "$1") : text);
+  };
+}
+
+/** For the types that we send as JSON, since Postgres has none like them. */
+function jsonReader(type: SqlType, semantics: Semantics): (text: string) => Value {
+  const read = jsonTextReader(
+    { name: "value", type },
+    { ...semantics, textOptions: POSTGRES_TEXT, failsOnMissingField: false },
+  );
+  return (text) => {
+    try {
+      return read(text);
+    } catch (error) {
+      throw error instanceof DecodeError ? new BadValue(`As JSON, ${error.message}`) : error;
+    }
   };
 }
 

@@ -1,14 +1,28 @@
 import { UserError } from "../../errors.ts";
 import { describeValue } from "../../expression/describe.ts";
-import { fitTo } from "../../functions/calls/call.ts";
+import { fitTo, isCallOf } from "../../functions/calls/call.ts";
+import { parameterPosition } from "../../functions/operators/parameter.ts";
 import { canAssign } from "../../types/coercion.ts";
 import type { Expr } from "../../types/expression.ts";
 import { LOSSY_VALUES_KEY } from "../../types/semantics.ts";
-import { bareTypeName, type Field, isInteger, isString, isTimestamp, type SqlType } from "../../types/sql-type.ts";
+import {
+  bareTypeName,
+  type Field,
+  isInteger,
+  isNumeric,
+  isString,
+  isTimestamp,
+  type SqlType,
+  sameType,
+} from "../../types/sql-type.ts";
 
 /** The value as the column's type, with no more conversion than an INSERT allows. */
 export function assigned(value: Expr, { name, type }: Field): Expr {
-  if (!canAssign(value.type, type) && !isSpelling(value, type)) {
+  if (
+    !canAssign(value.type, type) &&
+    !isSpelling(value, type) &&
+    !(isParameter(value) && canNarrow(value.type, type))
+  ) {
     const types = `${bareTypeName(type)}, and cannot take ${bareTypeName(value.type)}`;
     throw new UserError(`Column '${name}' is ${types} without a CAST.`);
   }
@@ -22,6 +36,17 @@ export function assigned(value: Expr, { name, type }: Field): Expr {
     throw new UserError(`${problem}, which is ${target}. A literal must fit, whatever '${LOSSY_VALUES_KEY}' says.`);
   }
   return fitted;
+}
+
+/** Whether a number may go into a narrower type if it fits. A fraction never goes into an integer. */
+export function canNarrow(from: SqlType, to: SqlType): boolean {
+  return isNumeric(from) && isNumeric(to) && (isInteger(from) || !isInteger(to));
+}
+
+/** A driver chooses a parameter's type by its value, whatever the column has. The value of one hides in a cast to its own type. */
+function isParameter(value: Expr): boolean {
+  if (!isCallOf(value, "CAST")) return parameterPosition(value) !== undefined;
+  return sameType(value.args[0].type, value.type) || isParameter(value.args[0]);
 }
 
 /** Whether the value is the natural way to write one of a type that has no literal of its own, or a wordy one. */

@@ -19,7 +19,6 @@ import {
   INT,
   isBinary,
   isInteger,
-  isNumeric,
   isString,
   NULL_TYPE,
   quoteName,
@@ -32,6 +31,7 @@ import { quoteText } from "../../types/text.ts";
 import type { Value } from "../../types/value.ts";
 import type { Plan } from "../nodes/plan.ts";
 import { expressionsIn } from "../parameters.ts";
+import { canNarrow } from "./assignment.ts";
 
 export interface Placeholders {
   /** The JSON values of the script's placeholders. A statement that is being prepared has none yet. */
@@ -96,8 +96,7 @@ export function asParameter(value: Expr, index: number, type: SqlType): Expr {
       throw error instanceof SyntaxError ? refusal("a string that is not Base64") : error;
     }
   }
-  const isNarrowed = isNumeric(value.type) && isNumeric(type) && (isInteger(value.type) || !isInteger(type));
-  if (canAssign(value.type, type) || isNarrowed || isString(type)) return fitTo(value, type, place);
+  if (canAssign(value.type, type) || canNarrow(value.type, type) || isString(type)) return fitTo(value, type, place);
   throw refusal(bareTypeName(value.type));
 }
 

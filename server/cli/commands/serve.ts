@@ -71,8 +71,8 @@ export async function serve(flags: ServeFlags): Promise<void> {
     logRequest: flags.logRequests ? logRequest : undefined,
   });
   postgres?.serve(engine, { requireToken: flags.requireToken, log });
-  if (postgres) console.log(`Clients of Postgres can connect to ${postgres.url}`);
-  console.log(`mtbin is serving ${resolve(flags.data)} at ${listener.url}`);
+  const invitation = postgres ? `\nClients of Postgres can connect to ${postgres.url}` : "";
+  console.log(`mtbin is serving ${resolve(flags.data)} at ${listener.url}${invitation}`);
   await aborted(signal);
 }
 

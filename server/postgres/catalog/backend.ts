@@ -74,8 +74,7 @@ export class Backend {
     this.#life.signal.throwIfAborted();
     this.#answer = Promise.withResolvers();
     this.#child.send(Buffer.concat(messages));
-    const bytes = await this.#answer.promise;
-    return [...framesOf(Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length))];
+    return [...framesOf(await this.#answer.promise)];
   }
 
   /** The exchange in hand, and any later one, fails for this reason. */
@@ -90,7 +89,8 @@ export function script(text: string): Buffer {
   return message("Q", [text]);
 }
 
-function errorOf({ body }: Frame): PostgresError {
+/** Of an error or a notice. */
+export function errorOf({ body }: Frame): PostgresError {
   const fields = new FieldReader(body);
   const report = new Map<string, string>();
   for (let field = fields.text(); field !== ""; field = fields.text()) report.set(field[0], field.slice(1));

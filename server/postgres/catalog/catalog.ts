@@ -2,14 +2,15 @@
 import type { Engine, Page, RowLayout, Session } from "../../../runtime/engine.ts";
 import { postgresZoneOf } from "../statements/settings.ts";
 import type { Outcome, Rows, Statement } from "../statements/statement.ts";
+import type { Transaction } from "../statements/transaction.ts";
 import type { ColumnDescription } from "../wire/backend.ts";
 import { PostgresError } from "../wire/errors.ts";
 import { FieldReader, int32, letter, listOf, message, uint16, valueField } from "../wire/fields.ts";
 import type { Frame } from "../wire/frames.ts";
 import type { Argument } from "../wire/frontend.ts";
-import { script } from "./backend.ts";
+import { errorOf, script } from "./backend.ts";
 import type { Backends } from "./backends.ts";
-import { FIRST_OID, identifier, literal } from "./mirror.ts";
+import { FIRST_OID, identifier, literal, SETTING_NOTICE } from "./mirror.ts";
 
 export interface Client {
   readonly caller: Engine;
@@ -33,6 +34,7 @@ export class Catalog {
   constructor(
     private readonly backends: Backends,
     private readonly client: Client,
+    private readonly transaction: Transaction,
   ) {}
 
   /** Undefined for a query that reads a user's table, of which the mirror has no rows. */
@@ -68,6 +70,11 @@ export class Catalog {
     const requests = [message("B", ["", STATEMENT, ...values, ...formats(areBinary)]), message("E", ["", int32(0)])];
     const answers = await this.#ask(query, requests, signal);
     if (!answers) throw new PostgresError("staleStatement", "The statement now names a table. Prepare it again.");
+    for (const { sqlState, message } of answers.filter(({ tag }) => tag === "N").map(errorOf)) {
+      if (sqlState !== SETTING_NOTICE) continue;
+      const [name, value, isLocal]: [string | null, string | null, boolean | null] = JSON.parse(message);
+      this.transaction[isLocal ? "setLocally" : "setLastingly"](String(name).toLowerCase(), value);
+    }
     return answers.filter(({ tag }) => tag === "D");
   }
 

@@ -18,6 +18,9 @@ const OID_PLACES = 500_000_000;
 const ROLE_OID = FIRST_OID - 1;
 const FIRST_DATABASE_OID = FIRST_OID - 100_000;
 
+/** The SQLSTATE of the notice by which `set_config` hands its arguments on to the connection. */
+export const SETTING_NOTICE = "MT000";
+
 export const literal = (text: string | null): string => (text === null ? "NULL" : quoteString(text));
 export const identifier = (name: string): string => `"${name.replaceAll('"', '""')}"`;
 
@@ -30,6 +33,11 @@ export function setupFor(user: string): string[] {
     `DO $$ DECLARE f regprocedure; BEGIN
       FOR f IN SELECT oid FROM pg_proc WHERE proname ~ '^(set_config|ts_stat|ts_rewrite|pg_notify)$|^(lo_|binary_upgrade_)|_to_xml|advisory'
       LOOP EXECUTE format('REVOKE ALL ON FUNCTION %s FROM PUBLIC', f); END LOOP;
+    END $$`,
+    "ALTER FUNCTION set_config RENAME TO set_own_config",
+    `CREATE FUNCTION pg_catalog.set_config(text, text, boolean) RETURNS text LANGUAGE plpgsql AS $$ BEGIN
+      RAISE NOTICE USING ERRCODE = '${SETTING_NOTICE}', MESSAGE = json_build_array($1, $2, $3);
+      RETURN $2;
     END $$`,
     "DROP SCHEMA public",
     `UPDATE pg_authid SET rolname = '${owner}' WHERE oid = 10`,

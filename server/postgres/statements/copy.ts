@@ -13,6 +13,7 @@ import { COPY_DONE, type ColumnDescription, copyData, copyStart } from "../wire/
 import { type Channel, roomFor } from "../wire/channel.ts";
 import { PostgresError } from "../wire/errors.ts";
 import { malformed } from "../wire/fields.ts";
+import { framesOf } from "../wire/frames.ts";
 import { readRequest } from "../wire/frontend.ts";
 import type { Command, CopyTable, Excerpt } from "./commands.ts";
 import type { Context } from "./context.ts";
@@ -34,10 +35,10 @@ export async function copyOut(
   if (!isQuery(query.text)) throw new PostgresError("syntax", "COPY needs a table or a query.");
   const rows = (await context.runSql(query, signal)).rows as Rows;
   channel.write(copyStart("out", format.kind === "binary", rows.columns.length));
-  if (format.kind === "binary") channel.write(copyData(BINARY_HEADER));
-  else if (format.header) await sendHeader(channel, rows.columns, format, signal);
-  const count = await sendRows(channel, rows, format, Infinity, signal);
-  if (format.kind === "binary") channel.write(copyData(BINARY_TRAILER));
+  if (format.kind !== "binary" && format.header) await sendHeader(channel, rows.columns, format, signal);
+  const count = await (format.kind === "binary"
+    ? sendBinary(channel, rows, signal)
+    : sendRows(channel, rows, format, Infinity, signal));
   channel.write(COPY_DONE);
   return { tag: `COPY ${count}` };
 }
@@ -47,6 +48,20 @@ function queryOf({ table, columns }: CopyTable): Excerpt {
     text: `SELECT ${columns?.map(quoteName).join(", ") ?? "*"} FROM ${dotted(table.parts)}`,
     offset: Number.NaN,
   };
+}
+
+/** Drivers expect the header in the same message as what follows it. */
+async function sendBinary(channel: Channel, rows: Rows, signal: AbortSignal): Promise<number> {
+  const format = { kind: "binary" } as const;
+  const [first] = await Array.fromAsync(rows.read(1, format));
+  if (!first) {
+    channel.write(copyData(BINARY_HEADER, BINARY_TRAILER));
+    return 0;
+  }
+  for (const { body } of framesOf(first.bytes)) channel.write(copyData(BINARY_HEADER, body));
+  const count = first.count + (await sendRows(channel, rows, format, Infinity, signal));
+  channel.write(copyData(BINARY_TRAILER));
+  return count;
 }
 
 function sendHeader(

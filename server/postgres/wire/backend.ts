@@ -63,8 +63,8 @@ export function copyStart(direction: "in" | "out", isBinary: boolean, columnCoun
   return message(direction === "in" ? "G" : "H", [Uint8Array.of(Number(isBinary)), ...listOf(formats, uint16)]);
 }
 
-export function copyData(bytes: Uint8Array): Buffer {
-  return message("d", [bytes]);
+export function copyData(...parts: Uint8Array[]): Buffer {
+  return message("d", parts);
 }
 
 export function reportMessage({ severity, sqlState, message: text, detail, position }: Report): Buffer {

@@ -69,8 +69,8 @@ export class FrameReader {
 }
 
 /** The messages of a stream that is whole. */
-export function* framesOf(bytes: Buffer): Generator<Frame> {
+export function* framesOf(bytes: Uint8Array): Generator<Frame> {
   const reader = new FrameReader();
-  reader.push(bytes);
+  reader.push(Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length));
   for (let header = reader.header(); header; header = reader.header()) yield reader.take(header) as Frame;
 }
