@@ -23,3 +23,16 @@ test("the shop: three levels in both modes", async () => {
     SELECT * FROM best_region ORDER BY sold_on`;
   expect(await lastLines(folder, script, 2)).toEqual(["2025-01-01,east,17.00", "2025-01-02,unknown,1.00"]);
 });
+
+test("Iceberg: a pipeline inside the lake, which applies twice", async () => {
+  const folder = scratchFolder();
+  const apply = () => mtbin(["apply", "--data", "data", join(ROOT, "examples/iceberg")], { folder });
+  expect((await apply()).code).toBe(0);
+  const script = `
+    USE lake.shop;
+    INSERT INTO orders VALUES (1, 'north', DATE '2026-03-01', 10), (2, 'south', DATE '2026-03-01', 4);
+    INSERT INTO orders VALUES (2, 'north', DATE '2026-03-02', 2.5); FLUSH;
+    SELECT * FROM revenue`;
+  expect(await lastLines(folder, script, 1)).toEqual(["north,2,12.50"]);
+  expect(await apply()).toMatchObject({ code: 0, stdout: expect.not.stringMatching(/create|rebuilt|metadata/) });
+});

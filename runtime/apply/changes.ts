@@ -240,12 +240,17 @@ function sourceCheck(
   // The rehearsal's catalog has the folders of the tables that come before this one.
   const checkContents = checkTableFolder(context, planned);
   const { sources } = planned.program;
-  const tables = Object.values(sources).flatMap((source) =>
-    source.kind === "connector" ? currentConnectorTable(context, source) : [],
-  );
+  const { objects } = context.catalog;
+  const tables = Object.values(sources).flatMap((source) => {
+    if (source.kind !== "connector") return [];
+    const isOutside = (objects.byId(source.tableId) as Table | undefined)?.outside !== undefined;
+    return { id: source.tableId, isOutside, table: currentConnectorTable(context, source) };
+  });
   return async () => {
     await checkContents();
-    for (const table of tables) {
+    for (const { id, isOutside, table } of tables) {
+      // The files may be about to create it in its catalog.
+      if (isOutside && !objects.byId(id)) continue;
       const { bytes } = await context.workers.quick.call("inspect", { table, ...semanticsOf(planned.program) });
       checkRefreshEnds(planned.table, bytes);
     }

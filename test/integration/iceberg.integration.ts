@@ -279,7 +279,7 @@ describe("the built executable", () => {
       INSERT INTO ${name("sums")} SELECT id % 7, SUM(n) FROM src GROUP BY id % 7;
       CREATE MATERIALIZED TABLE follower ${CONTINUOUS} AS SELECT * FROM ${name("sums")}`);
     const agree = async () => {
-      await server.sql("FLUSH; FLUSH");
+      await server.sql("FLUSH");
       const sums = await server.sql("SELECT id % 7, SUM(n) FROM src GROUP BY id % 7");
       expectSameRows(await lake.python("t")("read"), await server.sql("SELECT id % 7, n FROM src"));
       expectSameRows(await lake.python("sums")("read"), sums);

@@ -34,9 +34,7 @@ function catalogOver(format: LakeFormat, warehouse: Warehouse, machine: Machine)
       dropDatabase: (name) => warehouse.dropDatabase(name),
       async createTable(table) {
         const place = await placeOf(table);
-        const ownership = new Ownership(place);
-        format.checkShape(ownership.shapeOf(table));
-        if (!(await ownership.create(table))) throw new UserError(`${place.subject} already exists.`);
+        if (!(await new Ownership(place).create(table))) throw new UserError(`${place.subject} already exists.`);
       },
       checkDrop: async (table) => new Ownership(await placeOf(table)).checkDrop(),
       dropTable: async (table) => new Ownership(await placeOf(table)).drop(),

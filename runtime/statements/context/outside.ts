@@ -1,6 +1,6 @@
 /** Before a statement runs, the outside catalogs are asked about what it names, so that it sees what others have done there. */
 
-import { UnreachableError } from "../../../core/errors.ts";
+import { UnreachableError, UserError } from "../../../core/errors.ts";
 import type { QualifiedName } from "../../../core/plan/catalog-view.ts";
 import type { Name } from "../../../core/sql/ast/expression.ts";
 import type { Statement } from "../../../core/sql/ast/statement.ts";
@@ -12,10 +12,11 @@ import { INFORMATION_SCHEMA } from "../../planner/resolver.ts";
 import type { StatementContext } from "./context.ts";
 import { partsOf, qualifyDatabase } from "./names.ts";
 
-/** The views of `information_schema` that list every table. The others, which monitors poll, wait for no outside catalog. */
-const LISTING_VIEWS = ["tables", "columns"];
+const EVERY_NAME: Questions = { tables: [], listed: "all" };
+const EVERY_TABLE: Questions = { ...EVERY_NAME, describesListed: true };
 
-const EVERY_TABLE: Questions = { tables: [], listed: "all", describesListed: true };
+/** The console polls the names of all tables, and must show how they are even while a catalog hangs. */
+const NAMES_PATIENCE_MS = 5000;
 
 export async function lookOutside(context: StatementContext, statement: Statement): Promise<void> {
   const { catalog } = context;
@@ -32,11 +33,17 @@ export async function listOutside(context: StatementContext, name: string): Prom
 }
 
 function ask(context: StatementContext, name: string, questions: Questions): Promise<void> {
-  return refreshRecords(context, name, questions).catch((error: unknown) => {
+  const warn = (reason: string): void => context.warn(`The catalog '${name}' is taken to be as it last was. ${reason}`);
+  const asking = refreshRecords(context, name, questions).catch((error: unknown) => {
     const isKnown = questions.tables.every((table) => context.catalog.objects.find([name, ...table]));
-    if (!(error instanceof UnreachableError && isKnown)) throw error;
-    context.warn(`The catalog '${name}' is taken to be as it last was. ${error.message}`);
+    // One catalog's trouble must not hide the tables of all the others.
+    if (!(error instanceof (questions.listed === "all" ? UserError : UnreachableError) && isKnown)) throw error;
+    warn(error.message);
   });
+  if (questions !== EVERY_NAME) return asking;
+  const impatience = Promise.withResolvers<void>();
+  const timer = setTimeout(() => impatience.resolve(warn("It is slow to answer.")), NAMES_PATIENCE_MS);
+  return Promise.race([asking, impatience.promise]).finally(() => clearTimeout(timer));
 }
 
 /** What the statement needs to know of one catalog. */
@@ -45,11 +52,12 @@ export function questionsOf(context: StatementContext, statement: Statement, cat
     name.parts.length > 3 ? [] : [context.resolver.qualify(partsOf(name))],
   );
   const isSystem = ([, database]: QualifiedName): boolean => database.toLowerCase() === INFORMATION_SCHEMA;
-  if (names.some((name) => isSystem(name) && LISTING_VIEWS.includes(name[2].toLowerCase()))) {
-    return EVERY_TABLE;
-  }
+  // The other views, which monitors poll, wait for no outside catalog.
+  const views = names.filter(isSystem).map((name) => name[2].toLowerCase());
+  if (views.includes("columns")) return EVERY_TABLE;
   const replans = statement.kind === "alterMaterializedTable" || statement.kind === "createMaterializedTable";
   const tables = withSources(context, names, replans).filter((name) => name[0] === catalogName && !isSystem(name));
+  if (views.includes("tables")) return tables.length > 0 ? EVERY_TABLE : EVERY_NAME;
   // A name that is new may be in a database that is new too.
   const hasNewDatabase = tables.some(([, database]) => !context.catalog.objects.namespace(catalogName, database));
   const listed = listedBy(context, statement, catalogName) ?? (hasNewDatabase ? [] : undefined);

@@ -20,7 +20,7 @@ import { clausesOf, columnElement, optionsOf } from "../../ddl/tables/clauses.ts
 import { mergeClauses } from "../../ddl/tables/like.ts";
 import { declaredTable, directoryOf, type Identity, planPlainTable } from "../../ddl/tables/tables.ts";
 import { ownOptions } from "../../ddl/tables/topic-tables.ts";
-import { sinkTableOf } from "../../options/connector-table.ts";
+import { describeSink, sinkTableOf } from "../../options/connector-table.ts";
 import { INFORMATION_SCHEMA } from "../../planner/resolver.ts";
 import { newId } from "../../system/ids.ts";
 import type { StatementContext } from "../context/context.ts";
@@ -90,7 +90,11 @@ export async function createTable(context: StatementContext, statement: CreateTa
 
 /** It does nothing unless the table is one of an outside catalog. */
 export async function createOutside(context: StatementContext, table: Table): Promise<void> {
-  if (table.outside) await editOutside(context, table.name[0], (editor) => editor.createTable(sinkTableOf(table)));
+  if (!table.outside) return;
+  await editOutside(context, table.name[0], (editor) => {
+    describeSink(sinkTableOf(table)).warnings.forEach(context.warn);
+    return editor.createTable(sinkTableOf(table));
+  });
 }
 
 export function planTable(context: StatementContext, { id, name }: Identity, clauses: TableClauses): Table {

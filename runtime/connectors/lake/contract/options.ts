@@ -12,7 +12,7 @@ export const TABLE_KEY = "catalog-table";
 export const OWNER_KEY = "mtbin.owner";
 
 /** These steer one reader or writer, and are not recorded in the table. */
-const SESSION_OPTION = /^(?:scan|source|sink|lookup)\./;
+const SESSION_OPTION = /^(?:scan|source|sink|lookup)\.|^(?:monitor-interval|snapshot-id|as-of-timestamp)$/;
 
 export interface LakeOptions {
   /** Those that `LakeFormat.open` takes. */

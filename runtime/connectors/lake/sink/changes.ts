@@ -6,7 +6,7 @@ import { plainRows } from "../../../../core/consolidate/consolidate.ts";
 import { gatherBatch } from "../../../../core/kernel/gather.ts";
 import type { Kernel } from "../../../../core/kernel/kernel.ts";
 import { concatSlots } from "../../../../core/kernel/slots.ts";
-import { compareValues, type Row } from "../../../../core/types/value.ts";
+import { identityOf, type Row } from "../../../../core/types/value.ts";
 import type { DataFile } from "../contract/files.ts";
 import type { LakeField } from "../contract/schema.ts";
 import type { LakeChange, LakeTable, RowDeletion } from "../contract/table.ts";
@@ -86,10 +86,9 @@ export class Changes {
     const { fields, values, written } = replaced;
     const partitions = new Set(written ? this.files.written.map(partitionOf) : []);
     const hasValues = ({ partition }: DataFile): boolean => fields.every(({ id }) => partition.values.has(id));
+    const named = new Set(values.map(identityOf));
     const isNamed = ({ partition }: DataFile): boolean =>
-      values.some((row) =>
-        fields.every(({ id }, at) => compareValues(partition.values.get(id) ?? null, row[at]) === 0),
-      );
+      named.has(identityOf(fields.map(({ id }) => partition.values.get(id) ?? null)));
     const whole = files.filter((file) => partitions.has(partitionOf(file)) || (hasValues(file) && isNamed(file)));
     const wanted = new WantedRows(fields);
     const types = fields.map(({ type }) => type);

@@ -1,5 +1,7 @@
 /** Gathers rows by partition, and writes them as files. */
+
 import { type Batch, byteSize } from "../../../../core/batch/batch.ts";
+import { concatBatches } from "../../../../core/batch/reshape.ts";
 import type { Kernel } from "../../../../core/kernel/kernel.ts";
 import { bufferBytes } from "../../../../core/memory.ts";
 import { inParallel } from "../../../system/parallel.ts";
@@ -8,6 +10,8 @@ import type { LakeTable } from "../contract/table.ts";
 
 /** Rows wait in memory until they have so many bytes, which makes a file of about a quarter of that. */
 const BUFFER_BYTES = 128 << 20;
+/** Rows are divided so many at a time, or a thousand partitions would each get a few rows of every batch. */
+const DIVIDED_BYTES = 8 << 20;
 const PARALLEL_UPLOADS = 8;
 
 interface Waiting {
@@ -22,6 +26,8 @@ export class NewFiles {
   readonly full = new Set<string>();
   readonly #waiting = new Map<string, Waiting>();
   #bytes = 0;
+  readonly #undivided: Batch[] = [];
+  #undividedBytes = 0;
 
   constructor(
     private readonly table: LakeTable,
@@ -30,7 +36,22 @@ export class NewFiles {
   ) {}
 
   /** The batch has the fields of the table's schema. */
-  async add(rows: Batch): Promise<void> {
+  async add(batch: Batch): Promise<void> {
+    this.#undivided.push(batch);
+    this.#undividedBytes += byteSize(batch);
+    if (!this.table.isPartitioned || this.#undividedBytes >= bufferBytes(DIVIDED_BYTES)) await this.#divide();
+  }
+
+  async finish(): Promise<DataFile[]> {
+    await this.#divide();
+    await inParallel([...this.#waiting.values()], PARALLEL_UPLOADS, (waiting) => this.#write(waiting));
+    return this.written;
+  }
+
+  async #divide(): Promise<void> {
+    if (this.#undivided.length === 0) return;
+    const rows = concatBatches(this.#undivided.splice(0));
+    this.#undividedBytes = 0;
     for await (const { partition, batch } of this.table.partitioned(rows, this.kernel)) {
       const waiting = this.#waiting.getOrInsertComputed(partition.id, () => ({ partition, batches: [], bytes: 0 }));
       waiting.batches.push(batch);
@@ -43,11 +64,6 @@ export class NewFiles {
       const { path } = await this.#write(largest);
       if (largest.bytes > mostBytes / 2) this.full.add(path);
     }
-  }
-
-  async finish(): Promise<DataFile[]> {
-    await inParallel([...this.#waiting.values()], PARALLEL_UPLOADS, (waiting) => this.#write(waiting));
-    return this.written;
   }
 
   async #write({ partition, batches, bytes }: Waiting): Promise<DataFile> {
