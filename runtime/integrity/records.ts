@@ -71,7 +71,7 @@ export class Records implements Disposable {
       );
     }
     const catalogPath = join(dataDirectory, this.isBackup ? BACKUP_CATALOG : CATALOG_FILE);
-    const last = readLastCommit(disk, dataDirectory);
+    const last = image ? undefined : readLastCommit(disk, dataDirectory);
     this.image = image ?? (this.isBackup ? this.#backedUpImage() : catalogImage(catalogPath));
     this.catalog = new Catalog(openCatalogImage(catalogPath, this.image, FORMATS), systemClock);
     const loss = describeLostCommits(dataDirectory, last, this.catalog.lastCommit);

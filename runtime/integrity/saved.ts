@@ -45,7 +45,8 @@ async function openLogged(path: string, workingDirectory?: string): Promise<Save
     if (!head?.base) throw new UserError(`${target.root} holds no whole backup.`);
     const image = await imageAt(target, head.base, head.number);
     if (image) {
-      const records = new Records(target.root, workingDirectory, image);
+      // Its files come through `load`, so any folder of this machine will do for a bucket.
+      const records = new Records(isLocal ? target.root : tmpdir(), workingDirectory, image);
       const fetch = async (stored: StoredBytes): Promise<readonly [StoredBytes, Uint8Array | undefined]> => {
         const blob = await target.file(stored.file as string);
         if (blob && Bun.hash.crc32(blob) !== stored.checksum)

@@ -147,6 +147,17 @@ test("an outage at any request leaves a whole backup, and is made up for", async
   expect(rows[0][1]).toBe(3000);
 });
 
+test("the tables under a catalog's path come back from a bucket", async () => {
+  const { target } = TARGETS.bucket();
+  const t = await TestEngine.open({ backupTo: target });
+  await t.sql("CREATE CATALOG c WITH ('type' = 'filesystem', 'path' = 'kept', 'default-database' = 'd')");
+  await t.sql("CREATE TABLE c.d.t (n INT, s STRING)");
+  await t.engine.ingest("c.d.t", manyRows());
+  await t.engine.close();
+  for (const lost of ["data", "kept/d"]) rmSync(t.path(lost), { recursive: true });
+  expect(await (await restored(target)).sql("SELECT SUM(n) FROM c.d.t")).toEqual([[500]]);
+});
+
 test("a server starts while its target is down", async () => {
   const { target, bucket } = TARGETS.bucket();
   bucket.requestsLeft = 0;
