@@ -34,6 +34,8 @@ export const LIMITS = {
   instantMergeBytes: 1 * MB,
   /** Under a stream of writes, a job commits at most this often. */
   commitIntervalMs: 20,
+  /** One that writes files to a bucket commits at most this often, or twice within its freshness. */
+  bucketCommitMs: 1000,
   /** A job that is behind reads for a millisecond for each so much state that it will commit, which takes a tenth of that. */
   committedBytesPerMs: 10 * KB,
   /** It reads for no longer than this, unless its freshness is longer. A crash or a stop may cost that much work. */

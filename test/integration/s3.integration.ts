@@ -78,6 +78,25 @@ test.each([
   expect(server.process.stderr).not.toMatch(/mtbin-secret|X-Amz/);
 });
 
+test("a store that never answers holds up no other table's folder", async () => {
+  const proxy = new S3Proxy(s3);
+  const bucket = newBucket(s3, proxy);
+  await using server = await TestServer.start();
+  await server.sql(`CREATE TABLE t (n INT); INSERT INTO t VALUES (1);
+    CREATE MATERIALIZED TABLE far ${at(bucket, "far")} ${SECOND} AS SELECT n FROM t; FLUSH`);
+  const { promise: isBack, resolve } = Promise.withResolvers();
+  proxy.intercept = (_, forward) => isBack.then(forward);
+  await server.restart("SIGKILL");
+  const near = "WITH ('connector' = 'filesystem', 'path' = 'near', 'format' = 'json')";
+  await server.sql(
+    `CREATE MATERIALIZED TABLE near ${near} FRESHNESS = INTERVAL '1' DAY AS SELECT n FROM t; CREATE TABLE f (n INT) ${near}`,
+  );
+  await until(() => server.value("SELECT COUNT(*) FROM f"));
+  resolve();
+  await server.sql(`INSERT INTO t VALUES (2); FLUSH; CREATE TABLE g (n INT) ${at(bucket, "far")}`);
+  expect(await server.sql("SELECT n FROM g")).toEqual([[1], [2]]);
+});
+
 test("tables go on by themselves once their keys are accepted again", async () => {
   const proxy = new S3Proxy(s3);
   const bucket = newBucket(s3, proxy);

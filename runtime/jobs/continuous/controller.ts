@@ -7,7 +7,10 @@ import { nextVersionOf, ROLES, sinkTargetOf } from "../../catalog/jobs/job.ts";
 import { lastStepOf } from "../../catalog/jobs/job-progress.ts";
 import { positionsOf } from "../../catalog/jobs/jobs.ts";
 import { readsConnector } from "../../catalog/jobs/program.ts";
+import { isFileTable } from "../../connectors/registry.ts";
+import { schemeOf } from "../../connectors/stores/paths.ts";
 import type { Step, StepResult } from "../../execution/stream/job-messages.ts";
+import { hinted } from "../../options/connector-table.ts";
 import type { Owner } from "../../services/storage.ts";
 import { LIMITS } from "../../system/limits.ts";
 import { Lock } from "../../system/locks.ts";
@@ -119,7 +122,9 @@ export class ContinuousController extends JobController {
     if (!this.#driver) await awaitRemoteWriters(services, supervisor, job, this.signal);
     const startedMs = this.nowMs;
     // Whoever waits for the job would rather have it now than have fewer commits.
-    const laterMs = this.isAwaited ? undefined : (this.#nextSnapshotMs() ?? this.#pace.waitUntilMs(startedMs));
+    const laterMs = this.isAwaited
+      ? undefined
+      : (this.#nextSnapshotMs() ?? this.#nextPieceMs() ?? this.#pace.waitUntilMs(startedMs));
     if (laterMs !== undefined) return laterMs;
     this.#pace.begin(startedMs);
 
@@ -149,6 +154,17 @@ export class ContinuousController extends JobController {
     const sinceMs = Math.min(this.#wroteMs, this.supervisor.backlogs.sinceMs(this.job.id));
     const dueMs = sinceMs + freshnessMsOf(this.services, this.job) / 2;
     return dueMs > this.nowMs ? dueMs : undefined;
+  }
+
+  /** Each commit to files in a bucket adds an object, which their rolling has to fetch and to remove. */
+  #nextPieceMs(): number | undefined {
+    const { services, job } = this;
+    const target = sinkTargetOf(job);
+    const sink = target && hinted(target);
+    if (!sink || !isFileTable(sink) || schemeOf(sink.options.path) === "file") return undefined;
+    const leftMs =
+      Math.min(LIMITS.bucketCommitMs, freshnessMsOf(services, job) / 2) - Math.abs(this.nowMs - this.#wroteMs);
+    return leftMs > 0 ? this.nowMs + leftMs : undefined;
   }
 
   /** A job may be in the rounds of many readers, and only the first of them finds work for it. */

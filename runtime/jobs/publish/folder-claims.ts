@@ -18,17 +18,24 @@ import { HIDDEN_FOLDER } from "../../connectors/folders/hidden-folder.ts";
 import { ownedFiles } from "../../connectors/folders/published-files.ts";
 import { provideFolder } from "../../connectors/folders/roots.ts";
 import { isFileTable } from "../../connectors/registry.ts";
-import { unwritable } from "../../connectors/stores/paths.ts";
+import { schemeOf, unwritable } from "../../connectors/stores/paths.ts";
 import { withStore } from "../../connectors/stores/registry.ts";
 import { replaceableClaims } from "../../ddl/changes/folder-checks.ts";
 import { placeOf } from "../../ddl/sinks/destinations.ts";
 import { tableClaimant, type WrittenFolder, writtenFolders } from "../../ddl/sinks/written-folders.ts";
 import type { Services } from "../../services/services.ts";
-import { Lock } from "../../system/locks.ts";
+import { Lock, untilAborted } from "../../system/locks.ts";
 import { currentSinkTable, storedTable } from "../inputs/current-tables.ts";
 
-/** A claim is read, changed and written back, so two changes at once could lose one. */
-const claiming = new Lock();
+/** A start or a statement waits no longer for a bucket's claims, which are then made behind it. */
+const BUCKET_WAIT_MS = 2000;
+
+/** By folder. A claim is read, changed and written back, so two changes at once could lose one. */
+const claiming = new Map<string, Lock>();
+
+function whileClaiming<T>({ machine }: Services, path: string, work: () => Promise<T>): Promise<T> {
+  return claiming.getOrInsertComputed(placeOf(machine, path) ?? path, () => new Lock()).exclusive(work);
+}
 
 export class FolderClaims {
   /** As of the last review, by owner and path. */
@@ -42,12 +49,19 @@ export class FolderClaims {
     const before = this.#kept;
     const wanted = new Map(writtenFolders(catalog).map((one) => [`${one.claimant.ownerId} ${one.path}`, one]));
     this.#kept = wanted;
-    await claiming.exclusive(async () => {
-      for (const [key, one] of before) if (!wanted.has(key)) await this.#attempt(one.path, () => this.#release(one));
-      for (const [key, one] of wanted) {
-        if (!Bun.deepEquals(before.get(key), one)) await this.#attempt(one.path, () => this.#claim(one));
-      }
-    });
+    const changes = [
+      ...[...before].flatMap(([key, one]) => (wanted.has(key) ? [] : { ...one, make: () => this.#release(one) })),
+      ...[...wanted].flatMap(([key, one]) =>
+        Bun.deepEquals(before.get(key), one) ? [] : { ...one, make: () => this.#claim(one) },
+      ),
+    ];
+    const remote: Promise<void>[] = [];
+    for (const { path, make } of changes) {
+      const attempt = this.#attempt(path, make);
+      if (schemeOf(path) === "file") await attempt;
+      else remote.push(attempt);
+    }
+    if (remote.length > 0) await untilAborted(Promise.all(remote), AbortSignal.timeout(BUCKET_WAIT_MS)).catch(() => {});
   }
 
   async #claim({ claimant, path, options }: WrittenFolder): Promise<void> {
@@ -84,7 +98,7 @@ export class FolderClaims {
   /** Whoever writes to the folder meets the same trouble, and reports it where the user looks. */
   async #attempt(path: string, work: () => Promise<void>): Promise<void> {
     try {
-      await work();
+      await whileClaiming(this.services, path, work);
     } catch (error) {
       this.services.log("warning", `Cannot claim '${path}'. ${messageOf(error)}`);
     }
@@ -111,7 +125,7 @@ export function claimTableFolder(
   options: Options,
   adopts: readonly string[] = [],
 ): Promise<Claim> {
-  return claiming.exclusive(() => takeTableClaim(services, claimant, options, adopts));
+  return whileClaiming(services, options.path, () => takeTableClaim(services, claimant, options, adopts));
 }
 
 async function takeTableClaim(

@@ -177,3 +177,18 @@ test("a watched prefix may be empty, and each small object costs one request", a
   bucket.objects.clear();
   expect(await pollLines(reader)).toEqual([]);
 });
+
+test("a stream of small writes makes a piece each second, and not one for each write", async () => {
+  const { bucket, path } = bucketTable("n INT");
+  const engine = await TestEngine.open();
+  await engine.sql(`CREATE TABLE t (n INT); CREATE MATERIALIZED TABLE m
+    WITH ('connector' = 'filesystem', 'path' = '${path}', 'format' = 'json') FRESHNESS = INTERVAL '1' MINUTE AS SELECT n FROM t`);
+  const startedMs = Date.now();
+  for (let n = 0; n < 10; n++) await engine.sql(`INSERT INTO t VALUES (${n})`).then(() => Bun.sleep(30));
+  const pieces = [...bucket.objects.keys()].filter((key) => /\.json\/\d+$/.test(key));
+  expect(pieces.length).toBeLessThanOrEqual(1 + (Date.now() - startedMs) / 1000);
+  await engine.sql(
+    `FLUSH; CREATE TABLE f (n INT) WITH ('connector' = 'filesystem', 'path' = '${path}', 'format' = 'json')`,
+  );
+  expect(await engine.value("SELECT COUNT(*) FROM f")).toBe(10);
+});
