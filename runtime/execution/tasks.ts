@@ -212,7 +212,7 @@ export function createTasks(machine: WorkerContext): Tasks {
     },
     stepJob: (step, control) => runnerOf(step).step(step, control),
     stepQuery: (step, control) => runnerOf(step).stepToCaller(step, control),
-    completeStep: (job) => runnerOf(job).complete(),
+    completeStep: (job, { signal }) => runnerOf(job).complete(signal),
     awaitInput: (job) => runnerOf(job).awaitInput(job.maxDelayMs),
     async closeJob({ jobId }) {
       const runner = jobs.get(jobId);

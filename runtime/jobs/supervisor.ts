@@ -243,6 +243,7 @@ export class Supervisor implements Supervision {
   /** Upstream first. Settling one job may start another, as a rebuild does, so it goes on until none is new. */
   async #settleTable(tableId: string, visits: Visits): Promise<void> {
     const settled = new Set<JobController | string>();
+    let sinceMs: number | undefined;
     for (;;) {
       await this.#pausing.shared(() => this.#reconciling.shared(async () => {}));
       const jobs = this.#isClosed ? [] : writersOf(this.services.catalog, tableId);
@@ -255,7 +256,8 @@ export class Supervisor implements Supervision {
       // Only through a connector can a table feed itself, and such a ring has no upstream end to start from.
       const inputs = isFollowing ? inputsOf(job.program).filter((id) => this.#isUpstream(id, job)) : [];
       await Promise.all(inputs.map((id) => this.#visit(id, visits)));
-      await controller?.settle();
+      sinceMs ??= this.services.machine.clock.nowMs();
+      await controller?.settle(sinceMs);
     }
   }
 }

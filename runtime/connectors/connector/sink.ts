@@ -58,6 +58,8 @@ export interface SinkRequest {
   readonly kernel: Kernel;
   /** From the last `prepare` that was recorded; null at first. */
   readonly state: SinkState | null;
+  /** Aborts when nobody waits for the writer any more. It may then fail, and not wait for a destination that is silent. */
+  readonly signal?: AbortSignal;
   /** Of a job's writer. A statement's is never opened again. */
   readonly history?: SinkHistory;
   /** Such a writer commits once, and its state need not be recorded. */

@@ -166,9 +166,10 @@ export interface SourceReader {
   /**
    * What the source holds now, beyond all pieces yielded before. The caller may pause, or stop and poll again.
    * Given the positions of another reader of the table, it reads only their splits, and no further than they are.
-   * If the poll `isAwaited`, as by a FLUSH, it takes more time to be sure of what it finds.
+   * If the poll `isAwaited`, as by a FLUSH, it takes more time to be sure of what it finds. A source that
+   * `changesInPlace` need not be read again for one that began before its last poll.
    */
-  poll(until?: ReadonlyMap<string, Position>, isAwaited?: boolean): AsyncIterable<SourcePiece>;
+  poll(until?: ReadonlyMap<string, Position>, isAwaited?: boolean, awaitedSinceMs?: number): AsyncIterable<SourcePiece>;
   /** Whether a poll has run to its end and nothing more will come. */
   readonly ended: boolean;
   /** Of a reader that `follows`: whether it would have ended otherwise. */

@@ -49,9 +49,10 @@ export class Connection implements AsyncDisposable {
     private readonly session: Bun.ReservedSQL,
   ) {}
 
-  /** A refused login counts as unreachable too: a job goes on once the password or the grant is back. */
-  static async open(address: DatabaseAddress, machine: Machine): Promise<Connection> {
+  /** A refused login counts as unreachable too: a job goes on once the password or the grant is back. The signal closes it. */
+  static async open(address: DatabaseAddress, machine: Machine, signal?: AbortSignal): Promise<Connection> {
     const client = new Bun.SQL(clientOptions(address, machine));
+    signal?.addEventListener("abort", () => void client.close({ timeout: 0 }));
     try {
       const connection = new Connection(address, machine, client, await client.reserve());
       [[connection.#sessionId]] = (await connection.rows(sessionStart(address))) as string[][];

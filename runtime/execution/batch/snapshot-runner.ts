@@ -162,7 +162,7 @@ export class SnapshotRunner {
   /** Sends the query's rows to a sink in one commit, and returns how many there were. */
   async publish({ query, destination, deletes }: Publication, control: TaskControl<LoadProgress>): Promise<number> {
     const context = this.#context();
-    const { sink, begin } = await openOutput(context, destination, query.plan, query);
+    const { sink, begin } = await openOutput(context, { ...destination, signal: control.signal }, query.plan, query);
     try {
       using files = new FileSet(context);
       const output = begin(files, new Map());

@@ -208,7 +208,7 @@ export class JobInputs {
       // A poll that is under way knows nothing of the bound.
       if (until) await source.poll?.pieces.return?.();
       if (until || !source.poll) {
-        const pieces = source.reader.poll(until, step.commit.flushes);
+        const pieces = source.reader.poll(until, step.commit.flushes, step.awaitedSinceMs);
         source.poll = {
           pieces: (source.lookahead?.along(pieces) ?? pieces)[Symbol.asyncIterator](),
           since: step.number,

@@ -65,6 +65,8 @@ export interface Step {
   readonly replays: boolean;
   /** What the sink is told of the commit. */
   readonly commit: Pick<SinkCommit, "version" | "flushes">;
+  /** When the FLUSH began that waits for this step, if one does. */
+  readonly awaitedSinceMs?: number;
   /** Makes it the last step, which polls nothing. Draining closes the windows that are open. */
   readonly ending?: "stop" | "drain";
 }

@@ -15,6 +15,7 @@ import { JobState, type StateSource } from "../../storage/state/job-state.ts";
 import { SourceReplacedError } from "../../system/errors.ts";
 import { LIMITS } from "../../system/limits.ts";
 import { allSettled } from "../../system/locks.ts";
+import { Countdown } from "../../system/signals.ts";
 import { PAUSE, politely } from "../../system/turns.ts";
 import { newKernel } from "../../system/wasm-modules.ts";
 import type { TaskControl } from "../../workers/task.ts";
@@ -45,6 +46,7 @@ export class JobRunner {
   readonly #state: JobState;
   readonly #shards: JobShards;
   readonly #widening: Widening;
+  readonly #sinkPatience = new AbortController();
   /** Of the step that is under way. */
   #progress = new ProgressReporter();
   #output: Output | undefined;
@@ -96,9 +98,11 @@ export class JobRunner {
     await allSettled([this.#shards.open(this.#program, job.checkpoints, signal), this.#restore(signal)]);
     this.#inputs.open(job);
     if (!job.destination) return undefined;
-    this.#output = await openOutput(this.#context, job.destination, plan, semanticsOf(this.#program));
+    using _patience = this.#givingUpAfter(signal);
+    const destination = { ...job.destination, signal: this.#sinkPatience.signal };
+    this.#output = await openOutput(this.#context, destination, plan, semanticsOf(this.#program));
     if (!this.#outbox) return this.#output.sink?.publishedVersion;
-    await this.complete();
+    await this.complete(signal);
     return undefined;
   }
 
@@ -124,6 +128,7 @@ export class JobRunner {
     const dataflow = this.#dataflow;
     const sink = this.#output?.sink;
     this.#nowMs = this.#context.clock.nowMs();
+    using _patience = this.#givingUpAfter(control.signal);
     using files = new FileSet(this.#context);
     const output = handed ?? this.#outbox?.begin() ?? (this.#output as Output).begin(files, step.partitions);
     const work = newWork(output, control, handed ? 0 : LIMITS.lastStepMs, {
@@ -202,7 +207,8 @@ export class JobRunner {
   }
 
   /** The last step has been committed. */
-  async complete(): Promise<void> {
+  async complete(signal: AbortSignal): Promise<void> {
+    using _patience = this.#givingUpAfter(signal);
     const { sink, begin } = this.#output as Output;
     using files = new FileSet(this.#context);
     if (sink) await (this.#outbox?.send(begin(files, new Map()), sink) ?? sink.complete());
@@ -221,6 +227,13 @@ export class JobRunner {
     await this.#output?.sink?.close();
     // A kernel's memory returns only at a collection, and a thread that has fallen idle makes none.
     if (this.#context.kernel.memoryBytes >= bufferBytes(LIMITS.collectedKernelBytes)) collectGarbageSoon();
+  }
+
+  /** A sink that is silent must not hold up whoever stops the job. */
+  #givingUpAfter(signal: AbortSignal): Disposable {
+    const countdown = new Countdown().after(signal, 2 * LIMITS.lastStepMs);
+    countdown.signal.addEventListener("abort", () => this.#sinkPatience.abort());
+    return countdown;
   }
 
   #watchState(progress: ProgressReporter): void {

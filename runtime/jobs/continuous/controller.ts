@@ -215,6 +215,7 @@ export class ContinuousController extends JobController {
       until: snapshot.positions,
       replays: job.progress.replays ?? false,
       commit: { version, flushes: this.isAwaited },
+      awaitedSinceMs: this.awaitedSinceMs,
       ending: this.#ending,
     };
     const result = await this.#callStep(driver, step, round);
@@ -242,7 +243,8 @@ export class ContinuousController extends JobController {
           else if (recorded.progress.loaded !== job.progress.loaded) supervisor.jobsChanged();
         });
       });
-      if (sinkTargetOf(job) || result.positions.length > 0) await driver.complete();
+      using overdue = new Countdown().after(this.signal, LIMITS.longestStopMs);
+      if (sinkTargetOf(job) || result.positions.length > 0) await driver.complete(overdue.signal);
     }
     supervisor.activity.record(this.job, { ...result, startedMs, lagMs: this.lagMs });
     backlogs.end(job.id, waitingMs);

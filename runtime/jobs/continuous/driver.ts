@@ -63,8 +63,8 @@ export class StreamDriver {
   }
 
   /** Tells the sink and the sources that the last step has been committed. */
-  complete(): Promise<void> {
-    return this.#lease.worker.call("completeStep", this.#job);
+  complete(signal: AbortSignal): Promise<void> {
+    return this.#lease.worker.call("completeStep", this.#job, { signal });
   }
 
   /** The worker makes each batch once the caller has taken the one before. */

@@ -55,6 +55,7 @@ const FAULTS_WAITED_OUT = 3;
 
 interface Waiter {
   readonly turn: number;
+  readonly sinceMs: number;
   readonly resolve: () => void;
   readonly reject: (error: Error) => void;
 }
@@ -132,6 +133,11 @@ export abstract class JobController {
     return this.#waiters.length > 0;
   }
 
+  /** When the last of those who wait for it began to. */
+  protected get awaitedSinceMs(): number {
+    return Math.max(...this.#waiters.map(({ sinceMs }) => sinceMs));
+  }
+
   /** Aborts when it is told to stop. */
   get signal(): AbortSignal {
     return this.#stopping.signal;
@@ -162,11 +168,16 @@ export abstract class JobController {
     this.#alarm.ring();
   }
 
-  /** Resolves once all that is due or available now has been committed, or the job has stopped or failed. */
-  settle(): Promise<void> {
+  /**
+   * Resolves once all that is due or available now has been committed, or the job has stopped or failed. A source that
+   * is costly to ask need give only what it held at `sinceMs`.
+   */
+  settle(sinceMs = this.nowMs): Promise<void> {
     if (this.hasStopped) return this.stop();
     this.wake();
-    return new Promise((resolve, reject) => this.#waiters.push({ turn: this.turnNumber + 1, resolve, reject }));
+    return new Promise((resolve, reject) =>
+      this.#waiters.push({ turn: this.turnNumber + 1, sinceMs, resolve, reject }),
+    );
   }
 
   stop(): Promise<void> {

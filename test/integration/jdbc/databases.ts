@@ -1,5 +1,7 @@
 /** Postgres and MySQL behind one face, so that a test of the jdbc connector runs on both. */
 import { afterAll, beforeAll, onTestFinished } from "bun:test";
+import { once } from "node:events";
+import { connect, createServer } from "node:net";
 import { SQL } from "bun";
 import * as my from "../../../scripts/mysql-server.ts";
 import * as pg from "../../../scripts/postgres-server.ts";
@@ -38,6 +40,7 @@ async function createDatabase(scheme, server, { ACCOUNT, urlOf }, script) {
   const database = {
     name,
     url,
+    port: server.port,
     password: ACCOUNT.password,
     run: async (statements) => void (await client.unsafe(statements).simple()),
     /** Each row as the server's own texts, joined by `|`. */
@@ -53,4 +56,31 @@ async function createDatabase(scheme, server, { ACCOUNT, urlOf }, script) {
   };
   if (script) await database.run(script);
   return database;
+}
+
+/** A way to the database that can fall silent, as a network does. A connection that has lost a packet stays silent. */
+export async function unsteadyLink(database) {
+  const link = { isSilent: false };
+  const sockets = [];
+  const proxy = createServer((near) => {
+    const far = connect(database.port, "127.0.0.1");
+    let isCut = false;
+    for (const [from, to] of [
+      [near, far],
+      [far, near],
+    ]) {
+      sockets.push(from);
+      from.on("data", (bytes) => {
+        isCut ||= link.isSilent;
+        if (!isCut) to.write(bytes);
+      });
+      from.on("error", () => {}).on("close", () => to.destroy());
+    }
+  });
+  await once(proxy.listen(0, "127.0.0.1"), "listening");
+  onTestFinished(() => {
+    for (const socket of sockets) socket.destroy();
+    proxy.close();
+  });
+  return Object.assign(link, { url: database.url.replace(`:${database.port}/`, `:${proxy.address().port}/`) });
 }

@@ -114,6 +114,22 @@ export function scanSuite(server) {
     expect(await t.value("SELECT COUNT(*) FROM copied")).toBe(2);
   }, 60_000);
 
+  test("FLUSH ends although the table never rests", async () => {
+    const { t, db } = await start(ITEMS);
+    await t.sql(
+      `CREATE TABLE items ${db.on("items")}; CREATE MATERIALIZED TABLE live AS SELECT SUM(n) AS n FROM items; FLUSH`,
+    );
+    let isBusy = true;
+    const change = () => db.run("UPDATE items SET n = n + 1");
+    await change();
+    const changing = (async () => {
+      while (isBusy) await change();
+    })();
+    expect(await t.value("FLUSH; TABLE live")).toBeGreaterThan(30);
+    isBusy = false;
+    await changing;
+  });
+
   test("a dated partition follows a change of any column", async () => {
     const { t, db } = await start(
       "CREATE TABLE s (ds VARCHAR(10), n INT); INSERT INTO s VALUES ('2026-01-01', 1), ('2026-01-02', 2)",

@@ -1,6 +1,7 @@
 import { expect, test } from "bun:test";
 import { until } from "../../support/binary.ts";
 import { refused, TestEngine } from "../../support/engine.ts";
+import { unsteadyLink } from "./databases.ts";
 
 const KEY = "PRIMARY KEY (k) NOT ENFORCED";
 const ORDERS = "CREATE TABLE orders (k STRING NOT NULL, n INT); INSERT INTO orders VALUES ('a', 1), ('a', 2), ('A', 4)";
@@ -89,6 +90,20 @@ export function sinkSuite(server) {
     await t.sql("ALTER MATERIALIZED TABLE m RESUME; FLUSH");
     expect(await rows("m")).toEqual(["A|4|1", "a|3|2", "b|1|1", "c|1|1"]);
   });
+
+  test("a database that falls silent holds up no statement, and is found again", async () => {
+    const { t, db, rows } = await start();
+    const link = await unsteadyLink(db);
+    const on = (table, timeout) => db.on(table, { url: link.url, "connection.max-retry-timeout": timeout });
+    await t.sql(`CREATE MATERIALIZED TABLE quick (${KEY}) ${on("quick", "2 s")} AS ${TOTALS};
+      CREATE MATERIALIZED TABLE patient (${KEY}) ${on("patient", "1 h")} AS ${TOTALS}; FLUSH`);
+    link.isSilent = true;
+    await t.sql("INSERT INTO orders VALUES ('b', 8)");
+    await until(async () => (await t.status("quick")) === "DEGRADED");
+    await t.sql("DROP MATERIALIZED TABLE patient");
+    link.isSilent = false;
+    await until(async () => (await rows("quick")).length === 3);
+  }, 120_000);
 
   test("in an outage the table is DEGRADED, and then catches up", async () => {
     const { t, db, rows } = await start();

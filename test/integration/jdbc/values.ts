@@ -111,6 +111,7 @@ export function valuesSuite(server) {
       CREATE TABLE t (${columns}); CREATE TABLE u (${columns});
       INSERT INTO t VALUES (${cases.map(([, value]) => value).join(", ")})`);
     await t.sql(`CREATE TABLE t ${db.on("t")}; CREATE TABLE u ${db.on("u")}`);
+    expect(t.warnings).toHaveLength(isPostgres ? 2 : 1);
     expect((await t.sql("DESCRIBE t")).map(([, type]) => type)).toEqual(cases.map(([, , type]) => type));
     const texts = await t.sql(`SELECT ${cases.map((_, index) => `CAST(c${index} AS STRING)`).join(", ")} FROM t`);
     expect(texts).toEqual([cases.map(([, , , text]) => text)]);

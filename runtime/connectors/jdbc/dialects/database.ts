@@ -17,8 +17,8 @@ export interface Database extends AsyncDisposable {
   readonly nameOf: (table: RemoteTable) => string;
 }
 
-export async function connect(settings: JdbcSettings, machine: Machine): Promise<Database> {
-  const connection = await Connection.open(settings.address, machine);
+export async function connect(settings: JdbcSettings, machine: Machine, signal?: AbortSignal): Promise<Database> {
+  const connection = await Connection.open(settings.address, machine, signal);
   const dialect = settings.address.product === "MySQL" ? mysql : postgres;
   return {
     connection,

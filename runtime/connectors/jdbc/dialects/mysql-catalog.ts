@@ -64,10 +64,6 @@ function columnOf([name, dataType, fullType, isNullable, collation, size, scale]
     fraction: family === "integer" || family === "date" ? 0 : fraction,
     collation: collation ?? undefined,
     ignoresSpelling: collation !== null && !collation.endsWith("_0900_bin"),
-    warning:
-      family === "decimal" && type === STRING
-        ? `The column '${name}' is ${fullType}, which is more than a DECIMAL holds, so it is read as a STRING.`
-        : undefined,
   };
 }
 

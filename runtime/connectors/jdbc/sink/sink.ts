@@ -28,7 +28,7 @@ export const jdbcSink: Sink = {
       throw new UserError("The jdbc connector overwrites only whole tables, and this one is declared with partitions.");
     }
     await using undo = new AsyncDisposableStack();
-    const database = undo.use(await connect(jdbcSettingsOf(request.table), context));
+    const database = undo.use(await connect(jdbcSettingsOf(request.table), context, request.signal));
     const table = await provideFor(database, request.table);
     const writer = new TableWriter(database, table, await progressOf(database, table, request), request, context);
     undo.move();

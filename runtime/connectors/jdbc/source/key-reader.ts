@@ -15,6 +15,7 @@ import { canCompare, keysCondition } from "./filters.ts";
 import { blockDecoder, blocksOf, withRowtime } from "./rows.ts";
 
 interface Session {
+  readonly database: Database;
   readonly table: RemoteTable;
   readonly columns: readonly Pair[];
   readonly key: readonly Pair[];
@@ -22,9 +23,9 @@ interface Session {
 }
 
 export class TableKeyReader implements KeyReader {
-  #database: Database | undefined;
+  /** Closes the connection that was opened last. */
+  #connecting = new AbortController();
   #session: Session | undefined;
-  #isClosed = false;
 
   constructor(
     private readonly settings: JdbcSettings,
@@ -35,24 +36,22 @@ export class TableKeyReader implements KeyReader {
   /** A connection that has been idle may have been cut meanwhile. A query's snapshot would go with it. */
   async find(keys: Batch, retries = this.request.snapshot ? 0 : this.settings.lookupRetries): Promise<Batch> {
     try {
-      this.#database ??= await connect(this.settings, this.context);
-      if (this.#isClosed) await this.close();
-      this.#session ??= await this.#begin(this.#database);
-      return await this.#fetch(this.#database, this.#session, keys);
+      this.#session ??= await this.#begin();
+      return await this.#fetch(this.#session, keys);
     } catch (error) {
-      if (!(error instanceof UnreachableError) || retries === 0 || this.#isClosed) throw error;
-      await this.#database?.connection.close();
-      [this.#database, this.#session] = [undefined, undefined];
+      if (!(error instanceof UnreachableError) || retries === 0 || this.#connecting.signal.aborted) throw error;
+      this.#connecting.abort();
+      [this.#connecting, this.#session] = [new AbortController(), undefined];
       return this.find(keys, retries - 1);
     }
   }
 
   async close(): Promise<void> {
-    this.#isClosed = true;
-    await this.#database?.connection.close();
+    this.#connecting.abort();
   }
 
-  async #begin(database: Database): Promise<Session> {
+  async #begin(): Promise<Session> {
+    const database = await connect(this.settings, this.context, this.#connecting.signal);
     const { lookup, kernel, snapshot } = this.request;
     if (snapshot) await database.connection.run(database.dialect.beginSnapshot);
     const table = await requireTable(database);
@@ -66,10 +65,10 @@ export class TableKeyReader implements KeyReader {
           `otherwise than mtbin does a ${bareTypeName(type)}. Use an ordinary join.`,
       );
     }
-    return { table, columns, key, decode: blockDecoder(table, columns, kernel, semanticsOf(this.context)) };
+    return { database, table, columns, key, decode: blockDecoder(table, columns, kernel, semanticsOf(this.context)) };
   }
 
-  async #fetch(database: Database, { table, columns, key, decode }: Session, keys: Batch): Promise<Batch> {
+  async #fetch({ database, table, columns, key, decode }: Session, keys: Batch): Promise<Batch> {
     const condition = keysCondition(database, key, rowsOf(keys));
     const types = columns.map(({ type }) => type);
     const batches = [batchOf(types, [])];

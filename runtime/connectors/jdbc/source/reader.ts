@@ -15,7 +15,7 @@ import { SourceReplacedError } from "../../../system/errors.ts";
 import type { ConnectorContext } from "../../connector/connector.ts";
 import { probeEvery } from "../../connector/probe.ts";
 import type { InputWait, Position, SourcePiece, SourceReader, SourceRequest } from "../../connector/source.ts";
-import { connect, type Database, requireTable } from "../dialects/database.ts";
+import { connect, requireTable } from "../dialects/database.ts";
 import { following } from "../dialects/dialect.ts";
 import { orderedKey, pairUp } from "../table/remote-table.ts";
 import { type JdbcSettings, jdbcSettingsOf } from "../table/settings.ts";
@@ -48,7 +48,8 @@ export class TableReader implements SourceReader {
   readonly #settings: JdbcSettings;
   #place: Place;
   #bytesTotal = 0;
-  #database: Database | undefined;
+  /** Closes the connection of the scan that is under way. */
+  #scanning: AbortController | undefined;
   /** Of the last scan that ran to its end. */
   #scanned: { readonly startMs: number; readonly endMs: number } | undefined;
   #intervalMs = Infinity;
@@ -76,12 +77,14 @@ export class TableReader implements SourceReader {
     return Math.max(startMs + this.#intervalMs, endMs + (endMs - startMs));
   }
 
-  async *poll(_until?: unknown, isAwaited = false): AsyncGenerator<SourcePiece> {
+  async *poll(_until?: unknown, _isAwaited?: boolean, awaitedSinceMs = -Infinity): AsyncGenerator<SourcePiece> {
     const { clock } = this.context;
     const startMs = clock.nowMs();
+    const isAwaited = awaitedSinceMs >= (this.#scanned?.startMs ?? -Infinity);
     if (this.ended || (!isAwaited && startMs < this.#dueMs)) return;
     if (this.request.retracts) yield { ...this.#piece(), isRetracted: true };
-    const pieces = this.#scan();
+    this.#scanning = new AbortController();
+    const pieces = this.#scan(this.#scanning.signal);
     try {
       for (let next = pieces.next(); ; ) {
         const result = await within(next, HEARTBEAT_MS);
@@ -90,8 +93,6 @@ export class TableReader implements SourceReader {
         if (result) next = pieces.next();
       }
     } finally {
-      // The scan may be waiting for the database, and ends only when that wait does.
-      void pieces.return(undefined);
       await this.close();
     }
     this.#scanned = { startMs, endMs: clock.nowMs() };
@@ -104,7 +105,7 @@ export class TableReader implements SourceReader {
   }
 
   async close(): Promise<void> {
-    await this.#database?.connection.close();
+    this.#scanning?.abort();
   }
 
   #piece(progress?: Progress): SourcePiece {
@@ -114,10 +115,9 @@ export class TableReader implements SourceReader {
     return { split: SPLIT, batch: progress?.batch ?? null, position: this.#place, skippedRows: 0, ...sizes };
   }
 
-  async *#scan(): AsyncGenerator<Progress> {
+  async *#scan(signal: AbortSignal): AsyncGenerator<Progress> {
     const { read, kernel, snapshot, follows, cannotRebuild } = this.request;
-    await using database = await connect(this.#settings, this.context);
-    this.#database = database;
+    const database = await connect(this.#settings, this.context, signal);
     await database.connection.run(database.dialect.beginSnapshot);
     const table = await requireTable(database);
     const pairs = read.relation.columns.map((column, index) =>

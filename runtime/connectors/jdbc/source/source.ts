@@ -1,9 +1,9 @@
 import { ROWTIME } from "../../../../core/plan/nodes/relation.ts";
-import { notNull, timestampLtz } from "../../../../core/types/sql-type.ts";
+import { bareTypeName, notNull, timestampLtz } from "../../../../core/types/sql-type.ts";
 import type { ConnectorContext, ConnectorTable } from "../../connector/connector.ts";
 import type { Source } from "../../connector/source.ts";
 import { connect, requireTable } from "../dialects/database.ts";
-import type { RemoteTable } from "../table/remote-table.ts";
+import type { RemoteColumn, RemoteTable } from "../table/remote-table.ts";
 import { jdbcSettingsOf } from "../table/settings.ts";
 import { TableKeyReader } from "./key-reader.ts";
 import { CachedKeyReader, SNAPSHOT_CACHE } from "./lookup-cache.ts";
@@ -11,6 +11,7 @@ import { TableReader } from "./reader.ts";
 
 /** For a table that has yet to be analyzed. */
 const GUESSED_ROW_BYTES = 100;
+const MILLISECOND_DIGITS = 3;
 
 export const jdbcSource: Source = {
   changesInPlace: true,
@@ -30,14 +31,11 @@ export const jdbcSource: Source = {
 
   async inferColumns(table, context) {
     const { columns, primaryKey } = await remoteOf(table, context);
-    return columns.map(({ name, type, family, fraction = 0, warning }) => ({
-      name,
-      type,
-      keyPosition: primaryKey.includes(name) ? primaryKey.indexOf(name) : undefined,
-      warning:
-        family === "time" && fraction > 3
-          ? `The column '${name}' may hold microseconds, and a TIME keeps only milliseconds. Declare it STRING to keep them.`
-          : warning,
+    return columns.map((column) => ({
+      name: column.name,
+      type: column.type,
+      keyPosition: primaryKey.includes(column.name) ? primaryKey.indexOf(column.name) : undefined,
+      warning: warningOf(column),
     }));
   },
 
@@ -59,4 +57,14 @@ export const jdbcSource: Source = {
 async function remoteOf(table: ConnectorTable, context: ConnectorContext): Promise<RemoteTable> {
   await using database = await connect(jdbcSettingsOf(table), context);
   return await requireTable(database);
+}
+
+/** For a column that no type of ours holds exactly. */
+function warningOf({ name, type, family, fraction = Infinity }: RemoteColumn): string | undefined {
+  const reading = `The column '${name}' is read as ${bareTypeName(type)}`;
+  if (family === "decimal" && type.kind !== "DECIMAL") return `${reading}, as it has more digits than a DECIMAL.`;
+  const digits =
+    type.kind === "DECIMAL" && family === "decimal" ? type.scale : type.kind === "TIME" ? MILLISECOND_DIGITS : Infinity;
+  if (fraction <= digits) return undefined;
+  return `${reading}, which keeps ${digits} digits after the point. To keep more, declare the columns, and this one STRING.`;
 }

@@ -30,8 +30,6 @@ export interface RemoteColumn extends Field {
   readonly collation?: string;
   /** Whether it may take two different texts for equal. */
   readonly ignoresSpelling: boolean;
-  /** Why its inferred type may not be what the user expects. */
-  readonly warning?: string;
 }
 
 /** A `timestamp` is a time on the wall clock, and an `instant` a point in time. */
