@@ -35,6 +35,8 @@ const LIMITS = {
   "sql-chain": { unit: "count", initial: "1000", most: "2000" },
   "planning-steps": { unit: "count", initial: "10000000", most: "1000000000000" },
   "regex-steps": { unit: "count", initial: "10000000", most: "1000000000" },
+  "pattern-rows": { unit: "count", initial: "1000000", most: "100000000" },
+  "pattern-steps": { unit: "count", initial: "10000000", most: "1000000000" },
   "json-nesting": { unit: "count", initial: "1000", most: "2000" },
   "header-time": { unit: "time", initial: "1 min", most: "24 d" },
   "query-time": { unit: "time", initial: "1 h", most: "24 d" },

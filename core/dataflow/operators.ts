@@ -3,6 +3,7 @@ import { createAggregate } from "./aggregate/aggregate.ts";
 import { createJoin } from "./join/join.ts";
 import { createLookupJoin } from "./join/lookup-join.ts";
 import { createTemporalJoin } from "./join/temporal-join.ts";
+import { createMatch } from "./match/match.ts";
 import { createNormalize } from "./normalize/normalize.ts";
 import type { Operator, OperatorContext } from "./operator/operator.ts";
 import { createRank } from "./order/rank.ts";
@@ -45,6 +46,7 @@ const FACTORIES: { readonly [K in Lowered["kind"]]: Factory<Lowered<K>> } = {
   temporalJoin: createTemporalJoin,
   lookupJoin: createLookupJoin,
   session: createSession,
+  match: createMatch,
   clockFilter: createClockFilter,
 };
 

@@ -2,8 +2,9 @@
 
 import type { Batch, Column } from "../batch/batch.ts";
 import { buildColumn, cellReader } from "../batch/values.ts";
+import { columnOver } from "../batch/views.ts";
 import { ascending, type SortKey } from "../types/sort-key.ts";
-import { BYTES, isNested } from "../types/sql-type.ts";
+import { BYTES, INT, isNested } from "../types/sql-type.ts";
 import type { Value } from "../types/value.ts";
 import type { Address, Kernel } from "./kernel.ts";
 
@@ -46,6 +47,15 @@ export function sortIntoRuns(
     const starts = startsAmong(kernel, keys, rows, batch.length);
     return { rows: kernel.intsAt(rows, batch.length).slice(), starts };
   });
+}
+
+/** For rows that are sorted into such runs: their numbers, with each run in the order of the bytes of these columns. */
+export function untiedRows(kernel: Kernel, columns: readonly Column[], starts: Int32Array): Int32Array {
+  const [{ length }] = columns;
+  const runs = new Int32Array(length);
+  for (let run = 0; run < starts.length; run++) runs.fill(run, starts[run], starts[run + 1]);
+  const keys = [columnOver(INT, runs), ...columns];
+  return sortRowsByBytes(kernel, { length, columns: keys, weights: null }, ascending([...keys.keys()]));
 }
 
 /** The first row of each run of rows that are equal in `columns`. NULL equals NULL. */

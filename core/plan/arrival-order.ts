@@ -7,7 +7,7 @@ import { literal, renumberColumns } from "../types/expression.ts";
 import { ascending, type SortKey } from "../types/sort-key.ts";
 import { INT, isNested, timestampLtz } from "../types/sql-type.ts";
 import * as build from "./build.ts";
-import type { Join, Plan, TemporalJoin, Union } from "./nodes/plan.ts";
+import type { Join, Match, Plan, TemporalJoin, Union } from "./nodes/plan.ts";
 import { ROWTIME } from "./nodes/relation.ts";
 import { isAppendOnly } from "./properties.ts";
 
@@ -82,6 +82,8 @@ function inReadOrder(plan: Plan, byTime: boolean): Ordered {
     }
     case "aggregate":
       return { plan, order: ascending([...plan.keys.keys()].filter((key) => !isNested(plan.fields[key].type))) };
+    case "match":
+      return orderedMatches(plan);
     case "project":
     case "expand": {
       const input = ordered(plan.input, byTime);
@@ -161,6 +163,20 @@ function orderedUnion(plan: Union, byTime: boolean): Ordered {
     ...ownKeys.map(({ key }, index) => ({ ...key, column: width + 2 + index })),
   ];
   return { plan: build.union(widened), order };
+}
+
+/** By the time at which they were decided, and then by their first rows. */
+function orderedMatches(plan: Match): Ordered {
+  const firsts = plan.order.map(
+    ({ column }) => ({ kind: "row", variable: null, end: "first", offset: 0, column }) as const,
+  );
+  const widened = build.match(plan.input, { ...plan, measures: [...plan.measures, ...firsts] });
+  const [width, time] = [plan.fields.length, widened.fields.length - 1];
+  const others = build.positionsOf(widened).slice(0, time);
+  return {
+    plan: build.pick(widened, others.toSpliced(width - 1, 0, time)),
+    order: [...ascending([width - 1]), ...plan.order.map((key, index) => ({ ...key, column: width + index }))],
+  };
 }
 
 /** Orders a join's rows by the left row, and then by the right. */

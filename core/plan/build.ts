@@ -19,6 +19,7 @@ import {
   withNullable,
 } from "../types/sql-type.ts";
 import type { Row } from "../types/value.ts";
+import { valueText } from "./nodes/match.ts";
 import type * as N from "./nodes/plan.ts";
 import type { Relation } from "./nodes/relation.ts";
 
@@ -153,6 +154,29 @@ export function session(input: N.Plan, settings: Settings<N.Session>): N.Session
   return { ...settings, kind: "session", input, fields: windowedFields(input, settings.time) };
 }
 
+export function match(input: N.Plan, settings: Settings<N.Match>): N.Match {
+  const names = input.fields.map(({ name }) => name);
+  const fields = [
+    ...settings.partition.map((column) => input.fields[column]),
+    ...settings.measures.map((value) => ({
+      name: valueText(value, settings.pattern, names),
+      type: matchValueType(input, value),
+    })),
+    { name: "MATCH_ROWTIME", type: millisecondType(input, settings.time) },
+  ];
+  return { ...settings, kind: "match", input, fields };
+}
+
+export function matchValueType({ fields }: Pick<N.Plan, "fields">, value: N.MatchValue): SqlType {
+  return value.kind === "row" ? withNullable(fields[value.column].type, true) : value.call.type;
+}
+
+/** Like that of a time column, but it has milliseconds and no NULL. */
+export function millisecondType(input: N.Plan, time: number): SqlType {
+  const { kind, precision } = input.fields[time].type as TypeOf<"TIMESTAMP" | "TIMESTAMP_LTZ">;
+  return { kind, precision: Math.max(precision, 3), nullable: false };
+}
+
 export function clockFilter(input: N.Plan, settings: Settings<N.ClockFilter>): N.ClockFilter {
   const added = settings.marks ? [{ name: "$holds", type: BOOLEAN }] : [];
   return { ...settings, kind: "clockFilter", input, fields: [...input.fields, ...added] };
@@ -214,14 +238,13 @@ export function overField(input: N.Plan, call: N.OverCall): Field {
   }
 }
 
-/** A window's bounds are wall-clock times. Its `window_time` is typed like the time column, but has milliseconds. */
+/** A window's bounds are wall-clock times. */
 function windowedFields(input: N.Plan, time: number): Field[] {
   const bound = notNull(timestamp(3));
-  const { kind, precision } = input.fields[time].type as TypeOf<"TIMESTAMP" | "TIMESTAMP_LTZ">;
   return [
     ...input.fields,
     { name: "window_start", type: bound },
     { name: "window_end", type: bound },
-    { name: "window_time", type: { kind, precision: Math.max(precision, 3), nullable: false } },
+    { name: "window_time", type: millisecondType(input, time) },
   ];
 }

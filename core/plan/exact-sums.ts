@@ -63,7 +63,8 @@ export function columnText(plan: Plan, column: number): string {
   return source === undefined ? name : columnText(plan.input, source);
 }
 
-function exactTypeOf({ name, type }: AggregateCall, term: SqlType | undefined): SqlType | undefined {
+/** The type in which a SUM of such terms is kept, if that is not its own. */
+export function exactTypeOf({ name, type }: AggregateCall, term: SqlType | undefined): SqlType | undefined {
   if (name !== "SUM") return undefined;
   if (isInteger(type)) return INTEGER_TOTAL;
   const canSaturate = type.kind === "DECIMAL" && term?.kind === "DECIMAL" && type.precision < SATURATED_PRECISION;

@@ -15,7 +15,7 @@ export function isAppendOnly(plan: Plan): boolean {
 
 /** As `isAppendOnly`, for a snapshot. That has one flush, so an operator that emits only then has nothing to take back. */
 export function emitsOnlyInserts(plan: Plan): boolean {
-  if (plan.kind === "aggregate" || plan.kind === "rank" || plan.kind === "over" || plan.kind === "sort") return true;
+  if (["aggregate", "rank", "over", "sort", "match"].includes(plan.kind)) return true;
   return isAppendOnlyGiven(plan, emitsOnlyInserts);
 }
 

@@ -32,6 +32,8 @@ export const WIDEST_BOUNDS = boundsOf(ceilingOf);
 const MOST_PARAMETERS = 65_535;
 
 export class Cursor {
+  /** Set within the MEASURES of MATCH_RECOGNIZE, where RUNNING and FINAL are keywords. */
+  isInMeasures = false;
   private readonly ahead: Token[] = [];
   private previous: Token;
   /** The words and symbols that the grammar would have taken here, for the error if it takes none. */

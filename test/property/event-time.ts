@@ -24,7 +24,7 @@ export function eventTimeQuery(context) {
   return context.random.pick([...forms, temporalJoin])(context);
 }
 
-function timedTable(context) {
+export function timedTable(context) {
   const name = context.random.pick([...BOUNDED_TABLES, ...STREAMS]);
   if (STREAMS.includes(name)) context.waitsForEnd = true;
   return name;

@@ -7,6 +7,7 @@ import { aggregateCall, windowCall } from "./aggregates.ts";
 import { either, flinkOnly, joined, sql } from "./dialects.ts";
 import { eventTimeQuery } from "./event-time.ts";
 import { COMPARISONS, expression, predicate, relating, someType, sortKey, typed } from "./expressions.ts";
+import { patternQuery } from "./patterns.ts";
 import { aliased, columnNamed, derived, partitionBy, sample, select, shuffled, table, times } from "./sources.ts";
 import { CHANGING_TABLES } from "./tables.ts";
 import { isOrdered } from "./types.ts";
@@ -27,7 +28,10 @@ function query(context, place) {
   const common = [projection, aggregation];
   const forms = [...common, ...common, ...common, over, over, eventTimeQuery, eventTimeQuery];
   const nested = place.depth > 0 ? [namedQuery] : [];
-  return context.random.pick([...forms, ...nested, setOperation, topN, deduplication, limit])(context, place);
+  return context.random.pick([...forms, ...nested, setOperation, topN, deduplication, limit, patternQuery])(
+    context,
+    place,
+  );
 }
 
 /** A WITH whose query is read twice. */

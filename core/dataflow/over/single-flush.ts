@@ -11,7 +11,7 @@ import { columnOver } from "../../batch/views.ts";
 import { reducing } from "../../expression/meter.ts";
 import { RowStore } from "../../kernel/row-store.ts";
 import { concatSlots, type Slots } from "../../kernel/slots.ts";
-import { sortIntoRuns, sortRowsByBytes } from "../../kernel/sort.ts";
+import { sortIntoRuns, untiedRows } from "../../kernel/sort.ts";
 import { type Lowered, tableOf } from "../../physical/operators/registry.ts";
 import { ascending } from "../../types/sort-key.ts";
 import { INT } from "../../types/sql-type.ts";
@@ -49,18 +49,10 @@ export function singleFlushOver(node: Lowered<"over">, { kernel }: OperatorConte
     const sorted = pick(slots, runs.rows);
     return new StoredRows(
       rows,
-      runs.starts.length < length ? untied(sorted, runs.starts) : sorted,
+      runs.starts.length < length ? pick(sorted, untiedRows(kernel, rows.read(sorted), runs.starts)) : sorted,
       numbers,
       runs.starts,
     );
-  }
-
-  function untied(slots: Slots, firstPeers: Int32Array): Slots {
-    const { length } = slots;
-    const peerSets = new Int32Array(length);
-    for (let set = 0; set < firstPeers.length; set++) peerSets.fill(set, firstPeers[set], firstPeers[set + 1]);
-    const columns = [columnOver(INT, peerSets), ...rows.read(slots)];
-    return pick(slots, sortRowsByBytes(kernel, { length, columns, weights: null }, ascending([...columns.keys()])));
   }
 
   function resultsOf(stored: StoredRows): Iterable<Batch> {

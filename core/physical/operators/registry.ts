@@ -10,6 +10,7 @@ import {
 } from "./definition.ts";
 import { join } from "./join.ts";
 import { scan, values } from "./leaves.ts";
+import { match } from "./match.ts";
 import { normalize } from "./normalize.ts";
 import { number, rank, sort } from "./order.ts";
 import { over } from "./over.ts";
@@ -40,6 +41,7 @@ export const OPERATORS = {
   temporalJoin,
   lookupJoin: stateless<LookupJoin>(),
   session,
+  match,
   clockFilter,
 } satisfies { [K in Kind]: OperatorDefinition<Extract<Plan, { kind: K }>, OperatorSpec, StateSchemas> };
 

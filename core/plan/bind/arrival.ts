@@ -31,6 +31,6 @@ function holdsProcessingTime(plan: Plan, column: number): boolean {
     const width = plan.left.fields.length;
     return column < width ? holdsProcessingTime(plan.left, column) : holdsProcessingTime(plan.right, column - width);
   }
-  if (!("input" in plan) || plan.kind === "aggregate" || plan.kind === "expand") return false;
+  if (!("input" in plan) || ["aggregate", "expand", "match"].includes(plan.kind)) return false;
   return column < plan.input.fields.length && holdsProcessingTime(plan.input, column);
 }

@@ -18,6 +18,7 @@ import { joinRows, unnestRows } from "./algebra.ts";
 import { hasSubquery } from "./calls.ts";
 import { Clause, type Environment } from "./environment.ts";
 import { bindCondition, bindExpression, emptyClause } from "./expressions.ts";
+import { bindMatch } from "./match.ts";
 import { pivoted, unpivoted } from "./pivot.ts";
 import type { Output } from "./rows.ts";
 import { requireColumn, retyped, type Scope, type ScopeColumn, type Source, scopeOf } from "./scope.ts";
@@ -102,6 +103,8 @@ function bindTable(node: Exclude<SingleTable, PivotTable | UnpivotTable>, enviro
     }
     case "unnest":
       return bindUnnest(node, emptyClause("UNNEST", environment), false);
+    case "match":
+      return at(node.span, () => bindMatch(node, bindTable(node.input, environment), environment));
     case "window":
       return bindWindowTable(node, bindTable(node.input, environment), environment);
   }

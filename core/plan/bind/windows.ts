@@ -107,7 +107,7 @@ function intervalMs(node: Expression, clause: Clause, what: string): number {
   throw new UserError(`${what} must be an INTERVAL of days, hours, minutes or seconds.`, node.span);
 }
 
-function lengthMs(node: Expression, clause: Clause, what: string): number {
+export function lengthMs(node: Expression, clause: Clause, what: string): number {
   const ms = intervalMs(node, clause, what);
   if (ms <= 0) throw new UserError(`${what} must be positive.`, node.span);
   return ms;

@@ -52,6 +52,8 @@ function ownCost(node: Plan, estimate: Estimator): number {
     case "session":
     case "clockFilter":
       return storedBytes(estimate(node));
+    case "match":
+      return storedBytes(estimate(node.input));
   }
 }
 

@@ -112,6 +112,7 @@ function rowsOf(node: Exclude<UnaryPlan, { kind: "filter" | "project" | "expand"
     case "number":
     case "over":
     case "session":
+    case "match":
     case "timeCheck":
     case "clockFilter":
       return input.rows;

@@ -8,6 +8,7 @@
 import { spend } from "../../effort.ts";
 import type { AggregateCall } from "../../functions/aggregates/call.ts";
 import type { Ranking, RankRule } from "../../kernel/ranking.ts";
+import type { AfterMatch, Quantifier } from "../../sql/ast/query.ts";
 import type { Expr } from "../../types/expression.ts";
 import type { SortKey } from "../../types/sort-key.ts";
 import type { Field, SqlType } from "../../types/sql-type.ts";
@@ -34,6 +35,7 @@ export type Plan =
   | Over
   | Window
   | Session
+  | Match
   | TimeCheck
   | ClockFilter;
 
@@ -292,6 +294,54 @@ export interface Session extends Unary {
   readonly partition: readonly number[];
   readonly gapMs: number;
   readonly onLate?: OnLate;
+}
+
+/**
+ * MATCH_RECOGNIZE. Output, for each match: the partition's columns, the measures, and the time at which it was decided.
+ * That is the time of its last row, unless an attempt that began before it was still undecided then.
+ */
+export interface Match extends Unary {
+  readonly kind: "match";
+  readonly partition: readonly number[];
+  /** It begins with `time`, unless that is the processing time and the rows go by their arrival. */
+  readonly order: readonly SortKey[];
+  readonly time: number;
+  readonly isByArrival: boolean;
+  readonly pattern: readonly PatternVariable[];
+  /** The rows of a match are less than this after its first. */
+  readonly withinMs: number | null;
+  readonly skip: AfterMatch<number>;
+  /** What the conditions read of the match so far, which includes the row that they test. */
+  readonly operands: readonly MatchValue[];
+  readonly measures: readonly MatchValue[];
+  /** On `time`. Without it no row waits, and one that comes out of order changes the matches after it. */
+  readonly closes?: Horizon;
+}
+
+export interface PatternVariable extends Quantifier {
+  readonly name: string;
+  /** Over the columns of the row that is tested, followed by the node's operands. */
+  readonly condition: Expr;
+}
+
+/** A value of the rows of one variable, which is given by its position, or with null of all the rows of the match. */
+export type MatchValue = MatchRow | MatchAggregate;
+
+/** A column of the row that is `offset` rows from one end, or NULL if there is none. */
+export interface MatchRow {
+  readonly kind: "row";
+  readonly variable: number | null;
+  readonly end: "first" | "last";
+  readonly offset: number;
+  readonly column: number;
+}
+
+export interface MatchAggregate {
+  readonly kind: "aggregate";
+  readonly variable: number | null;
+  /** Its columns are `args`, which may fail on the rows of other variables and so are not computed beforehand. */
+  readonly call: AggregateCall;
+  readonly args: readonly Expr[];
 }
 
 /** Passes the rows that have an event time. One that has none is an error, unless its table ignores parse errors. */

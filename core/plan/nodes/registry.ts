@@ -2,6 +2,7 @@ import { aggregate, over } from "./aggregate.ts";
 import type { NodeDefinition, UnaryDefinition } from "./definition.ts";
 import { join, lookupJoin, temporalJoin } from "./join.ts";
 import { scan, values } from "./leaves.ts";
+import { match } from "./match.ts";
 import { normalize } from "./normalize.ts";
 import { number, rank, sort } from "./order.ts";
 import type { Plan, UnaryPlan } from "./plan.ts";
@@ -31,6 +32,7 @@ const NODES = {
   temporalJoin,
   lookupJoin,
   session,
+  match,
   clockFilter,
 } satisfies { [Node in Plan as Node["kind"]]: DefinitionOf<Node> };
 

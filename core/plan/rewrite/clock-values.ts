@@ -53,6 +53,11 @@ export function clockColumns(node: Plan): readonly boolean[] {
         case "aggregate":
         case "over":
           return argumentsOf(node, column).some((argument) => inputs[argument]);
+        case "match": {
+          const measure = node.measures[column - node.partition.length];
+          if (!measure) return inputs[node.partition[column] ?? node.time];
+          return measure.kind === "row" ? inputs[measure.column] : measure.args.some((arg) => carries(arg, isSource));
+        }
         default:
           return inputs[column] ?? false;
       }
@@ -72,7 +77,7 @@ function argumentsOf(node: Aggregate | Over, column: number): readonly number[] 
 
 /** A column that cannot be traced to its definition stays, and `checkClock` then refuses it. */
 export function inlineClockColumns(node: Plan): Plan {
-  if (exprsOf(node).length === 0) return node;
+  if (node.kind === "match" || exprsOf(node).length === 0) return node;
   const isClockInput = clockInputs(node);
   if (!isClockInput.includes(true)) return node;
   const inputs = new WiderInputs(node);
@@ -101,7 +106,7 @@ function inlined(expr: Expr, isClockInput: readonly boolean[], inputs: WiderInpu
 }
 
 function definitionOf(node: Plan, column: number): Widened | null {
-  if (node.kind === "aggregate" || node.kind === "expand" || node.kind === "union") return null;
+  if (["aggregate", "expand", "union", "match"].includes(node.kind)) return null;
   const isClockInput = clockInputs(node);
   if (node.kind !== "project" && column >= isClockInput.length) return null;
   const inputs = new WiderInputs(node);

@@ -8,7 +8,7 @@ import { isCallOf } from "../../functions/calls/call.ts";
 import type { Expr } from "../../types/expression.ts";
 import { isTimestamp } from "../../types/sql-type.ts";
 import { type Horizon, type Join, nodesOf, type OnLate, type Plan } from "../nodes/plan.ts";
-import { isAppendOnly } from "../properties.ts";
+import { isAppendOnly, onlyAppends } from "../properties.ts";
 import { rewriteUp } from "../traverse.ts";
 import { comparisonsOf, termsOf } from "./terms.ts";
 import { eventTime, isLocal, isTimedOnArrival, sameWindows, type TimeColumn, timeColumn } from "./time-columns.ts";
@@ -42,6 +42,12 @@ export function planEventTime(plan: Plan, onLate: OnLate): Plan {
       }
       case "session":
         return { ...node, ...follow(eventTime(node.input, node.time)) };
+      case "match": {
+        // Rows that change may do so long after their time, so their matches do not wait for it.
+        const isLog = isAppendOnly(node.input) || (onLate === "fail" && onlyAppends(node.input));
+        const time = isLog && !node.isByArrival ? eventTime(node.input, node.time) : undefined;
+        return time ? { ...node, closes: { column: node.time, delayMs: 0, local: false, ...follow(time) } } : node;
+      }
       case "temporalJoin": {
         if (!node.time) return node;
         const right = [...nodesOf(node.right)].flatMap((inner) => (inner.kind === "scan" ? inner.relation : []));

@@ -3,7 +3,7 @@
 import { columnsRead, type Expr, renumberColumns } from "../../types/expression.ts";
 import * as build from "../build.ts";
 import { type Renumber, withColumnPlaced } from "../nodes/definition.ts";
-import type { Aggregate, Join, LookupJoin, Over, Plan, TemporalJoin, UnaryPlan } from "../nodes/plan.ts";
+import type { Aggregate, Join, LookupJoin, Match, Over, Plan, TemporalJoin, UnaryPlan } from "../nodes/plan.ts";
 import { nodeDefinition } from "../nodes/registry.ts";
 import { exprsOf, mapExprs } from "../traverse.ts";
 
@@ -60,6 +60,8 @@ function atLeast(node: Plan, needed: readonly number[]): Pruned {
       return pruneJoin(node, needed);
     case "lookupJoin":
       return pruneLookup(node, needed);
+    case "match":
+      return pruneMatch(node, needed);
     case "over":
       return pruneOver(node, needed);
     case "number":
@@ -73,7 +75,7 @@ function atLeast(node: Plan, needed: readonly number[]): Pruned {
   }
 }
 
-type Extension = Exclude<UnaryPlan, { readonly kind: "project" | "expand" | "aggregate" }>;
+type Extension = Exclude<UnaryPlan, { readonly kind: "project" | "expand" | "aggregate" | "match" }>;
 
 /** For a node whose output is its input's columns, then any of its own. */
 function pruneExtension(node: Extension, needed: readonly number[]): Pruned {
@@ -130,6 +132,19 @@ function pruneAggregate(node: Aggregate, needed: readonly number[]): Pruned {
     columnsUsed((note) => renumberNode(narrow, note)),
   );
   return { plan: { ...renumberNode(narrow, placeIn(input)), input: input.plan }, columns };
+}
+
+function pruneMatch(node: Match, needed: readonly number[]): Pruned {
+  const [first, width] = [node.partition.length, node.input.fields.length];
+  const results = needed.filter((column) => column >= first && column < first + node.measures.length);
+  const columns = [...node.partition.keys(), ...results, node.fields.length - 1];
+  const narrow = { ...node, measures: results.map((column) => node.measures[column - first]) };
+  const read = columnsUsed((note) => renumberNode(narrow, note)).filter((column) => column < width);
+  const input = exactly(node.input, read);
+  // The operands of the conditions follow the input's columns.
+  const place = placeIn({ ...input, columns: [...input.columns, ...node.operands.map((_, index) => width + index)] });
+  const fields = columns.map((column) => node.fields[column]);
+  return { plan: { ...renumberNode(narrow, place), input: input.plan, fields }, columns };
 }
 
 function pruneJoin(node: Join | TemporalJoin, needed: readonly number[]): Pruned {

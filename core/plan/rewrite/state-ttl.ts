@@ -29,6 +29,7 @@ export function withTtl(node: Plan, ttlMs: number): Plan {
     case "sort":
     case "temporalJoin":
     case "session":
+    case "match":
     case "clockFilter":
       return node;
   }

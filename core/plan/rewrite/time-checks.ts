@@ -13,6 +13,7 @@ export function checkTimes(node: Plan): Plan {
   switch (node.kind) {
     case "window":
     case "session":
+    case "match":
       return { ...node, input: checkedOrCounted(node.input, node.time) };
     case "temporalJoin":
       if (!node.time) return node;

@@ -51,6 +51,10 @@ export function timeColumn(node: Plan, column: number): TimeColumn | undefined {
       return above(node, joinTime(node, column));
     case "temporalJoin":
       return column < node.left.fields.length ? above(node, timeColumn(node.left, column)) : undefined;
+    case "match": {
+      const time = node.closes && column === node.fields.length - 1 ? eventTime(node.input, node.time) : undefined;
+      return time && { role: "event", relations: time.relations, keepsLateRows: time.keepsLateRows };
+    }
     default: {
       const source = sourceColumn(node, column);
       if (source === undefined && (node.kind === "window" || node.kind === "session")) {
@@ -116,6 +120,7 @@ function keepsPace(node: UnaryPlan, time: TimeColumn): boolean {
       return followsEventTime(node) && node.calls.every(looksOnlyBack);
     case "clockFilter":
     case "session":
+    case "match":
     case "sort":
       return false;
     case "normalize":

@@ -92,7 +92,8 @@ export interface Hint extends Located {
 
 export type TableExpression = SingleTable | JoinedTable;
 
-export type SingleTable = NamedTable | DerivedTable | UnnestTable | WindowTable | PivotTable | UnpivotTable;
+export type SingleTable =
+  NamedTable | DerivedTable | UnnestTable | WindowTable | PivotTable | UnpivotTable | MatchTable;
 
 export interface TableAlias extends Located {
   readonly name: Identifier;
@@ -164,6 +165,36 @@ export interface UnpivotTable extends Located {
     readonly values: readonly Expression[];
   })[];
   readonly alias: TableAlias | null;
+}
+
+/** `input MATCH_RECOGNIZE (…)`, with one row for each match. */
+export interface MatchTable extends Located {
+  readonly kind: "match";
+  readonly input: NamedTable | DerivedTable | WindowTable;
+  readonly partitionBy: readonly Expression[];
+  readonly order: readonly OrderItem[];
+  readonly measures: readonly { readonly expression: Expression; readonly name: Identifier }[];
+  readonly skip: AfterMatch<Identifier>;
+  readonly pattern: readonly PatternTerm[];
+  readonly within: Expression | null;
+  readonly definitions: readonly { readonly variable: Identifier; readonly condition: Expression }[];
+  readonly alias: TableAlias | null;
+}
+
+/** Where the next match may begin: after the first row of this one, after its last, or at a row of a variable. */
+export type AfterMatch<Variable> =
+  { readonly to: "next" | "past" } | { readonly to: "first" | "last"; readonly variable: Variable };
+
+/** How many rows in a row a pattern variable takes. */
+export interface Quantifier {
+  readonly least: number;
+  /** Null if there is no bound. */
+  readonly most: number | null;
+  readonly isReluctant: boolean;
+}
+
+export interface PatternTerm extends Located, Quantifier {
+  readonly variable: Identifier;
 }
 
 /** A comma is a cross join. CROSS APPLY and OUTER APPLY are cross and left joins with a lateral right side. */

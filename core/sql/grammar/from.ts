@@ -1,7 +1,16 @@
 /** The FROM clause: tables, subqueries, table functions and joins. */
-import type { JoinCondition, JoinedTable, NamedTable, SingleTable, TableAlias, TableExpression } from "../ast/query.ts";
+import type {
+  JoinCondition,
+  JoinedTable,
+  MatchTable,
+  NamedTable,
+  SingleTable,
+  TableAlias,
+  TableExpression,
+} from "../ast/query.ts";
 import type { Cursor } from "../cursor.ts";
 import { atName, atParenthesizedQuery, optionalAlias } from "./keywords.ts";
+import { matchRecognize } from "./match.ts";
 import { hints } from "./options.ts";
 import { optionalPivot } from "./pivot.ts";
 import { windowFunction } from "./window-functions.ts";
@@ -57,13 +66,21 @@ function table(cursor: Cursor, isApplied: boolean): TableExpression {
   const start = cursor.start;
   const lateral = cursor.accept("LATERAL") || isApplied;
   if (cursor.at("(") && !atParenthesizedQuery(cursor)) return cursor.nested(() => cursor.parenthesized(fromClause));
-  let table = withAlias(cursor, bareTable(cursor, lateral), start);
+  const bare = bareTable(cursor, lateral);
+  const isSearched = cursor.at("MATCH_RECOGNIZE") && takesPattern(bare);
+  let table = withAlias(cursor, isSearched ? matchRecognize(cursor, bare) : bare, start);
   for (let length = 1; ; length++) {
     const turned = optionalPivot(cursor, table);
     if (!turned) return table;
     cursor.checkChain(length, "PIVOT and UNPIVOT clauses");
     table = withAlias(cursor, turned, start);
   }
+}
+
+function takesPattern(table: SingleTable): table is MatchTable["input"] {
+  return (
+    table.kind === "window" || (table.kind === "table" && !table.asOf) || (table.kind === "derived" && !table.lateral)
+  );
 }
 
 function withAlias(cursor: Cursor, bare: SingleTable, start: number): SingleTable {
@@ -118,5 +135,6 @@ function tableAlias(cursor: Cursor): TableAlias | null {
 
 function refuseTableOperators(cursor: Cursor): void {
   const { key } = cursor.peek();
-  if (["MATCH_RECOGNIZE", "TABLESAMPLE"].includes(key)) cursor.refuse(key);
+  if (key === "TABLESAMPLE") cursor.refuse(key);
+  if (key === "MATCH_RECOGNIZE") cursor.reject(`${key} must directly follow a table or a subquery, before any alias.`);
 }

@@ -46,6 +46,8 @@ export function primary(cursor: Cursor, tighterThan: OperandRule): Expression {
 function atom(cursor: Cursor, tighterThan: OperandRule): Expression {
   const simple = optionalLiteral(cursor) ?? optionalParameter(cursor) ?? optionalInstant(cursor);
   if (simple) return simple;
+  // With one row for each match, the two mean the same.
+  if (cursor.isInMeasures && atName(cursor, 1) && cursor.peek(2).key === "(") cursor.acceptOneOf(["RUNNING", "FINAL"]);
   if (cursor.peek().key === "PG_CATALOG" && cursor.peek(3).key === "(") cursor.accept("PG_CATALOG", ".");
   const { key, start } = cursor.peek();
   const operation = (name: OperationName, args: readonly Expression[]): Expression => ({

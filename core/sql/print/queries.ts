@@ -16,6 +16,7 @@ import type {
   WindowTable,
 } from "../ast/query.ts";
 import { ExpressionPrinter } from "./expressions.ts";
+import { matchClauses } from "./match.ts";
 import { dotted, hintComment, lines, nameList, words } from "./text.ts";
 import { parsed } from "./unparsed.ts";
 
@@ -104,6 +105,8 @@ function bareTable(from: SingleTable): string {
       return words(`UNNEST(${expressions.list(from.collections)})`, from.ordinality && "WITH ORDINALITY");
     case "window":
       return windowFunction(from);
+    case "match":
+      return `${bareTable(from.input)} MATCH_RECOGNIZE (\n${matchClauses(from, expressions)})`;
     case "pivot":
       return pivot(from);
     case "unpivot":

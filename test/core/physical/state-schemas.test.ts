@@ -20,6 +20,8 @@ const first = (source, partition, order) =>
   `SELECT k FROM ${source} QUALIFY ROW_NUMBER() OVER (PARTITION BY ${partition} ORDER BY ${order}) = 1`;
 const lookup = (table) =>
   `SELECT l.v, r.s FROM (SELECT *, PROCTIME() AS pt FROM ${table}) l JOIN keyed FOR SYSTEM_TIME AS OF l.pt r ON l.k = r.k`;
+const matched = (table, time) =>
+  `SELECT * FROM ${table} MATCH_RECOGNIZE (PARTITION BY k ORDER BY ${time} MEASURES COUNT(*) AS n PATTERN (A B) DEFINE A AS k > 0)`;
 const versioned = (table, versions) =>
   `SELECT r.s FROM ${table} l JOIN ${versions} FOR SYSTEM_TIME AS OF l.ts r ON l.k = r.k`;
 
@@ -30,6 +32,7 @@ const byLateness = (table, versions) => ({
   [`sessions of ${table}`]: `SELECT * FROM TABLE(SESSION(TABLE ${table} PARTITION BY k, DESCRIPTOR(ts), INTERVAL '1' MINUTE))`,
   [`interval join of ${table}`]: `SELECT l.k FROM ${table} l JOIN ${table} r
     ON l.k = r.k AND r.ts BETWEEN l.ts AND l.ts + INTERVAL '1' MINUTE`,
+  [`matches of ${table}`]: matched(table, "ts"),
   [`versioned join of ${table}`]: versioned(table, versions),
 });
 
@@ -59,6 +62,8 @@ const QUERIES = {
   "versioned join of changes": versioned("moves", "rates"),
   "DISTINCT calls that share their values": "SELECT COUNT(DISTINCT v) FILTER (WHERE k > 0), COUNT(DISTINCT v) FROM log",
   "lookup of changes in a database": lookup("a").replace("keyed", "remote"),
+  "matches of changes": matched("moves", "ts"),
+  "matches in processing time": matched("(SELECT k, PROCTIME() AS pt FROM log)", "pt"),
   "a filter": "SELECT * FROM log WHERE k > 0",
 };
 const withViews = (sql) => `WITH unmarked AS (SELECT k, $rowtime AS ts FROM log) ${sql}`;

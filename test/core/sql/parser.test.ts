@@ -149,7 +149,7 @@ test.each([
   ["SELECT CAST(a AS DECIMAL(5, 6))", "a DECIMAL scale from 0 to 5", "6"],
   ["SELECT INTERVAL '1:75' HOUR TO MINUTE", "not a valid interval", "INTERVAL '1:75' HOUR TO MINUTE"],
   ["SELECT x'abc'", "even number of hexadecimal digits", "x'abc'"],
-  ["SELECT * FROM t MATCH_RECOGNIZE (PATTERN (A))", "MATCH_RECOGNIZE is not supported.", "MATCH_RECOGNIZE"],
+  ["SELECT * FROM t MATCH_RECOGNIZE (ORDER BY ts SUBSET", "expected PATTERN", "SUBSET"],
   ["SELECT * FROM t, LATERAL TABLE(split(a))", "table function split is not supported", "split"],
   ["SELECT * FROM TUMBLE(TABLE t, DESCRIPTOR(ts))", "SIZE is missing", "TUMBLE(TABLE t, DESCRIPTOR(ts))"],
   ["WITH RECURSIVE r AS (SELECT 1) TABLE r", "WITH RECURSIVE is not supported.", "RECURSIVE"],

@@ -1,0 +1,120 @@
+/**
+ * MATCH_RECOGNIZE. A row is `waiting` until the watermark passes it, and then open in its partition until a search has decided it.
+ * Where no watermark is followed, rows are open at once and each flush searches them.
+ *
+ * State: `waiting`, a bag in order of time; that of `Partitions`; and if matches can be taken back, that of `History`.
+ */
+import { BATCH_ROWS, type Batch, totalWeight } from "../../batch/batch.ts";
+import { rowsWhere } from "../../batch/selection.ts";
+import { millisecondsOf } from "../../batch/times.ts";
+import { gatherBatch } from "../../kernel/gather.ts";
+import { RowStore } from "../../kernel/row-store.ts";
+import type { StateSchema } from "../../physical/operators/definition.ts";
+import type { Lowered } from "../../physical/operators/registry.ts";
+import { byTime, oldestMs, rowsUpTo } from "../operator/expiry.ts";
+import { dropLateRows } from "../operator/horizon.ts";
+import type { Operator, OperatorContext } from "../operator/operator.ts";
+import { weighted } from "../operator/weights.ts";
+import { ALWAYS_MS, Partitions } from "./partitions.ts";
+
+/** A watermark that passes a backlog opens about so many of its rows between two searches. */
+const OPENED_ROWS = 32 * BATCH_ROWS;
+
+export function createMatch(node: Lowered<"match">, context: OperatorContext): Operator {
+  const partitions = new Partitions(node, context);
+  const { open, heads, history } = partitions;
+  const { waiting } = node.state;
+  const operator = waiting ? followingWatermark(node, waiting, partitions, context) : atEachFlush(node, partitions);
+  return {
+    ...operator,
+    state: {
+      ...operator.state,
+      open,
+      partitions: heads,
+      ...(history && { decided: history.decided, matches: history.matches }),
+    },
+    releaseSlots: () => [],
+  };
+}
+
+function followingWatermark(
+  node: Lowered<"match">,
+  schema: StateSchema,
+  partitions: Partitions,
+  context: OperatorContext,
+): Operator {
+  const { kernel, counters } = context;
+  const { time, closes } = node;
+  const waiting = new RowStore(kernel, { ...schema, indexes: [{ ...byTime(time), leavesTies: true }] });
+  const [timeline] = waiting.indexes;
+  const timesOf = (batch: Batch): Float64Array => millisecondsOf(batch.columns[time]);
+  const searchTo = (timeMs: number): Iterable<Batch> => partitions.search({ readsToMs: timeMs, nowMs: timeMs });
+  let passedMs = -Infinity;
+
+  function withoutLateRows(batch: Batch): Batch {
+    if (!closes || passedMs === -Infinity) return batch;
+    if (!partitions.history) return dropLateRows(batch, closes, passedMs, context);
+    const timesMs = timesOf(batch);
+    const onTime = rowsWhere(batch.length, (row) => timesMs[row] > passedMs);
+    if (onTime.length === batch.length) return batch;
+    const late = gatherBatch(
+      kernel,
+      batch,
+      rowsWhere(batch.length, (row) => timesMs[row] <= passedMs),
+    );
+    partitions.change(late, timesOf(late));
+    return gatherBatch(kernel, batch, onTime);
+  }
+
+  return {
+    state: { waiting },
+    push(_port, all) {
+      const batch = withoutLateRows(all);
+      counters.skippedRows += totalWeight({ ...batch, weights: waiting.add(batch) }) - totalWeight(batch);
+      return [];
+    },
+    *advance(watermarkMs) {
+      passedMs = watermarkMs;
+      if (watermarkMs === -Infinity) return;
+      let opened = 0;
+      for (const slots of rowsUpTo(timeline, waiting.types[time], watermarkMs)) {
+        let lastMs = -Infinity;
+        for (const batch of weighted(kernel, waiting.read(slots), waiting.counts(slots))) {
+          const timesMs = timesOf(batch);
+          partitions.add(batch, timesMs);
+          lastMs = timesMs[batch.length - 1];
+        }
+        waiting.remove(slots);
+        opened += slots.length;
+        if (opened < OPENED_ROWS) continue;
+        opened = 0;
+        // More rows of the last millisecond may follow.
+        yield* searchTo(lastMs - 1);
+      }
+      yield* searchTo(watermarkMs);
+    },
+    forget: (_port, _column, timeMs) => partitions.history?.forget(timeMs),
+    awaitedMs: () => Math.min(oldestMs(waiting, timeline, time), partitions.nextDueMs),
+  };
+}
+
+/** In processing time, WITHIN runs out by the clock. Otherwise the result is that of a snapshot, as if no more rows could come. */
+function atEachFlush({ time, isByArrival }: Lowered<"match">, partitions: Partitions): Operator {
+  let nowMs = Infinity;
+  return {
+    push(_port, batch) {
+      // A row's processing time does not tell its place for sure, so a change then undoes all of its partition.
+      const timesMs = isByArrival
+        ? new Float64Array(batch.length).fill(ALWAYS_MS)
+        : millisecondsOf(batch.columns[time]);
+      partitions.change(batch, timesMs);
+      return [];
+    },
+    advance(watermarkMs, clockMs) {
+      nowMs = isByArrival && watermarkMs < Infinity ? clockMs : Infinity;
+      return [];
+    },
+    flush: () => partitions.search({ readsToMs: Infinity, nowMs }),
+    nextTimerMs: () => (partitions.nextDueMs < Infinity ? partitions.nextDueMs : undefined),
+  };
+}
