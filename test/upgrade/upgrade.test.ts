@@ -51,6 +51,7 @@ test("the newest fixture has every operator", async () => {
   using catalog = new Database(join(folder, "data/catalog.sqlite"));
   const plans = catalog.query("SELECT group_concat(json) AS text FROM jobs").get().text;
   const kinds = Object.keys(OPERATORS).sort();
-  // A job keeps its first rows by rank, and never sorts. The migration adds the checks of time.
-  expect(kinds.filter((kind) => !plans.includes(`"kind":"${kind}"`))).toEqual(["sort", "timeCheck"]);
+  // A job keeps its first rows by rank, and never sorts. The migration adds the checks of time. The others are newer than it.
+  const absent = kinds.filter((kind) => !plans.includes(`"kind":"${kind}"`));
+  expect(absent).toEqual(["lookupJoin", "match", "sort", "timeCheck"]);
 });
