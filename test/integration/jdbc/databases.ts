@@ -46,10 +46,12 @@ async function createDatabase(scheme, server, { ACCOUNT, urlOf }, script) {
     /** Each row as the server's own texts, joined by `|`. */
     lines: async (query) =>
       [...(await client.unsafe(query).simple().raw())].map((row) => row.map((cell) => cell ?? "NULL").join("|")),
+    optionsOf(table) {
+      return { connector: "jdbc", url, "table-name": table, username: ACCOUNT.username, password: ACCOUNT.password };
+    },
     /** The WITH clause for one of its tables. */
     on(table, others = {}) {
-      const { username, password } = ACCOUNT;
-      const options = Object.entries({ connector: "jdbc", url, "table-name": table, username, password, ...others });
+      const options = Object.entries({ ...database.optionsOf(table), ...others });
       const given = options.filter(([, value]) => value !== undefined);
       return `WITH (${given.map(([key, value]) => `'${key}' = '${value.replaceAll("'", "''")}'`).join(", ")})`;
     },

@@ -67,6 +67,24 @@ export function lookupSuite(server) {
     expect((await t.sorted("TABLE m")).map(([, name]) => name)).toEqual(["ann", null, known, unknown]);
   });
 
+  test("a key may be of any exact type, and of several columns", async () => {
+    const [uuid, wide] = server.name === "Postgres" ? ["UUID", "NUMERIC"] : ["CHAR(36)", "DECIMAL(30, 20)"];
+    const id = "a0eebc99-9c0b-4ef8-bb6d-6bb9bd380a11";
+    const [t, db] = [
+      await TestEngine.open(),
+      await server.create(`CREATE TABLE t (u ${uuid}, n ${wide}, d DATE, ts TIMESTAMP(6), b BOOLEAN);
+      INSERT INTO t VALUES ('${id}', 1.5, '2026-01-01', '2026-01-01 00:00:00.5', TRUE)`),
+    ];
+    const time = server.name === "Postgres" ? "TIMESTAMP(3)" : "TIMESTAMP_LTZ(3)";
+    const columns = `u STRING, n DECIMAL(5, 2), d DATE, ts ${time}, b BOOLEAN`;
+    await t.sql(`CREATE TABLE t (${columns}) ${db.on("t")}; CREATE TABLE o (${columns}, pt AS PROCTIME());
+      INSERT INTO o VALUES ('${id}', 1.5, DATE '2026-01-01', TIMESTAMP '2026-01-01 00:00:00.5', TRUE),
+        ('no uuid', 2, DATE '0001-01-01', TIMESTAMP '9999-01-01 00:00:00', FALSE)`);
+    for (const key of ["u", "n", "d", "ts", "b", "u, n, d, ts, b", "n, d, ts, b"]) {
+      expect([key, await t.value(`SELECT COUNT(*) FROM o JOIN t ${NOW} USING (${key})`)]).toEqual([key, 1]);
+    }
+  });
+
   test("many keys are asked for in batches, and the plan says so", async () => {
     const { t } = await start();
     await t.sql(`CREATE TABLE o (id INT, pt AS PROCTIME())

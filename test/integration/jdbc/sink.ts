@@ -1,6 +1,8 @@
 import { expect, test } from "bun:test";
 import { until } from "../../support/binary.ts";
 import { refused, TestEngine } from "../../support/engine.ts";
+import { CONTRACT_COLUMNS, sinkContract } from "../../support/sinks.ts";
+import { tableOf } from "../../support/sources.ts";
 import { unsteadyLink } from "./databases.ts";
 
 const KEY = "PRIMARY KEY (k) NOT ENFORCED";
@@ -14,6 +16,13 @@ export function sinkSuite(server) {
     await t.sql(ORDERS);
     return { t, db, rows: async (table) => (await db.lines(`SELECT * FROM ${table}`)).sort() };
   };
+
+  const newTable = async () => {
+    const db = await server.create();
+    return { table: tableOf(CONTRACT_COLUMNS, db.optionsOf("t")), read: () => db.lines("SELECT * FROM t") };
+  };
+  // It publishes in `prepare`, so the kills in `served.ts` test what a restart does.
+  sinkContract("jdbc", newTable, { isExactlyOnce: false });
 
   test("materialized tables of both modes and INSERT jobs create their tables, and keep them equal", async () => {
     const { t, db, rows } = await start();

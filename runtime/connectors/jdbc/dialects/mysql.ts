@@ -1,5 +1,6 @@
 /** MySQL takes rows as lists of constants, which is also how its own tools load them. */
 
+import { UserError } from "../../../../core/errors.ts";
 import { jsonTextWriter } from "../../../../core/formats/json/encoder.ts";
 import { type Envelope, escapingOf, type Part, templateEncoder } from "../../../../core/formats/text/assemble.ts";
 import { columnWriter, putWritten, simpleWriter } from "../../../../core/formats/text/value-writer.ts";
@@ -38,6 +39,9 @@ export const mysql: Dialect = {
     return (batch, kernel) => `INSERT INTO ${table} (${namesOf(columns)}) VALUES ${rows(batch, kernel)}${ending}`;
   },
   deleter(table, key) {
+    const inexact = key.find(({ remote }) => remote.family === "float");
+    if (inexact)
+      throw new UserError(`MySQL cannot find a row by the FLOAT '${inexact.name}'. Make that column a DOUBLE.`);
     const rows = rowsOf(key);
     return (batch, kernel) => `DELETE FROM ${table} WHERE (${namesOf(key)}) IN (${rows(batch, kernel)})`;
   },
@@ -84,7 +88,8 @@ function partOf({ name, type, remote }: Pair): Part {
   const isNumber = type.kind === "BOOLEAN" || (isNumeric(type) && !isFloating(type));
   const isBare = isNumber && remote.family !== "text" && remote.family !== "other";
   // The session is in UTC.
-  const written = type.kind === "TIMESTAMP_LTZ" ? ({ ...type, kind: "TIMESTAMP" } as const) : type;
+  const written =
+    type.kind === "TIMESTAMP_LTZ" && remote.family === "instant" ? ({ ...type, kind: "TIMESTAMP" } as const) : type;
   return {
     ...part,
     escaping: isBare ? null : QUOTED,

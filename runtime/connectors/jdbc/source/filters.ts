@@ -6,9 +6,8 @@
 import { keyBoundsOf } from "../../../../core/expression/key-filter.ts";
 import { isCallOf } from "../../../../core/functions/calls/call.ts";
 import { isWidening } from "../../../../core/functions/operators/keeping.ts";
-import { digitsOf } from "../../../../core/types/coercion.ts";
 import type { Expr } from "../../../../core/types/expression.ts";
-import { BIGINT, isFloating, isInteger, isString, isTimestamp, type SqlType } from "../../../../core/types/sql-type.ts";
+import { BIGINT, isFloating, isString, isTimestamp, type SqlType } from "../../../../core/types/sql-type.ts";
 import { formatTimestamp } from "../../../../core/types/temporal-text.ts";
 import { formatValue } from "../../../../core/types/text.ts";
 import type { Row, Value } from "../../../../core/types/value.ts";
@@ -46,7 +45,7 @@ export function conditionOf(
   const operandAt = (part: Expr): Operand | undefined => {
     if (isCallOf(part, "CAST", "$MEET") && isKept(part.args[0].type, part.type)) return operandAt(part.args[0]);
     const pair = part.kind === "column" ? pairAt(part.index) : undefined;
-    return pair && operandOf(database, pair);
+    return pair && !isRounded(pair) ? operandOf(database, pair) : undefined;
   };
   if (expr.kind !== "call") {
     const operand = expr.kind === "column" ? operandAt(expr) : undefined;
@@ -90,7 +89,7 @@ export function conditionOf(
   }
 }
 
-/** Finds the rows that have any of these keys, which hold no NULL. Undefined if no row can. */
+/** Finds the rows that have any of these keys, which hold no NULL, to the last digit. Undefined if no row can. */
 export function keysCondition(database: Database, key: readonly Pair[], keys: readonly Row[]): string | undefined {
   const operands = key.flatMap((pair, column) => {
     const operand = operandOf(database, pair);
@@ -131,9 +130,14 @@ function isKept(from: SqlType, to: SqlType): boolean {
   return !isFloating(to) && isWidening(from, to);
 }
 
-/** Undefined unless reading the column keeps each of its values as it is. */
+/** Whether reading it may drop digits. A fraction in an integer is an error instead. */
+function isRounded({ type, remote: { fraction = Infinity } }: Pair): boolean {
+  return type.kind === "DECIMAL" ? type.scale < fraction : isTimestamp(type) && type.precision < fraction;
+}
+
+/** Undefined unless the declared type means the same as the database's. */
 function operandOf({ dialect }: Database, { type, remote }: Pair): Operand | undefined {
-  const { family, fraction = Infinity } = remote;
+  const { family } = remote;
   const operand = (traits: Partial<Operand>, text: Operand["constant"]): Operand => ({
     sql: dialect.name(remote.name),
     isOrdered: true,
@@ -157,7 +161,7 @@ function operandOf({ dialect }: Database, { type, remote }: Pair): Operand | und
     case "DECIMAL": {
       // MySQL takes 70 for the YEAR 1970.
       const isNumber = (family === "integer" && remote.typeName !== "year") || family === "decimal";
-      if (!isNumber || (isInteger(type) ? 0 : digitsOf(type).scale) < fraction) return undefined;
+      if (!isNumber) return undefined;
       return operand({}, (value, valueType) => plain(value, valueType).replace(/\.0+$/, ""));
     }
     case "DOUBLE":
@@ -168,8 +172,7 @@ function operandOf({ dialect }: Database, { type, remote }: Pair): Operand | und
       return family === "date" ? operand({}, (value) => dated(plain(value, type))) : undefined;
     case "TIMESTAMP":
     case "TIMESTAMP_LTZ":
-      if (family !== (type.kind === "TIMESTAMP" ? "timestamp" : "instant") || type.precision < fraction)
-        return undefined;
+      if (family !== (type.kind === "TIMESTAMP" ? "timestamp" : "instant")) return undefined;
       // The session is in UTC.
       return operand({}, (nanos) =>
         (nanos as bigint) % MICROSECOND_NANOS === 0n ? dated(formatTimestamp(nanos as bigint, 6)) : null,

@@ -91,15 +91,8 @@ export function pairUp(table: RemoteTable, { name, type }: Field): Pair {
 /** The type in which its values travel. If only one side's timestamps are instants, a CAST converts in the session's zone. */
 export function travelType({ type, remote }: Pair): SqlType {
   if (!isTimestamp(type)) return type;
-  return {
-    ...type,
-    kind:
-      remote.family === "instant"
-        ? "TIMESTAMP_LTZ"
-        : remote.family === "timestamp" || remote.family === "date"
-          ? "TIMESTAMP"
-          : type.kind,
-  };
+  if (remote.family === "instant") return { ...type, kind: "TIMESTAMP_LTZ" };
+  return remote.family === "timestamp" || remote.family === "date" ? { ...type, kind: "TIMESTAMP" } : type;
 }
 
 /** Those whose values sort as their constants compare. MySQL's enums, for one, do not. */
