@@ -32,6 +32,7 @@ export const paimon: LakeFormat = {
       throw new UserError(`The Paimon metastore '${metastore}' is not supported. There is: filesystem.`);
     }
     storeFor(options.required("warehouse"), options);
+    options.ignore(["table-default.*"], "mtbin gives a table only the options that its statement has");
     options.ignore(["cache-enabled", "cache.*", "lock.*"], "mtbin sees each commit at once, and commits with no lock");
   },
 

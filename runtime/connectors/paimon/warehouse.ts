@@ -1,4 +1,5 @@
 /** Paimon's file system catalog: a folder `name.db` for each database, and in it a folder for each table. */
+import { basename } from "node:path";
 import { UserError } from "../../../core/errors.ts";
 import type { Machine } from "../../system/machine.ts";
 import { inParallel } from "../../system/parallel.ts";
@@ -15,7 +16,7 @@ import { loadTable } from "./table/table.ts";
 const DATABASE_SUFFIX = ".db";
 /** Flink makes it whenever it opens a warehouse. */
 const DEFAULT_DATABASE = "default";
-const METADATA_FILE = /^(?:(?:snapshot|schema)-\d+|LATEST|EARLIEST)$/;
+const NUMBERED_FILE = /^(?:(?:snapshot|schema)-\d+|LATEST|EARLIEST)$/;
 
 export class PaimonWarehouse implements Warehouse {
   readonly #store: ObjectStore;
@@ -72,21 +73,11 @@ export class PaimonWarehouse implements Warehouse {
   /** The snapshots go first and the schemas last, so a drop that is cut short leaves a table that can be dropped again. */
   async drop(database: string, name: string, isOurs: (path: string) => boolean): Promise<void> {
     const folder = this.#folderOf(database, name);
-    const store = this.#store;
-    const clear = async (path: string, goes: (path: string, name: string) => boolean): Promise<void> => {
-      await inParallel(await store.list(path), PARALLEL_REQUESTS, async (entry) => {
-        const inner = joinPath(path, entry.name);
-        if (goes(inner, entry.name)) await store.remove(inner);
-        // A link may lead out of the table.
-        else if ((await entry.stat())?.isFolder && store.resolve(inner, "unchecked") === inner)
-          await clear(inner, goes);
-      });
-      await store.removeIfEmpty(path);
-    };
-    await clear(folder.path("snapshot"), (_, file) => METADATA_FILE.test(file));
-    await clear(folder.root, (path, file) => folder.isMetadata(path) || (!file.includes("=") && isOurs(path)));
-    await clear(folder.path("schema"), (_, file) => METADATA_FILE.test(file));
-    await store.removeIfEmpty(folder.root);
+    const isNumbered = (path: string): boolean => NUMBERED_FILE.test(basename(path));
+    await folder.removeWhere(folder.path("snapshot"), isNumbered, true);
+    await folder.removeWhere(folder.root, (path) => isOurs(path) || folder.isMetadata(path), true);
+    await folder.removeWhere(folder.path("schema"), isNumbered, true);
+    await this.#store.removeIfEmpty(folder.root);
   }
 
   #folderOf(database: string, name: string): TableFolder {

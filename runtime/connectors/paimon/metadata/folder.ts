@@ -5,7 +5,7 @@ import { Lru } from "../../../system/lru.ts";
 import { inParallel } from "../../../system/parallel.ts";
 import { decodeRecords } from "../../lake/files/avro-records.ts";
 import { MissingFileError } from "../../lake/files/open-file.ts";
-import type { ObjectStore } from "../../stores/object-store.ts";
+import type { ObjectInfo, ObjectStore } from "../../stores/object-store.ts";
 import { joinPath } from "../../stores/paths.ts";
 import {
   ADD,
@@ -167,6 +167,19 @@ export class TableFolder {
 
   async removeAll(paths: readonly string[]): Promise<void> {
     await inParallel(paths, PARALLEL_REQUESTS, (path) => this.store.remove(this.store.resolve(path)));
+  }
+
+  /** Goes through a folder and those inside it. With `prunes`, it also removes the folders that it leaves empty. */
+  async removeWhere(path: string, goes: (path: string, info: ObjectInfo) => boolean, prunes = false): Promise<void> {
+    const { store } = this;
+    const folders = await inParallel(await store.list(path), PARALLEL_REQUESTS, async (entry) => {
+      const [inner, info] = [joinPath(path, entry.name), await entry.stat()];
+      if (info && !info.isFolder && goes(inner, info)) await store.remove(inner);
+      // A link may lead out of the table.
+      return info?.isFolder && store.resolve(inner, "unchecked") === inner ? inner : [];
+    });
+    for (const inner of folders.flat()) await this.removeWhere(inner, goes, prunes);
+    if (prunes) await store.removeIfEmpty(path);
   }
 
   async #provide(folder: string): Promise<void> {

@@ -1,7 +1,8 @@
 /** Expires a table's oldest snapshots, and removes the files that only they needed. */
+import { basename } from "node:path";
 import { inParallel } from "../../../system/parallel.ts";
 import { PARALLEL_REQUESTS, type TableFolder } from "../metadata/folder.ts";
-import { ADD, type ManifestEntry, type SnapshotJson } from "../metadata/manifests.ts";
+import type { SnapshotJson } from "../metadata/manifests.ts";
 import { type FileLister, indexPathOf } from "./files.ts";
 
 /** `snapshots` are the oldest, and then the first that stays. */
@@ -15,34 +16,51 @@ export async function expireSnapshots(
   const consumers = await jsonIn<{ nextSnapshot: number }>(folder, "consumer");
   const due = snapshots.slice(0, -1).filter(({ id }) => consumers.every(({ nextSnapshot }) => id < nextSnapshot));
   if (due.length === 0) return;
-  const pathsOf = async (snapshot: SnapshotJson, entries: readonly ManifestEntry[]): Promise<string[]> => {
-    const { baseManifestList, deltaManifestList, indexManifest, schemaId } = snapshot;
-    const manifests = (await folder.manifestsOf(snapshot)).map(({ _FILE_NAME }) => _FILE_NAME);
-    const schema = await folder.schema(schemaId);
-    return [
-      ...(await Array.fromAsync(entries, async (entry) => (await lister.fileOf(entry)).path)),
-      ...(await folder.indexOf(snapshot)).map((entry) => indexPathOf(folder, schema, entry)),
-      ...[...manifests, baseManifestList, deltaManifestList, indexManifest].flatMap((name) =>
-        name ? folder.path("manifest", name) : [],
-      ),
-    ];
-  };
-  const allOf = async (snapshot: SnapshotJson): Promise<string[]> =>
-    pathsOf(snapshot, await folder.liveEntries(snapshot));
-  const addedBy = async (snapshot: SnapshotJson): Promise<string[]> =>
-    pathsOf(
-      snapshot,
-      (await folder.deltaOf(snapshot)).filter(({ _KIND }) => _KIND === ADD),
-    );
-  const kept = new Set(
-    (await Array.fromAsync([snapshots[due.length], ...(await namedSnapshots(folder))], allOf)).flat(),
-  );
-  const used = new Set([await allOf(due[0]), ...(await Array.fromAsync(due.slice(1), addedBy))].flat());
+  const kept = await pathsUsed(folder, lister, [snapshots[due.length]], await namedSnapshots(folder));
+  const used = await pathsUsed(folder, lister, due);
   // A snapshot goes before its files, so that no reader finds it without them. They go in order, to leave no gap.
   for (const { id } of due) await folder.store.remove(folder.numberedPath("snapshot", id));
   await folder.hint("EARLIEST", snapshots[due.length].id);
   // Metadata that no snapshot names means nothing, whoever wrote it.
   await folder.removeAll([...used.difference(kept)].filter((path) => isOurs(path) || folder.isMetadata(path)));
+}
+
+/** Removes those of the table's files that `isDue` accepts, unless a snapshot has them. `history` is all of those. */
+export async function removeStrays(
+  folder: TableFolder,
+  lister: FileLister,
+  history: readonly SnapshotJson[],
+  isDue: (path: string, modifiedMs: number) => boolean,
+): Promise<void> {
+  const needed = new Set(
+    Array.from(await pathsUsed(folder, lister, history, await namedSnapshots(folder)), (path) => basename(path)),
+  );
+  await folder.removeWhere(
+    folder.root,
+    (path, { modifiedMs }) => isDue(path, modifiedMs) && !needed.has(basename(path)),
+  );
+}
+
+/** All the files of some snapshots. Those of the `chain` follow each other, so only the first is listed whole. */
+async function pathsUsed(
+  folder: TableFolder,
+  lister: FileLister,
+  chain: readonly SnapshotJson[],
+  others: readonly SnapshotJson[] = [],
+): Promise<Set<string>> {
+  const paths = new Set<string>();
+  for (const [index, snapshot] of [...chain, ...others].entries()) {
+    const { baseManifestList, deltaManifestList, indexManifest, schemaId } = snapshot;
+    const entries =
+      index > 0 && index < chain.length ? await folder.deltaOf(snapshot) : await folder.liveEntries(snapshot);
+    for (const entry of entries) paths.add((await lister.fileOf(entry)).path);
+    const schema = await folder.schema(schemaId);
+    for (const entry of await folder.indexOf(snapshot)) paths.add(indexPathOf(folder, schema, entry));
+    const manifests = (await folder.manifestsOf(snapshot)).map(({ _FILE_NAME }) => _FILE_NAME);
+    for (const name of [...manifests, baseManifestList, deltaManifestList, indexManifest])
+      if (name) paths.add(folder.path("manifest", name));
+  }
+  return paths;
 }
 
 /** Those of the tags and the branches. They share the table's files. */

@@ -21,7 +21,7 @@ import { checkWritable, schemaFor, withOptions } from "../metadata/shape.ts";
 import { type Bucketing, byBucket } from "./buckets.ts";
 import { Commit } from "./commit.ts";
 import { planCompactions } from "./compaction.ts";
-import { expireSnapshots } from "./expiry.ts";
+import { expireSnapshots, removeStrays } from "./expiry.ts";
 import { type Bucket, deletedRowsOf, FileLister, type PaimonFile } from "./files.ts";
 import { type PaimonSnapshot, SnapshotChain, snapshotOf, withVersion } from "./snapshots.ts";
 import { FileWriter, type WriteBase } from "./writer.ts";
@@ -210,6 +210,12 @@ export class PaimonTable implements LakeTable {
       isOurs,
     );
     return this;
+  }
+
+  async removeStrays(isOurs: (path: string) => boolean, beforeMs: number): Promise<void> {
+    const { folder, chain } = this.lineage;
+    const history = await chain.history(await folder.latestSnapshot());
+    await removeStrays(folder, this.state.lister, history, (path, modifiedMs) => modifiedMs < beforeMs && isOurs(path));
   }
 
   get #nowMs(): number {
