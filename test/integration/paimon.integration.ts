@@ -1,11 +1,16 @@
 /** Paimon's library writes tables that mtbin reads and follows, and reads those that mtbin keeps. */
 import { describe, expect, test } from "bun:test";
 import { readdirSync } from "node:fs";
-import { refused, TestEngine } from "../support/engine.ts";
+import { TestServer, until } from "../support/binary.ts";
+import { refused, scratchFolder, TestEngine } from "../support/engine.ts";
+import { seeded } from "../support/random.ts";
 import { expectSameRows, usePaimon } from "./paimon.ts";
 import { samples, TYPES } from "./paimon-types.ts";
+import { newBucket, S3Proxy, slowDown, useS3 } from "./s3.ts";
 
+const KILLS = Number(process.env.KILLS ?? 20);
 const library = usePaimon();
+const s3 = useS3();
 const ALL = Object.keys(TYPES);
 const CONTINUOUS = "FRESHNESS = INTERVAL '1' SECOND";
 const range = (from, to) => Array.from({ length: to - from }, (_, index) => from + index);
@@ -327,4 +332,81 @@ test.each(["(PRIMARY KEY (k) NOT ENFORCED)", ""])("upkeep leaves few files, and 
   expectSameRows(await table("counts").read(), await t.sql("SELECT k, COUNT(*) FROM events GROUP BY k"));
   expect(await table("counts").read({ options: { "scan.tag-name": "first" } })).toEqual([[-1, 1]]);
   expect(readdirSync(t.path("lake"), { recursive: true }).length).toBeLessThan(140);
+});
+
+test("the built executable loses and repeats no row, however often it is killed", async () => {
+  await using server = await TestServer.start();
+  const { below } = seeded(Number(process.env.SEED ?? 1));
+  const table = (name) => library(server.path("lake"), `db.${name}`);
+  const [orders, events] = [table("orders"), table("events")];
+  await orders.create({ id: "INT", shop: "STRING NOT NULL", amount: "INT" }, { key: ["id"], options: { bucket: 2 } });
+  await events.create({ turn: "INT", n: "INT" }, { options: { "compaction.min.file-num": 2 } });
+  const totals = (columns) =>
+    `CREATE OR ALTER MATERIALIZED TABLE totals FRESHNESS = INTERVAL '1' SECOND AS SELECT shop, ${columns} FROM orders GROUP BY shop`;
+  const USE = "USE lake.db;";
+  await server.sql(`CREATE CATALOG lake WITH ('type' = 'paimon', 'warehouse' = '${server.path("lake")}'); ${USE}
+    CREATE MATERIALIZED TABLE copy (PRIMARY KEY (id) NOT ENFORCED) WITH ('bucket' = '-1', 'snapshot.num-retained.max' = '10')
+    FRESHNESS = INTERVAL '1' SECOND AS SELECT * FROM orders;
+    ${totals("SUM(amount) AS total")};
+    CREATE TABLE log (turn INT, n INT); INSERT INTO log SELECT * FROM events`);
+
+  for (let turn = 0; turn < KILLS; turn++) {
+    const changes = Array.from({ length: 300 }, () => [
+      below(5) === 0 ? "-D" : "+I",
+      below(1000),
+      `shop ${below(40)}`,
+      below(100),
+    ]);
+    await orders.ask("write", { rows: changes });
+    await events.insert([
+      [turn, 1],
+      [turn, 2],
+      [turn, 2],
+    ]);
+    if (turn % 6 === 5) for (const source of [orders, events]) await source.ask("compact");
+    if (turn === KILLS >> 1) await server.sql(USE + totals("SUM(amount) AS total, COUNT(*) AS n"));
+    // The kill comes at some moment of the work that a FLUSH sets off.
+    server.sql("FLUSH").catch(() => {});
+    await Bun.sleep(below(250));
+    await server.restart("SIGKILL");
+  }
+
+  await server.sql("FLUSH");
+  const rows = await orders.read();
+  expect(rows.length).toBeGreaterThan(500);
+  expectSameRows(await table("copy").read(), rows);
+  expectSameRows(await table("log").read(), await events.read());
+  const shops = [...Map.groupBy(rows, ([, shop]) => shop)];
+  expectSameRows(
+    await table("totals").read(),
+    shops.map(([shop, own]) => [shop, own.reduce((sum, row) => sum + row[2], 0), own.length]),
+  );
+});
+
+test("in a bucket, tables are DEGRADED while it answers 503, and then catch up", async () => {
+  const proxy = new S3Proxy(s3);
+  const bucket = newBucket(s3, proxy);
+  await using server = await TestServer.start();
+  await server.sql(`CREATE CATALOG lake WITH ('type' = 'paimon', 'warehouse' = '${bucket.url}/lake', ${bucket.sql});
+    CREATE DATABASE lake.db; CREATE TABLE lake.db.names (id INT, name STRING, PRIMARY KEY (id) NOT ENFORCED);
+    INSERT INTO lake.db.names VALUES (1, 'a/b c'), (2, 'ü+%'); CREATE TABLE sales (id INT, n INT);
+    CREATE MATERIALIZED TABLE lake.db.totals PARTITIONED BY (name) WITH ('snapshot.num-retained.max' = '3') ${CONTINUOUS}
+    AS SELECT name, SUM(n) AS n FROM sales JOIN lake.db.names USING (id) GROUP BY name`);
+  for (let turn = 0; turn < 6; turn++) await server.sql("INSERT INTO sales VALUES (1, 1), (2, 2); FLUSH");
+  proxy.intercept = slowDown;
+  await server.sql("INSERT INTO sales VALUES (1, 10)");
+  await until(async () => (await server.status("totals")) === "DEGRADED");
+  proxy.up();
+  await until(async () => (await server.status("totals")) === "RUNNING");
+  await server.sql("FLUSH");
+  const copy = scratchFolder();
+  for (const key of await bucket.keys("lake/db.db/totals/")) {
+    if (!key.endsWith("/")) await Bun.write(`${copy}/${key}`, await bucket.client.file(key).bytes());
+  }
+  expectSameRows(await library(`${copy}/lake`, "db.totals").read(), [
+    ["a/b c", 16],
+    ["ü+%", 12],
+  ]);
+  await server.sql("DROP DATABASE lake.db CASCADE");
+  expect(await bucket.keys("lake/db.db")).toEqual([]);
 });

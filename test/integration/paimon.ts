@@ -1,9 +1,8 @@
 /** Paimon's own library for the tests of one file, in one JVM. */
-import { afterAll, beforeAll, expect } from "bun:test";
+import { expect } from "bun:test";
 import { join } from "node:path";
-import { createInterface } from "node:readline";
-import { Readable } from "node:stream";
 import { CACHE, install, QUICK_JVM } from "../../scripts/java.ts";
+import { useLinePeer } from "./line-peer.ts";
 
 const HOME = join(CACHE, "paimon-2.1.0");
 const JARS = [
@@ -19,30 +18,13 @@ const JARS = [
 
 /** Returns a function that gives a handle on one table of a warehouse. `PaimonLines.java` has the actions. */
 export function usePaimon() {
-  let java: Bun.Subprocess<"pipe">;
-  let lines: AsyncIterator<string>;
-  beforeAll(() => {
+  const send = useLinePeer(() => {
     install(HOME, { withDependencies: [], alone: JARS });
     const flags = [...QUICK_JVM, "-Duser.timezone=UTC", "-cp", join(HOME, "lib", "*")];
-    java = Bun.spawn(["java", ...flags, join(import.meta.dir, "PaimonLines.java")], {
-      stdin: "pipe",
-      env: { ...process.env, LC_ALL: "C.UTF-8" },
-    });
-    lines = createInterface({ input: Readable.fromWeb(java.stdout) })[Symbol.asyncIterator]();
-  }, 600_000);
-  afterAll(() => java.kill());
-
+    return ["java", ...flags, join(import.meta.dir, "PaimonLines.java")];
+  });
   return (warehouse, table) => {
-    const ask = async (action, request = {}) => {
-      const line = JSON.stringify({ warehouse, table, action, ...request }, (_, value) =>
-        typeof value === "bigint" ? String(value) : value,
-      );
-      java.stdin.write(`${line}\n`);
-      await java.stdin.flush();
-      const { result, error } = JSON.parse((await lines.next()).value);
-      if (error) throw new Error(error);
-      return result;
-    };
+    const ask = (action, request = {}) => send({ warehouse, table, action, ...request });
     return {
       ask,
       /** `columns` maps each name to its type as a schema file spells it. */

@@ -6,10 +6,10 @@ import { inParallel } from "../../system/parallel.ts";
 import type { ConnectorTable, Options } from "../connector/connector.ts";
 import type { Warehouse } from "../lake/contract/format.ts";
 import type { LakeTable } from "../lake/contract/table.ts";
-import type { ObjectStore } from "../stores/object-store.ts";
+import { type ObjectStore, PARALLEL_REQUESTS } from "../stores/object-store.ts";
 import { joinPath } from "../stores/paths.ts";
 import { withStore } from "../stores/registry.ts";
-import { PARALLEL_REQUESTS, TableFolder } from "./metadata/folder.ts";
+import { TableFolder } from "./metadata/folder.ts";
 import { schemaFor } from "./metadata/shape.ts";
 import { loadTable } from "./table/table.ts";
 

@@ -13,7 +13,7 @@ import { integerColumn } from "../../../../core/batch/integers.ts";
 import { millisecondsOf } from "../../../../core/batch/times.ts";
 import { ByteWriter, readerOf } from "../../../../core/batch/value-codec.ts";
 import { cellReader, columnOf } from "../../../../core/batch/values.ts";
-import { unscaledOf } from "../../../../core/formats/cdc/binary-decimals.ts";
+import { twosComplement, unscaledOf } from "../../../../core/formats/cdc/binary-decimals.ts";
 import { msFromNanos, NANOS_PER_MS } from "../../../../core/types/calendar.ts";
 import { widthOf } from "../../../../core/types/physical.ts";
 import { BIGINT, isNested, isTimestamp, type SqlType } from "../../../../core/types/sql-type.ts";
@@ -127,7 +127,7 @@ function wideWriter(column: Column): FieldWriter {
   return (output, slot, row) => {
     const value = read(row) as bigint | null;
     if (column.type.kind === "DECIMAL") {
-      const bytes = value === null ? new Uint8Array() : twosComplement(value);
+      const bytes = value === null ? new Uint8Array() : twosComplement(value, 1);
       const target = claimRest(output, slot, WIDE_DECIMAL_BYTES, bytes.length);
       output.bytes.set(bytes, target);
     } else {
@@ -143,15 +143,4 @@ function claimRest(output: ByteWriter, slot: number, bytes: number, size: number
   output.bytes.writeUInt32LE(size, slot);
   output.bytes.writeUInt32LE(offset, slot + 4);
   return offset;
-}
-
-/** Big-endian, in as few bytes as hold it. */
-function twosComplement(value: bigint): Uint8Array {
-  let length = 1;
-  while (BigInt.asIntN(8 * length, value) !== value) length++;
-  return Uint8Array.fromHex(
-    BigInt.asUintN(8 * length, value)
-      .toString(16)
-      .padStart(2 * length, "0"),
-  );
 }

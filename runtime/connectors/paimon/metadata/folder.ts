@@ -5,7 +5,7 @@ import { Lru } from "../../../system/lru.ts";
 import { inParallel } from "../../../system/parallel.ts";
 import { decodeRecords } from "../../lake/files/avro-records.ts";
 import { MissingFileError } from "../../lake/files/open-file.ts";
-import type { ObjectInfo, ObjectStore } from "../../stores/object-store.ts";
+import { type ObjectInfo, type ObjectStore, PARALLEL_REQUESTS } from "../../stores/object-store.ts";
 import { joinPath } from "../../stores/paths.ts";
 import {
   ADD,
@@ -21,7 +21,6 @@ type Numbered = "snapshot" | "schema";
 
 const KEPT_MANIFESTS = 512;
 const KEPT_FOLDERS = 1024;
-export const PARALLEL_REQUESTS = 16;
 
 export class TableFolder {
   readonly #records = new Lru<string, readonly unknown[]>(KEPT_MANIFESTS);
@@ -70,8 +69,11 @@ export class TableFolder {
     }
   }
 
-  snapshot(number: number): Promise<SnapshotJson | undefined> {
-    return this.json(this.numberedPath("snapshot", number));
+  async snapshot(number: number): Promise<SnapshotJson | undefined> {
+    const path = this.numberedPath("snapshot", number);
+    const json = await this.json<SnapshotJson>(path);
+    if (json === undefined || (json?.id === number && json.baseManifestList && json.deltaManifestList)) return json;
+    throw new UserError(`The file '${path}' is no snapshot.`);
   }
 
   /** The file `LATEST` is only a hint, and may lag. */

@@ -192,13 +192,19 @@ export function bucketIdOf({ _PARTITION, _BUCKET }: Omit<InBucket, "_KIND">): st
   return `${_PARTITION.toBase64()} ${_BUCKET}`;
 }
 
+const entryIds = new WeakMap<ManifestEntry, string>();
+
+/** A compaction may only move a file to another level, or give it an index. */
+function idOf(entry: ManifestEntry): string {
+  const { _FILE_NAME, _LEVEL, _EXTRA_FILES, _EMBEDDED_FILE_INDEX } = entry._FILE;
+  return `${_FILE_NAME} ${_LEVEL} ${_EXTRA_FILES} ${_EMBEDDED_FILE_INDEX ? Bun.hash(_EMBEDDED_FILE_INDEX) : ""} ${bucketIdOf(entry)}`;
+}
+
 /** What the entries come to, in their order. A delete remains only if its file was added before them all. */
 export function netEntries(entries: Iterable<ManifestEntry>): ManifestEntry[] {
   const net = new Map<string, ManifestEntry>();
   for (const entry of entries) {
-    // A compaction may only move a file to another level, or give it an index.
-    const { _FILE_NAME, _LEVEL, _EXTRA_FILES } = entry._FILE;
-    const id = `${_FILE_NAME} ${_LEVEL} ${_EXTRA_FILES} ${entry._FILE._EMBEDDED_FILE_INDEX?.toBase64()} ${bucketIdOf(entry)}`;
+    const id = entryIds.getOrInsertComputed(entry, idOf);
     if (net.get(id)?._KIND === ADD + DELETE - entry._KIND) net.delete(id);
     else net.set(id, entry);
   }

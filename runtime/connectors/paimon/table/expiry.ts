@@ -1,7 +1,8 @@
 /** Expires a table's oldest snapshots, and removes the files that only they needed. */
 import { basename } from "node:path";
 import { inParallel } from "../../../system/parallel.ts";
-import { PARALLEL_REQUESTS, type TableFolder } from "../metadata/folder.ts";
+import { PARALLEL_REQUESTS } from "../../stores/object-store.ts";
+import type { TableFolder } from "../metadata/folder.ts";
 import type { SnapshotJson } from "../metadata/manifests.ts";
 import { type FileLister, indexPathOf } from "./files.ts";
 

@@ -1,7 +1,8 @@
 /** A table's chain of snapshots. */
 import { inParallel } from "../../../system/parallel.ts";
 import type { Snapshot } from "../../lake/contract/table.ts";
-import { PARALLEL_REQUESTS, type TableFolder } from "../metadata/folder.ts";
+import { PARALLEL_REQUESTS } from "../../stores/object-store.ts";
+import type { TableFolder } from "../metadata/folder.ts";
 import type { SnapshotJson } from "../metadata/manifests.ts";
 
 export interface PaimonSnapshot extends Snapshot {

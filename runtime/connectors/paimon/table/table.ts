@@ -48,7 +48,7 @@ export async function loadTable(
   root: string,
   name: string,
   clock: Clock,
-  earlier?: Lineage,
+  earlier?: Lineage & Pick<State, "lister">,
 ): Promise<PaimonTable | undefined> {
   const fresh = new TableFolder(store, root, name);
   // The snapshot comes first, so that no schema of its files is newer than the table's.
@@ -66,7 +66,8 @@ export async function loadTable(
   // A new key takes effect only with the snapshot that replaces all the rows.
   const schema = written.layout === newest.layout ? newest : written;
   schema.checkReadable();
-  return new PaimonTable(lineage, { newest, lister: new FileLister(folder, schema), snapshot });
+  const lister = earlier?.lister.present === schema ? earlier.lister : new FileLister(folder, schema);
+  return new PaimonTable(lineage, { newest, lister, snapshot });
 }
 
 export class PaimonTable implements LakeTable {
@@ -107,7 +108,7 @@ export class PaimonTable implements LakeTable {
   async refresh(): Promise<LakeTable | undefined> {
     if (await this.#isLatest()) return this;
     const { folder, clock } = this.lineage;
-    return loadTable(this.store, folder.root, folder.name, clock, this.lineage);
+    return loadTable(this.store, folder.root, folder.name, clock, { ...this.lineage, lister: this.state.lister });
   }
 
   /** One from before the table had its present key and partitions cannot be read with them. */
@@ -258,11 +259,11 @@ export class PaimonTable implements LakeTable {
     return rowsBefore === rowsAfter;
   }
 
-  /** Whether this schema is new, and puts rows in other buckets than the present ones are in. */
+  /** Whether this schema puts rows in other buckets than the present ones are in. */
   async #isRebucketed(): Promise<boolean> {
     const { snapshot, newest } = this.state;
     const written = snapshot ? await this.lineage.folder.schema(snapshot.schemaId) : newest;
-    return written.layout !== this.#schema.layout || newest.bucketing !== this.#schema.bucketing;
+    return written.bucketing !== this.#schema.bucketing;
   }
 
   #writeBase(): Promise<WriteBase & Bucketing> {
