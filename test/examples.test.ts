@@ -36,3 +36,14 @@ test("Iceberg: a pipeline inside the lake, which applies twice", async () => {
   expect(await lastLines(folder, script, 1)).toEqual(["north,2,12.50"]);
   expect(await apply()).toMatchObject({ code: 0, stdout: expect.not.stringMatching(/create|rebuilt|metadata/) });
 });
+
+test("Paimon: revenue moves with a product's category", async () => {
+  const folder = scratchFolder();
+  expect((await mtbin(["apply", "--data", "data", join(ROOT, "examples/paimon")], { folder })).code).toBe(0);
+  const script = `
+    USE lake.shop;
+    INSERT INTO products VALUES (1, 'audio'), (2, 'light'); INSERT INTO sales VALUES ('2026-03-01', 1, 20), ('2026-03-02', 2, 2.5); FLUSH;
+    INSERT INTO products VALUES (2, 'audio'); FLUSH;
+    SELECT * FROM revenue`;
+  expect(await lastLines(folder, script, 1)).toEqual(["audio,2,22.50"]);
+});

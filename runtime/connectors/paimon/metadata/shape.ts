@@ -28,6 +28,8 @@ import {
 } from "./schema.ts";
 
 const SCHEMA_VERSION = 3;
+const USUAL_LEAST_SNAPSHOTS = 10;
+const FLAGS = ["deletion-vectors.enabled", "deletion-vectors.bitmap64", "partition.legacy-name", "write-only"];
 const RESERVED_NAMES = [SEQUENCE.name, KIND.name, "_LEVEL", "_ROW_ID", "rowkind"];
 /** The one value of each with which mtbin writes. Any other asks for files or for rows that it does not make. */
 const WRITTEN_WITH: Readonly<Record<string, string>> = {
@@ -94,7 +96,7 @@ export function schemaFor(shape: ConnectorTable, timeMillis: number, earlier?: P
       "bucket-key": shape.distributedBy.join(),
       bucket: String(shape.buckets ?? 1),
     }),
-    ...shape.options,
+    ...withLeastSnapshots(shape.options),
   };
   const id = earlier ? earlier.json.id + 1 : 0;
   const json = {
@@ -115,11 +117,17 @@ export function withOptions(schema: PaimonSchema, options: Options, timeMillis: 
   const { json } = schema;
   if (Object.entries(options).every(([key, value]) => json.options[key] === value)) return undefined;
   const made = new PaimonSchema(
-    { ...json, id: json.id + 1, options: { ...json.options, ...options }, timeMillis },
+    { ...json, id: json.id + 1, options: { ...json.options, ...withLeastSnapshots(options) }, timeMillis },
     schema.name,
   );
   checkValid(made);
   return made;
+}
+
+/** Paimon takes no greatest number of snapshots that is below its usual least one. */
+function withLeastSnapshots(options: Options): Options {
+  const most = Number(options["snapshot.num-retained.max"]);
+  return { ...(most < USUAL_LEAST_SNAPSHOTS && { "snapshot.num-retained.min": String(most) }), ...options };
 }
 
 /** Paimon's library would not open a table that breaks these rules. */
@@ -144,6 +152,15 @@ function checkValid(schema: PaimonSchema): void {
   }
   if (schema.formatOf(schema.options["file.format"] ?? "parquet") !== "parquet")
     schema.refuseOption("file.format", "but mtbin writes only Parquet");
+  const options = new OptionReader(schema.options);
+  const has = (key: string): boolean => options.text(key) !== undefined;
+  for (const key of ["primary-key", "partition"].filter(has))
+    schema.refuseOption(key, "which only a clause of the statement can say");
+  if (has("partition.expiration-time") && partitionFields.length === 0)
+    schema.refuseOption("partition.expiration-time", "which needs partitions");
+  if (has("full-compaction.delta-commits") && !isKeyed && buckets < 1)
+    schema.refuseOption("full-compaction.delta-commits", "which needs buckets");
+  for (const flag of FLAGS) options.boolean(flag);
   tuningOf(schema);
   schema.checkReadable();
   checkWritable(schema);
