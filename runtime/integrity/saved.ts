@@ -8,7 +8,7 @@ import { replayed } from "../catalog/sqlite/catalog-file.ts";
 import type { SqlWrite } from "../catalog/sqlite/writer.ts";
 import { joinPath, schemeOf } from "../connectors/stores/paths.ts";
 import { damagedInTarget, type Header } from "../execution/backup/entry.ts";
-import { BackupTarget, PARALLEL_FILES, placeInTarget } from "../execution/backup/target.ts";
+import { atOnce, BackupTarget, placeInTarget } from "../execution/backup/target.ts";
 import { CATALOG_FILE } from "../storage/directory/names.ts";
 import type { StoredBytes } from "../storage/directory/stored-bytes.ts";
 import { systemDisk as disk } from "../system/disk.ts";
@@ -23,7 +23,7 @@ export interface Saved extends Disposable {
   /** The last entry, if the backup has a log. */
   readonly head?: Header;
   /** Each with its bytes, checked. A server that keeps the backup current may have removed some, which have none. */
-  load(files: Iterable<StoredBytes>): AsyncIterable<readonly [StoredBytes, Uint8Array | undefined]>;
+  load(files: readonly StoredBytes[]): AsyncIterable<readonly [StoredBytes, Uint8Array | undefined]>;
 }
 
 export async function openSaved(path: string): Promise<Saved> {
@@ -53,7 +53,7 @@ async function openLogged(path: string, workingDirectory?: string): Promise<Save
           throw damagedFile(target.root, stored, "its checksum is wrong");
         return [stored, blob];
       };
-      const load: Saved["load"] = (files) => inOrder(files, PARALLEL_FILES, fetch);
+      const load: Saved["load"] = (files) => inOrder(files, atOnce(files), fetch);
       return { path: target.root, records, head, load, [Symbol.dispose]: () => records[Symbol.dispose]() };
     }
     // Only a newer base makes an entry needless.

@@ -8,7 +8,7 @@
  */
 import { basename } from "node:path";
 import { UserError } from "../../../core/errors.ts";
-import { type ObjectStore, UNFINISHED_SUFFIX } from "../../connectors/stores/object-store.ts";
+import { type ObjectStore, PARALLEL_REQUESTS, UNFINISHED_SUFFIX } from "../../connectors/stores/object-store.ts";
 import { joinPath, unwritable } from "../../connectors/stores/paths.ts";
 import { withStore } from "../../connectors/stores/registry.ts";
 import { looksLikeStoredFile } from "../../storage/directory/own-files.ts";
@@ -23,8 +23,8 @@ const OWN_NAMES = [FILES_FOLDER, LOG_FOLDER, "lost+found"];
 const ENTRY_NAME = /^\d{16}$/;
 /** What a crash leaves of an entry that was being created. */
 const UNFINISHED_ENTRY = /^\.[0-9a-f]{32}(?:\.new)?$/;
-/** A file is held whole while it travels. */
-export const PARALLEL_FILES = 4;
+/** A file is held whole while it travels, so fewer go at once if they would hold more than this. */
+const TRAVELLING_BYTES = 128 << 20;
 const PARALLEL_REMOVALS = 8;
 
 export interface Shipment {
@@ -54,6 +54,17 @@ export function nameInTarget(file: string): string {
 
 export function placeInTarget(file: string): string {
   return `${FILES_FOLDER}/${nameInTarget(file)}`;
+}
+
+/** How many of these files may travel at once, even if they are the largest. */
+export function atOnce(files: readonly StoredBytes[]): number {
+  const largest = files.map(({ bytes }) => bytes).sort((a, b) => b - a);
+  let heldBytes = 0;
+  const fitting = largest.slice(0, PARALLEL_REQUESTS).filter((bytes) => {
+    heldBytes += bytes;
+    return heldBytes <= TRAVELLING_BYTES;
+  });
+  return Math.max(1, fitting.length);
 }
 
 export class BackupTarget {
@@ -110,7 +121,7 @@ export class BackupTarget {
   async ship({ header, changes, files }: Shipment): Promise<Shipped> {
     const gone = new Set(files.map(({ file }) => file as string));
     let bytes = 0;
-    await inParallel(loadWhileThere(this.machine, files), PARALLEL_FILES, async ([file, contents]) => {
+    await inParallel(loadWhileThere(this.machine, files), atOnce(files), async ([file, contents]) => {
       await this.#store.put(joinPath(this.root, placeInTarget(file)), contents);
       gone.delete(file);
       bytes += contents.length;
