@@ -147,7 +147,7 @@ export class Engine {
 
   /** Undefined unless the engine keeps a backup current. */
   get backupStatus(): BackupStatus | undefined {
-    return this.#parts.backup?.status;
+    return this.#parts.storage.backup?.status;
   }
 
   session(settings: Options = {}): Session {

@@ -24,7 +24,6 @@ import type { Scheduler } from "./options/schedule.ts";
 import { checkSetting } from "./options/settings.ts";
 import { PlanCache } from "./planner/plan-cache.ts";
 import { Changelogs } from "./services/changelogs.ts";
-import type { KeptBackup } from "./services/kept-backup.ts";
 import type { RemoteEngine } from "./services/remote-engine.ts";
 import type { Services } from "./services/services.ts";
 import { Storage } from "./services/storage.ts";
@@ -102,13 +101,12 @@ export async function openParts(options: EngineOptions, remote: RemoteEngine<Con
     definitionLock: new Lock(),
     defaultSettings,
     enricher: options.enricher,
-    backup: undefined as KeptBackup | undefined,
   };
   try {
     makePrivate(paths.dataDirectory, log);
     workers.warm();
     const backup = await backupOf(services, options.backupTo);
-    parts.backup = backup;
+    storage.backup = backup;
     await backup?.check();
     await finishMigration(services);
     await folders.review();
@@ -123,18 +121,10 @@ export async function openParts(options: EngineOptions, remote: RemoteEngine<Con
 }
 
 /** Each part is closed before those that it uses. */
-export async function closeParts({
-  changelogs,
-  supervisor,
-  storage,
-  backup,
-  workers,
-  catalog,
-}: EngineParts): Promise<void> {
+export async function closeParts({ changelogs, supervisor, storage, workers, catalog }: EngineParts): Promise<void> {
   await changelogs.close();
   await supervisor.close();
   await storage.close();
-  await backup?.close();
   workers.close();
   await catalog.finish();
 }

@@ -8,14 +8,15 @@ import { messageOf, UnreachableError, UserError } from "../../core/errors.ts";
 import { type SqlWrite, valueBytesOf } from "../catalog/sqlite/writer.ts";
 import { contains, schemeOf } from "../connectors/stores/paths.ts";
 import type { Changes, Header } from "../execution/backup/entry.ts";
-import { BackupTarget, nameInTarget } from "../execution/backup/target.ts";
+import { BackupTarget, nameInTarget, type Shipped } from "../execution/backup/target.ts";
 import type { BackupStatus, KeptBackup } from "../services/kept-backup.ts";
 import type { Services } from "../services/services.ts";
-import { damaged } from "../storage/directory/stored-bytes.ts";
+import { damaged, type StoredBytes } from "../storage/directory/stored-bytes.ts";
 import { Alarm } from "../system/alarm.ts";
 import { pause } from "../system/clock.ts";
 import { RefusedError } from "../system/errors.ts";
 import { LIMITS } from "../system/limits.ts";
+import { untilAborted } from "../system/locks.ts";
 import { authorOf, checkMayFollow, claimAfter } from "./succession.ts";
 
 /** The target as this server has left it. */
@@ -41,6 +42,8 @@ export class CurrentBackup implements KeptBackup {
   #waitingSinceMs: number | undefined;
   #behindSinceMs: number | undefined;
   readonly #counts = { bytes: 0, errors: 0 };
+  /** The names of the files that are shipped ahead of their commit. */
+  readonly #ahead = new Set<string>();
   #lastProblem: string | undefined;
   #running: Promise<void> | undefined;
   #sweeping: Promise<void> | undefined;
@@ -78,6 +81,26 @@ export class CurrentBackup implements KeptBackup {
     this.#note([]);
     if (this.#lastProblem === undefined) await this.#unlessOutOfReach(() => this.#claim());
     this.#running = this.#run();
+  }
+
+  async shipAhead(written: readonly StoredBytes[], signal: AbortSignal): Promise<Disposable> {
+    const claimed = this.#claimed;
+    const files = claimed ? written.filter(({ file }) => file !== null) : [];
+    const names = files.map(({ file }) => nameInTarget(file as string));
+    for (const name of names) this.#ahead.add(name);
+    if (claimed && files.length > 0) {
+      // The backup's own thread stays free for the rounds.
+      const shipping = this.services.workers.merging.call("shipFiles", { target: this.#target, files });
+      await untilAborted(
+        shipping.then((shipped) => this.#count(claimed, files, shipped)),
+        signal,
+      ).catch(() => {});
+    }
+    return {
+      [Symbol.dispose]: () => {
+        for (const name of names) this.#ahead.delete(name);
+      },
+    };
   }
 
   async close(): Promise<void> {
@@ -152,6 +175,7 @@ export class CurrentBackup implements KeptBackup {
     // All of this is read in one turn, and so at one commit.
     const recorded = catalog.files();
     const files = catalog.describeFiles(recorded.filter((file) => !claimed.files.has(nameInTarget(file))));
+    const unneeded = [...claimed.files.difference(this.#ahead.union(new Set(recorded.map(nameInTarget))))];
     const lost = files.find(({ file }) => claimed.gone.includes(file as string));
     if (lost) throw damaged(machine, lost, "it is missing");
     const writes = claimed.entries.length < LIMITS.backupEntries ? this.#writes : undefined;
@@ -165,10 +189,10 @@ export class CurrentBackup implements KeptBackup {
 
     const handOver = "image" in changes ? [changes.image] : [];
     const shipment = { target: this.#target, header, changes, files };
-    const { bytes, gone } = await workers.backup.call("shipBackup", shipment, { handOver });
-    this.#counts.bytes += bytes;
+    const shipped = await workers.backup.call("shipBackup", shipment, { handOver });
+    const { gone } = shipped;
     claimed.gone = gone;
-    for (const { file } of files) if (!gone.includes(file as string)) claimed.files.add(nameInTarget(file as string));
+    this.#count(claimed, files, shipped);
     if (gone.length > 0) {
       this.#writes = writes && this.#writes && [...writes, ...this.#writes];
       return false;
@@ -177,13 +201,17 @@ export class CurrentBackup implements KeptBackup {
     claimed.entries.push(number);
     this.#behindSinceMs = this.#waitingSinceMs;
     this.#lastProblem = undefined;
-    this.#sweep(claimed, recorded);
+    this.#sweep(claimed, unneeded);
     return true;
   }
 
+  #count(claimed: Claimed, files: readonly StoredBytes[], { bytes, gone }: Shipped): void {
+    this.#counts.bytes += bytes;
+    for (const { file } of files) if (!gone.includes(file as string)) claimed.files.add(nameInTarget(file as string));
+  }
+
   /** Removes what the last entry does not need, beside the next rounds. What a failure leaves, the next claim finds again. */
-  #sweep(claimed: Claimed, needed: readonly string[]): void {
-    const files = [...claimed.files.difference(new Set(needed.map(nameInTarget)))];
+  #sweep(claimed: Claimed, files: readonly string[]): void {
     const entries = claimed.entries.filter((number) => number < (claimed.head.base ?? 0));
     if (files.length + entries.length === 0) return;
     for (const name of files) claimed.files.delete(name);

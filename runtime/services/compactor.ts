@@ -13,10 +13,12 @@ import { type Segment, type SegmentDraft, timesOf } from "../storage/tables/segm
 import type { Clock } from "../system/clock.ts";
 import { Lock } from "../system/locks.ts";
 import type { Log } from "../system/log.ts";
+import type { KeptBackup } from "./kept-backup.ts";
 import type { Workers } from "./workers.ts";
 
 /** What the compactor needs of storage. */
 export interface CompactionHost {
+  readonly backup?: KeptBackup;
   collect(commit: Commit, ownerId: string): void;
   pin(ownerId: string): Disposable;
   commitFiles<T>(written: readonly StoredBytes[], change: (commit: Commit) => T): Promise<T>;
@@ -103,7 +105,10 @@ export class Compactor {
       newest.slice(newest.length - segmentsToMerge(newest, updates));
     const merge = async (segments: readonly Segment[]): Promise<void> => {
       const task = { layout, segments, reachesOldest: segments.length === all.length };
-      if (segments.length > 0) await this.#replace(ownerId, segments, await this.#compact(ownerId, task));
+      if (segments.length === 0) return;
+      const drafts = await this.#compact(ownerId, task);
+      using _shipped = isLong(segments) ? await this.host.backup?.shipAhead(drafts, this.#closing.signal) : undefined;
+      await this.#replace(ownerId, segments, drafts);
     };
     const due = hasOrphans || (updates && isMostlyCancelled(all)) ? all : dueAmong(all);
     const running = this.#longMerge;

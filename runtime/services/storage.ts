@@ -1,4 +1,5 @@
 /** The main thread's side of storage: it records changes, keeps what readers hold, and removes the rest. */
+
 import { basename, dirname, join, sep } from "node:path";
 import { messageOf, UserError } from "../../core/errors.ts";
 import type { Catalog } from "../catalog/catalog.ts";
@@ -11,6 +12,7 @@ import { Lock } from "../system/locks.ts";
 import type { Log } from "../system/log.ts";
 import type { Machine } from "../system/machine.ts";
 import { Compactor } from "./compactor.ts";
+import type { KeptBackup } from "./kept-backup.ts";
 import { Retention } from "./retention.ts";
 import type { Workers } from "./workers.ts";
 
@@ -28,6 +30,8 @@ export class Storage {
    * sentence that says so. The two record the same files, so here those are only read.
    */
   readonly foreignFolders = new Map<string, string>();
+  /** Set while the engine keeps a backup current. */
+  backup: KeptBackup | undefined;
   readonly #compactor: Compactor;
   readonly #retention: Retention;
   /** For each owner, the commits at which readers have pinned it, oldest first. */
@@ -224,6 +228,7 @@ export class Storage {
     this.#retention.close();
     await this.#compactor.close();
     this.#isClosed = true;
+    await this.backup?.close();
   }
 
   #oldestRead(ownerId: string): number {

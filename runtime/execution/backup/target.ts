@@ -119,6 +119,11 @@ export class BackupTarget {
   }
 
   async ship({ header, changes, files }: Shipment): Promise<Shipped> {
+    const { bytes, gone } = await this.shipFiles(files);
+    return { bytes: bytes + (gone.length === 0 ? await this.#append(header, changes) : 0), gone };
+  }
+
+  async shipFiles(files: readonly StoredBytes[]): Promise<Shipped> {
     const gone = new Set(files.map(({ file }) => file as string));
     let bytes = 0;
     await inParallel(loadWhileThere(this.machine, files), atOnce(files), async ([file, contents]) => {
@@ -127,7 +132,6 @@ export class BackupTarget {
       bytes += contents.length;
     });
     if (files.length > 0) await this.#sync(FILES_FOLDER);
-    if (gone.size === 0) bytes += await this.#append(header, changes);
     return { bytes, gone: [...gone] };
   }
 

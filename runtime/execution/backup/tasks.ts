@@ -12,6 +12,7 @@ export interface BackupTasks {
   readonly backupHead: Task<Request, Header | undefined>;
   readonly claimBackup: Task<Request & { readonly header: Header }, Holdings>;
   readonly shipBackup: Task<Request & Shipment, Shipped>;
+  readonly shipFiles: Task<Request & Pick<Shipment, "files">, Shipped>;
   readonly sweepBackup: Task<Request & Holdings, void>;
 }
 
@@ -22,6 +23,7 @@ export function createBackupTasks(machine: Machine): BackupTasks {
     backupHead: async (request) => (await open(request)).head(),
     claimBackup: async (request) => (await open(request)).claim(request.header),
     shipBackup: async (request) => (await open(request)).ship(request),
+    shipFiles: async (request) => (await open(request)).shipFiles(request.files),
     sweepBackup: async (request) => (await open(request)).sweep(request),
   };
 }

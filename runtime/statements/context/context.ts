@@ -13,7 +13,6 @@ import type { PlanCache } from "../../planner/plan-cache.ts";
 import { Planner } from "../../planner/planner.ts";
 import { type NameScope, Resolver, type SystemViews } from "../../planner/resolver.ts";
 import type { Changelogs } from "../../services/changelogs.ts";
-import type { KeptBackup } from "../../services/kept-backup.ts";
 import type { Services } from "../../services/services.ts";
 import type { Lock } from "../../system/locks.ts";
 
@@ -28,7 +27,6 @@ export interface EngineParts extends Services {
   /** What every session starts with, and RESET returns to. */
   readonly defaultSettings: Options;
   readonly enricher: Enricher | undefined;
-  readonly backup?: KeptBackup;
 }
 
 /** What USE, SET and CREATE TEMPORARY change. */

@@ -158,6 +158,30 @@ test("the tables under a catalog's path come back from a bucket", async () => {
   expect(await (await restored(target)).sql("SELECT SUM(n) FROM c.d.t")).toEqual([[500]]);
 });
 
+test("commits are shipped while the file of a merge is still on its way", async () => {
+  const { target, bucket, names } = TARGETS.bucket();
+  const [arrival, passage] = [Promise.withResolvers(), Promise.withResolvers()];
+  const put = bucket.put.bind(bucket);
+  bucket.put = async (key, bytes, options) => {
+    if (key.includes("files/") && bytes.length > 1e6) {
+      arrival.resolve();
+      await passage.promise;
+    }
+    return put(key, bytes, options);
+  };
+  const t = await TestEngine.open({ backupTo: target });
+  await t.sql("CREATE TABLE t (n INT, s STRING)");
+  for (let count = 0; count < 8; count++) await t.engine.ingest("t", manyRows());
+  await arrival.promise;
+  await t.sql("INSERT INTO t VALUES (1, 'meanwhile')");
+  await current(t);
+  const total = async () => (await restored(target)).value("SELECT SUM(n) FROM t");
+  expect(await total()).toBe(4001);
+  passage.resolve();
+  await until(() => names("files").length === 1);
+  expect(await total()).toBe(4001);
+});
+
 test("a server starts while its target is down", async () => {
   const { target, bucket } = TARGETS.bucket();
   bucket.requestsLeft = 0;
