@@ -30,6 +30,7 @@ import { Storage } from "./services/storage.ts";
 import { Workers } from "./services/workers.ts";
 import type { EngineParts } from "./statements/context/context.ts";
 import { newStartId } from "./storage/directory/own-files.ts";
+import { ResidentGroups } from "./storage/tables/resident-groups.ts";
 import { type Clock, systemClock } from "./system/clock.ts";
 import { type Disk, systemDisk } from "./system/disk.ts";
 import { Lock } from "./system/locks.ts";
@@ -98,6 +99,7 @@ export async function openParts(options: EngineOptions, remote: RemoteEngine<Con
     supervisor,
     changelogs: new Changelogs(services),
     plans: new PlanCache(),
+    residentGroups: new ResidentGroups(),
     definitionLock: new Lock(),
     defaultSettings,
     enricher: options.enricher,

@@ -10,7 +10,7 @@ export {
   type CopyFormat,
   type TextCopyFormat,
 } from "../core/formats/postgres/copy-format.ts";
-export type { RowLayout } from "../core/formats/postgres/row-messages.ts";
+export { dataRowWriter, type RowLayout } from "../core/formats/postgres/row-messages.ts";
 export { typeFromPostgres } from "../core/formats/postgres/source-types.ts";
 export {
   type BuiltInType,
@@ -49,9 +49,10 @@ export {
   typeName,
 } from "../core/types/sql-type.ts";
 export { quoteText } from "../core/types/text.ts";
-export type { Value } from "../core/types/value.ts";
+export type { Row, Value } from "../core/types/value.ts";
 export { parseDuration } from "../core/units.ts";
 export { TIME_ZONE_KEY } from "./options/settings.ts";
+export { postgresStyle } from "./results/encoding.ts";
 export type { ListedObject, Listing } from "./statements/inspect/listing.ts";
 export { Lock } from "./system/locks.ts";
 export { Lru } from "./system/lru.ts";

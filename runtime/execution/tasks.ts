@@ -17,6 +17,7 @@ import { connectorOf, sinkOf, sourceOf } from "../connectors/registry.ts";
 import { type EncodingRequest, encodeHere } from "../results/encoding.ts";
 import { mergeRuns } from "../storage/state/merge.ts";
 import { type Compaction, compact } from "../storage/tables/compaction.ts";
+import type { ReachedGroup } from "../storage/tables/key-index.ts";
 import type { SegmentDraft } from "../storage/tables/segment.ts";
 import { encodeFile } from "../storage/tables/segment-file.ts";
 import { Lock } from "../system/locks.ts";
@@ -25,6 +26,7 @@ import type { Task, TaskControl } from "../workers/task.ts";
 import type { TaskWorker } from "../workers/worker.ts";
 import { type BackupTasks, createBackupTasks } from "./backup/tasks.ts";
 import {
+  type GroupsRead,
   type Publication,
   type RowRead,
   type SnapshotQuery,
@@ -80,6 +82,7 @@ export interface Tasks extends SideTasks, ShardTasks, ReplicationTasks, BackupTa
   // Work on one snapshot.
   readonly query: Task<SnapshotQuery, void, Batch>;
   readonly readRow: Task<RowRead, Batch[]>;
+  readonly readGroups: Task<GroupsRead, ReachedGroup[]>;
   readonly changes: Task<ChangesRequest, void, Batch>;
   readonly write: Task<Write, WriteResult, LoadProgress>;
   readonly publish: Task<Publication, number, LoadProgress>;
@@ -188,6 +191,7 @@ export function createTasks(machine: WorkerContext): Tasks {
     },
     query: (query, control) => snapshots.query(query, control),
     readRow: (read) => snapshots.readRow(read),
+    readGroups: (read) => snapshots.readGroups(read),
     changes: (request, control) => snapshots.changes(request, control),
     write: (write, control) => snapshots.write(write, control),
     publish: (publication, control) => snapshots.publish(publication, control),

@@ -53,7 +53,7 @@ export const encodeHere: Encode = async ({ encoding, fields, timeZone, batches }
   }
 };
 
-function postgresStyle(timeZone: string): TextStyle {
+export function postgresStyle(timeZone: string): TextStyle {
   return {
     timeZone,
     jsonWriter(type) {

@@ -2,10 +2,11 @@ import { UserError } from "../../core/errors.ts";
 import type { Placeholders } from "../../core/plan/bind/placeholders.ts";
 import type { Statement } from "../../core/sql/ast/statement.ts";
 import { type Field, type SqlType, sameType, typeName } from "../../core/types/sql-type.ts";
-import type { Value } from "../../core/types/value.ts";
+import type { Row, Value } from "../../core/types/value.ts";
 import { columnsOf, type ResultColumn } from "../results/cells.ts";
 import type { Result } from "../results/result.ts";
 import type { Description } from "../statements/prepare.ts";
+import type { PreparedLookup } from "../statements/query/prepared-lookup.ts";
 
 type Given = Pick<Placeholders, "params" | "areTyped">;
 type Run = (given: Given, signal: AbortSignal | undefined) => Promise<Result>;
@@ -18,6 +19,7 @@ export class PreparedStatement {
   constructor(
     readonly kind: Statement["kind"],
     { parameterTypes, fields }: Description,
+    private readonly lookup: PreparedLookup,
     private readonly run: Run,
   ) {
     this.parameterTypes = parameterTypes;
@@ -41,6 +43,11 @@ export class PreparedStatement {
   /** For a protocol that reads its values itself. Each must be of its parameter's type. */
   executeTyped(values: readonly Value[], options: { readonly signal?: AbortSignal } = {}): Promise<Result> {
     return this.#execute(values, true, options.signal);
+  }
+
+  /** What `executeTyped` would give, if this is a read by key that has been executed often and its rows are at hand. */
+  rowsAtHand(values: readonly Value[]): Row[] | undefined {
+    return this.lookup.read(values);
   }
 
   async #execute(params: readonly unknown[], areTyped: boolean, signal: AbortSignal | undefined): Promise<Result> {

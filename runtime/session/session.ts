@@ -27,6 +27,7 @@ import { type CopyTarget, copyTarget } from "../statements/dml/copy.ts";
 import { execute } from "../statements/execute.ts";
 import { type Listing, listing } from "../statements/inspect/listing.ts";
 import { describeStatement } from "../statements/prepare.ts";
+import { PreparedLookup } from "../statements/query/prepared-lookup.ts";
 import { turnTaker } from "../system/turns.ts";
 import { PreparedStatement } from "./prepared-statement.ts";
 import { located } from "./statement-error.ts";
@@ -56,7 +57,7 @@ interface Parsed {
   readonly locate: (error: unknown) => unknown;
 }
 
-type RunOptions = ExecuteOptions & Placeholders;
+type RunOptions = ExecuteOptions & Placeholders & Pick<StatementContext, "onLookup">;
 
 /** One user's current database, settings and temporary objects. It runs one script at a time. */
 export class Session {
@@ -164,9 +165,11 @@ export class Session {
       throw locate(error);
     });
     const { parameterTypes } = description;
-    return new PreparedStatement(statement.kind, description, (given, signal) =>
-      this.#run({ ...parsed, planner: planner.fork(signal) }, { ...given, parameterTypes, signal }),
-    );
+    const lookup = new PreparedLookup(this.parts, this.#state, parameterTypes);
+    return new PreparedStatement(statement.kind, description, lookup, (given, signal) => {
+      const onLookup = given.areTyped ? lookup.observer() : undefined;
+      return this.#run({ ...parsed, planner: planner.fork(signal) }, { ...given, parameterTypes, signal, onLookup });
+    });
   }
 
   /** What kind of statement the text is, if it is one. */

@@ -110,6 +110,9 @@ export const LIMITS = {
   /** For reads by key, this much of the tables' columns stays in memory until no such read has come for so long. */
   keyIndexBytes: 512 * MB,
   keyIndexIdleMs: MS_PER_HOUR,
+  /** The row groups that the serving thread keeps for prepared reads by key, and for how long after the last. */
+  residentBytes: 256 * MB,
+  residentIdleMs: 5 * MS_PER_MINUTE,
   /** The size of the cache of segment lists that queries have read, with their blobs. */
   segmentCacheBytes: 32 * MB,
   /** This long after a job with so large a kernel has closed, its thread collects garbage. */

@@ -175,7 +175,7 @@ export class Connection implements Context {
   /** Undefined if the statement is SQL. */
   #command(source: Excerpt, oids: readonly number[], signal: AbortSignal): Promise<Statement | undefined> {
     return placed(source, async () => {
-      const command = parseCommand(source.text);
+      const command = parseCommand(source);
       if (!endsFailure(command)) this.transaction.checkNotFailed();
       return command && prepareCommand(this, command, oids, signal);
     });

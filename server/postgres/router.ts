@@ -90,7 +90,7 @@ export async function placed<T>({ offset }: Excerpt, work: () => Promise<T>): Pr
   try {
     return await work();
   } catch (error) {
-    if (!(error instanceof UserError && error.span)) throw error;
+    if (!(error instanceof UserError && error.span) || error instanceof PlacedError) throw error;
     const span = { start: error.span.start + offset, end: error.span.end + offset };
     throw new PlacedError(error.message, span, { cause: error });
   }

@@ -67,7 +67,7 @@ const int16 = (value: number): Buffer => sized(2, (target) => target.writeInt16B
 const int32 = (value: number): Buffer => sized(4, (target) => target.writeInt32BE(value));
 const int64 = (value: bigint): Buffer => sized(8, (target) => target.writeBigInt64BE(value));
 
-function binaryWriter(type: SqlType, style: TextStyle): BinaryWriter {
+export function binaryWriter(type: SqlType, style: TextStyle): BinaryWriter {
   const { name, isArray } = postgresTypeOf(type);
   if (isArray && type.kind === "ARRAY") return arrayWriter(oidOf({ name }), binaryWriter(type.element, style));
   switch (type.kind) {

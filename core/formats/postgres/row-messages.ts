@@ -2,11 +2,12 @@
 import type { Column } from "../../batch/batch.ts";
 import type { Address, Kernel } from "../../kernel/kernel.ts";
 import { BYTES, type Field } from "../../types/sql-type.ts";
+import type { Row } from "../../types/value.ts";
 import type { Encoder } from "../format/encoder.ts";
 import { ByteFlag, type Escaping, escapingOf, type Template, templateEncoder } from "../text/assemble.ts";
-import { binaryColumnWriter } from "./binary.ts";
+import { binaryColumnWriter, binaryWriter } from "./binary.ts";
 import type { CopyFormat, TextCopyFormat } from "./copy-format.ts";
-import { postgresColumnWriter, type TextStyle } from "./text-writer.ts";
+import { postgresColumnWriter, postgresWriter, type TextStyle } from "./text-writer.ts";
 
 export type RowLayout =
   /** For each column, whether it is sent in its binary form. */
@@ -21,6 +22,7 @@ const LETTER_ESCAPES: Readonly<Record<string, string>> = {
   "\t": "t",
   "\v": "v",
 };
+const [TUPLE_HEADER_BYTES, LENGTH_BYTES] = [7, 4];
 const ANY_LENGTH = 2 ** 31 - 1;
 
 export function rowMessageEncoder(layout: RowLayout, fields: readonly Field[], style: TextStyle): Encoder {
@@ -40,6 +42,29 @@ export function rowMessageEncoder(layout: RowLayout, fields: readonly Field[], s
       const written = writers.map((put, index) => put(kernel, columns[index]));
       return framed(kernel, tag, written, length, true);
     });
+}
+
+/** For a row or two, which take less time than a call of the kernel. `framePostgresRows` there draws the layout. */
+export function dataRowWriter(
+  areBinary: readonly boolean[],
+  fields: readonly Field[],
+  style: TextStyle,
+): (row: Row) => Buffer {
+  const writers = fields.map(({ type }, index) => (areBinary[index] ? binaryWriter : postgresWriter)(type, style));
+  return (row) => {
+    const values = row.map((value, index) => (value === null ? null : writers[index](value)));
+    let bytes = TUPLE_HEADER_BYTES + LENGTH_BYTES * values.length;
+    for (const value of values) bytes += value === null ? 0 : Buffer.byteLength(value);
+    const message = Buffer.allocUnsafe(bytes);
+    let at = message.writeUInt16BE(values.length, message.writeInt32BE(bytes - 1, message.writeUInt8(DATA_ROW)));
+    for (const value of values) {
+      const start = at + LENGTH_BYTES;
+      if (value instanceof Uint8Array) message.set(value, start);
+      const length = typeof value === "string" ? message.write(value, start) : (value?.length ?? -1);
+      at = message.writeInt32BE(length, at) + Math.max(0, length);
+    }
+    return message;
+  };
 }
 
 function framed(kernel: Kernel, tag: number, columns: readonly Address[], rows: number, isTuple: boolean): Column {

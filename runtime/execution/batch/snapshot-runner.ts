@@ -20,7 +20,7 @@ import { sourceOf } from "../../connectors/registry.ts";
 import { newSpillPath } from "../../storage/directory/own-files.ts";
 import { FileSet } from "../../storage/directory/stored-bytes.ts";
 import { JobState } from "../../storage/state/job-state.ts";
-import { KeyIndexes } from "../../storage/tables/key-index.ts";
+import { KeyIndexes, type ReachedGroup } from "../../storage/tables/key-index.ts";
 import type { TableLayout } from "../../storage/tables/layout.ts";
 import { readKeys, readSnapshot, type TableVersion } from "../../storage/tables/table-reader.ts";
 import { type KnownPartitions, TableWriter, type Written } from "../../storage/tables/table-writer.ts";
@@ -84,6 +84,11 @@ export interface Publication {
   readonly deletes?: boolean;
 }
 
+export interface GroupsRead extends Omit<RowRead, "keys"> {
+  readonly segmentIds: readonly number[];
+  readonly key: Row;
+}
+
 export interface Upload extends Omit<UploadedBody, "fields"> {
   readonly target: Target;
 }
@@ -121,6 +126,10 @@ export class SnapshotRunner {
 
   readRow({ version, keys, fields }: RowRead): Promise<Batch[]> {
     return Array.fromAsync(readKeys(this.#context(), this.#deserialize(version), keys, fields, this.#keyIndexes));
+  }
+
+  readGroups({ version, segmentIds, key, fields }: GroupsRead): Promise<ReachedGroup[]> {
+    return this.#keyIndexes.groupsReaching(this.#context(), this.#deserialize(version), segmentIds, key, fields);
   }
 
   changes(request: ChangesRequest, control: TaskControl<Batch>): Promise<void> {

@@ -1,6 +1,9 @@
 import type { BindContext } from "../../../core/plan/bind/index.ts";
 import type { Placeholders } from "../../../core/plan/bind/placeholders.ts";
+import type { PointLookup } from "../../../core/plan/point-lookup.ts";
+import type { Literal } from "../../../core/types/expression.ts";
 import { semanticsOf } from "../../../core/types/semantics.ts";
+import type { Row } from "../../../core/types/value.ts";
 import type { Access } from "../../access/access.ts";
 import type { CatalogObject } from "../../catalog/objects/definitions.ts";
 import type { Options } from "../../connectors/connector/connector.ts";
@@ -14,7 +17,10 @@ import { Planner } from "../../planner/planner.ts";
 import { type NameScope, Resolver, type SystemViews } from "../../planner/resolver.ts";
 import type { Changelogs } from "../../services/changelogs.ts";
 import type { Services } from "../../services/services.ts";
+import type { ResidentGroups } from "../../storage/tables/resident-groups.ts";
+import type { TableVersion } from "../../storage/tables/table-reader.ts";
 import type { Lock } from "../../system/locks.ts";
+import type { Serialized } from "../../workers/serialized.ts";
 
 export interface EngineParts extends Services {
   /** The caller's rights. */
@@ -22,6 +28,7 @@ export interface EngineParts extends Services {
   readonly supervisor: Supervisor;
   readonly changelogs: Changelogs;
   readonly plans: PlanCache;
+  readonly residentGroups: ResidentGroups;
   /** Held by whatever changes the catalog, from its checks to its commit. */
   readonly definitionLock: Lock;
   /** What every session starts with, and RESET returns to. */
@@ -48,6 +55,16 @@ export interface StatementContext extends EngineParts {
   readonly warn: Warn;
   /** Whether a query goes on, and gives its changes. */
   readonly follow?: boolean;
+  readonly onLookup?: (done: LookupDone) => void;
+}
+
+/** A point lookup that has passed every check, and what it reads. */
+export interface LookupDone {
+  readonly lookup: PointLookup;
+  readonly values: readonly Literal[];
+  readonly keys: readonly Row[];
+  readonly version: TableVersion;
+  readonly serializedVersion: Serialized<TableVersion>;
 }
 
 export function newContext(
@@ -57,19 +74,20 @@ export function newContext(
     signal,
     warn,
     follow,
+    onLookup,
     params,
     areTyped,
     parameterTypes,
     systemViews,
     planner = new Planner(),
-  }: Pick<StatementContext, "signal" | "warn" | "follow"> &
+  }: Pick<StatementContext, "signal" | "warn" | "follow" | "onLookup"> &
     Partial<Pick<StatementContext, "planner">> &
     Placeholders & { readonly systemViews?: SystemViews },
 ): StatementContext {
   const settings = readSettings(session.settings);
   const resolver = new Resolver(parts.catalog, session, systemViews, parts.access, warn);
   const binding = { catalog: resolver, ...semanticsOf(settings), params, areTyped, parameterTypes };
-  return { ...parts, session, settings, resolver, binding, planner, signal, warn, follow };
+  return { ...parts, session, settings, resolver, binding, planner, signal, warn, follow, onLookup };
 }
 
 /** The statuses of tables, as far as the caller may be told of them. */

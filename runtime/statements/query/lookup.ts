@@ -24,9 +24,10 @@ import { requireColumns } from "./bound-columns.ts";
 /** Undefined, with nothing read, unless the terms fix the key that the table has now, and test nothing else. */
 export function lookUp(
   context: StatementContext,
-  { tableId, columns, terms, fields, positions }: PointLookup,
+  lookup: PointLookup,
   values: readonly Literal[],
 ): Promise<Batch[]> | undefined {
+  const { tableId, columns, terms, fields, positions } = lookup;
   const { catalog, resolver, storage, workers } = context;
   const table = storedTable(context, tableId);
   const { layout } = table;
@@ -40,9 +41,11 @@ export function lookUp(
   resolver.readTableIds.add(tableId);
   return withinBudget({ signal: context.signal }, async ({ signal }) => {
     using _pin = storage.pin(tableId);
-    const version = serializedVersion({ layout, segments: catalog.segments.liveAt(tableId, catalog.lastCommit) });
-    const found = await workers.lookup.call("readRow", { version, keys, fields }, { signal });
-    return found.map((batch) => pickColumns(batch, positions));
+    const version = { layout, segments: catalog.segments.liveAt(tableId, catalog.lastCommit) };
+    const packed = serializedVersion(version);
+    const found = workers.lookup.call("readRow", { version: packed, keys, fields }, { signal });
+    context.onLookup?.({ lookup, values, keys, version, serializedVersion: packed });
+    return (await found).map((batch) => pickColumns(batch, positions));
   });
 }
 

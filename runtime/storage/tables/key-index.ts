@@ -6,7 +6,7 @@
 
 import { type Batch, byteSize, type Column } from "../../../core/batch/batch.ts";
 import { concatBatches, sliceBatch } from "../../../core/batch/reshape.ts";
-import { cellReader } from "../../../core/batch/values.ts";
+import { batchOf, cellReader } from "../../../core/batch/values.ts";
 import { openParquet, type ParquetFile } from "../../../core/formats/parquet/reader.ts";
 import { MemoryAccount } from "../../../core/memory.ts";
 import type { Field } from "../../../core/types/sql-type.ts";
@@ -27,6 +27,14 @@ interface Group extends Omit<Batch, "columns"> {
   readonly columns: Map<string, Column>;
   /** The row's key with this one. */
   compare(row: number, key: Row): number;
+}
+
+/** The first row group of a segment that reaches some key, or else its last. */
+export interface ReachedGroup {
+  readonly segmentId: number;
+  readonly number: number;
+  readonly isLast: boolean;
+  readonly batch: Batch;
 }
 
 type RowRange = readonly [start: number, end: number];
@@ -69,6 +77,23 @@ export class KeyIndexes {
     });
   }
 
+  /** For a caller that keeps the groups itself. */
+  groupsReaching(
+    context: SegmentContext,
+    version: TableVersion,
+    segmentIds: readonly number[],
+    key: Row,
+    fields: readonly Field[],
+  ): Promise<ReachedGroup[]> {
+    return this.#searching.exclusive(async () => {
+      const indexes = await this.#indexesOf(version);
+      const segments = version.segments.filter(({ id }) => segmentIds.includes(id));
+      return Array.fromAsync(segments, (segment) =>
+        (indexes.get(segment.id) as SegmentIndex).groupReaching({ context, segment, fields, freeShare: 0 }, key),
+      );
+    });
+  }
+
   /** It forgets the partition's segments that have been merged away. */
   async #indexesOf({ layout, segments }: TableVersion): Promise<Map<number, SegmentIndex>> {
     const keyFields = layout.key.map((index) => layout.fields[index]);
@@ -104,6 +129,29 @@ export class KeyIndexes {
   }
 }
 
+/** Compares a row's key with another. */
+export function keyComparer(keyColumns: readonly Column[]): Group["compare"] {
+  const readers = keyColumns.map(cellReader);
+  return (row, key) => {
+    let order = 0;
+    for (let at = 0; order === 0 && at < readers.length; at++) order = compareValues(readers[at](row), key[at]);
+    return order;
+  };
+}
+
+/** If no row of the group has the key, the range is empty and lies where one would. */
+export function rowsWithKey(length: number, compare: Group["compare"], key: Row): RowRange {
+  let start = 0;
+  for (let high = length; start < high; ) {
+    const middle = (start + high) >>> 1;
+    if (compare(middle, key) < 0) start = middle + 1;
+    else high = middle;
+  }
+  let end = start;
+  while (end < length && compare(end, key) === 0) end++;
+  return [start, end];
+}
+
 interface Search {
   readonly context: SegmentContext;
   readonly segment: Segment;
@@ -133,19 +181,31 @@ class SegmentIndex {
       for (let group = await this.#firstGroupReaching(search, key); group < this.groups; group++) {
         if (!this.#kept[group] && this.#sideOf(group, key) === "above") break;
         const { length, compare } = this.#kept[group] ?? (await this.#load(search, group));
-        let row = 0;
-        for (let end = length; row < end; ) {
-          const middle = (row + end) >>> 1;
-          if (compare(middle, key) < 0) row = middle + 1;
-          else end = middle;
-        }
-        const start = row;
-        while (row < length && compare(row, key) === 0) row++;
-        if (row > start) rowsByGroup.getOrInsert(group, []).push([start, row]);
-        if (row < length) break;
+        const [start, end] = rowsWithKey(length, compare, key);
+        if (end > start) rowsByGroup.getOrInsert(group, []).push([start, end]);
+        if (end < length) break;
       }
     }
     return rowsByGroup.size === 0 ? undefined : (fields) => this.#rows(search, rowsByGroup, fields);
+  }
+
+  async groupReaching(search: Search, key: Row): Promise<ReachedGroup> {
+    const { segment, fields } = search;
+    const number = Math.min(await this.#firstGroupReaching(search, key), this.groups - 1);
+    const distinct = [...new Map(fields.map((field) => [field.name, field])).values()];
+    const { length, columns, weights } =
+      number < 0
+        ? batchOf(
+            distinct.map(({ type }) => type),
+            [],
+          )
+        : await this.#columns(search, number, distinct);
+    const batch = {
+      length,
+      weights,
+      columns: fields.map(({ name }) => columns[distinct.findIndex((field) => field.name === name)]),
+    };
+    return { segmentId: segment.id, number: Math.max(0, number), isLast: number === this.groups - 1, batch };
   }
 
   async *#rows(
@@ -194,14 +254,9 @@ class SegmentIndex {
     const others = takesOthers ? search.fields.filter(({ name }) => !keyFields.some((key) => key.name === name)) : [];
     const fields = [...keyFields, ...others];
     const { length, columns, weights } = await this.#read(search, group, fields);
-    const readers = columns.slice(0, keyFields.length).map(cellReader);
-    const compare = (row: number, key: Row): number => {
-      let order = 0;
-      for (let at = 0; order === 0 && at < readers.length; at++) order = compareValues(readers[at](row), key[at]);
-      return order;
-    };
-    const loaded = { length, weights, columns: new Map(), compare };
-    this.#lastKeys[group] = readers.map((read) => read(length - 1));
+    const keyColumns = columns.slice(0, keyFields.length);
+    const loaded = { length, weights, columns: new Map(), compare: keyComparer(keyColumns) };
+    this.#lastKeys[group] = keyColumns.map((column) => cellReader(column)(length - 1));
     if (search.freeShare > 0) {
       this.#kept[group] = loaded;
       this.bytes += weights?.byteLength ?? 0;

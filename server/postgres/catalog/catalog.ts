@@ -1,7 +1,8 @@
 /** Answers one connection's queries of `pg_catalog`, from a mirror of what its user may see at that moment. */
-import type { Engine, Page, RowLayout, Session } from "../../../runtime/engine.ts";
+import type { Engine, Session } from "../../../runtime/engine.ts";
+import { HeldRows } from "../statements/held-rows.ts";
 import { postgresZoneOf } from "../statements/settings.ts";
-import type { Outcome, Rows, Statement } from "../statements/statement.ts";
+import type { Outcome, Statement } from "../statements/statement.ts";
 import type { Transaction } from "../statements/transaction.ts";
 import type { ColumnDescription } from "../wire/backend.ts";
 import { PostgresError } from "../wire/errors.ts";
@@ -51,7 +52,7 @@ export class Catalog {
     const columns = row.list(() => readColumn(row));
     const run = async (args: readonly Argument[], signal: AbortSignal): Promise<Outcome> => ({
       tag: "SELECT",
-      rows: new CatalogRows(columns, (areBinary) => this.#rowsOf(query, args, areBinary, signal)),
+      rows: new HeldRows(columns, (areBinary) => this.#rowsOf(query, args, areBinary, signal)),
     });
     return { parameterOids: query.oids, columns, run };
   }
@@ -61,7 +62,7 @@ export class Catalog {
     args: readonly Argument[],
     areBinary: readonly boolean[],
     signal: AbortSignal,
-  ): Promise<Frame[]> {
+  ): Promise<Buffer[]> {
     const formats = (flags: readonly boolean[]) => listOf(flags, (isBinary) => uint16(Number(isBinary)));
     const values = [
       ...formats(args.map(({ isBinary }) => isBinary)),
@@ -75,7 +76,7 @@ export class Catalog {
       const [name, value, isLocal]: [string | null, string | null, boolean | null] = JSON.parse(message);
       this.transaction[isLocal ? "setLocally" : "setLastingly"](String(name).toLowerCase(), value);
     }
-    return answers.filter(({ tag }) => tag === "D");
+    return answers.flatMap(({ tag, body }) => (tag === "D" ? message(tag, [body]) : []));
   }
 
   /** Parses the query and sends the requests, in a transaction that can only read and that is rolled back. */
@@ -108,24 +109,4 @@ function readColumn(fields: FieldReader): ColumnDescription {
   fields.bytes(6);
   const [oid, bytes, modifier] = [fields.int32() >>> 0, (fields.uint16() << 16) >> 16, fields.int32(), fields.uint16()];
   return { name, oid, bytes, modifier };
-}
-
-/** The query runs at the first read, which says in what form its values are wanted. */
-class CatalogRows implements Rows {
-  readonly areLive = false;
-  areOver = false;
-  #unread: Frame[] | undefined;
-
-  constructor(
-    readonly columns: readonly ColumnDescription[],
-    private readonly fetch: (areBinary: readonly boolean[]) => Promise<Frame[]>,
-  ) {}
-
-  async *read(most: number, layout: RowLayout): AsyncGenerator<Page> {
-    if (layout.kind !== "rows") throw new PostgresError("unsupported", "COPY cannot read the catalog.");
-    this.#unread ??= await this.fetch(layout.areBinary);
-    const rows = this.#unread.splice(0, most);
-    this.areOver = rows.length < most;
-    yield { bytes: Buffer.concat(rows.map(({ tag, body }) => message(tag, [body]))), count: rows.length };
-  }
 }

@@ -77,12 +77,16 @@ const RULES: Readonly<Record<string, (cursor: Cursor) => Command | undefined>> =
 };
 
 /** The text is one statement. */
-export function parseCommand(text: string): Command | undefined {
+export function parseCommand({ text, offset }: Excerpt): Command | undefined {
   const cursor = cursorOver(text);
   const { key } = cursor.next();
   const command = Object.hasOwn(RULES, key) ? RULES[key](cursor) : undefined;
   if (command && !atStatementEnd(cursor)) cursor.fail("the end of the statement");
-  return command;
+  const moved = (part: Excerpt): Excerpt => ({ ...part, offset: offset + part.offset });
+  if (command?.kind === "declare") return { ...command, query: moved(command.query) };
+  return command?.kind === "copyOut" && "text" in command.source
+    ? { ...command, source: moved(command.source) }
+    : command;
 }
 
 /** Cursors and statements have the names that the protocol's messages give them, so these are folded as in Postgres. */

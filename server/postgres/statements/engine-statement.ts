@@ -2,11 +2,14 @@
 import {
   cellText,
   columnsChangedError,
+  dataRowWriter,
   Lru,
   oidOf,
   type PreparedStatement,
+  postgresStyle,
   postgresTypeOf,
   type Result,
+  type Row,
   type Session,
   type SqlType,
   sameType,
@@ -16,6 +19,8 @@ import {
 } from "../../../runtime/engine.ts";
 import type { ColumnDescription } from "../wire/backend.ts";
 import type { Argument } from "../wire/frontend.ts";
+import { rememberingLast } from "../wire/remembering.ts";
+import { HeldRows } from "./held-rows.ts";
 import { declaredType, exactType, parameterReader, textOf } from "./parameters.ts";
 import { ResultRows } from "./result-rows.ts";
 import { commandTagOf, mayWrite } from "./script.ts";
@@ -38,10 +43,19 @@ export function runOnce(context: EngineContext, text: string, signal: AbortSigna
   return outcomeOf(context, { text, writes: mayWrite(text), run, signal });
 }
 
+/** What reads the values and writes the rows of one execution. The next one mostly needs the same. */
+interface Codec {
+  readonly prepared: PreparedStatement;
+  readonly settings: Session["settings"];
+  readonly readers: readonly ((text: string) => Value)[];
+  rowWriter(areBinary: readonly boolean[]): (row: Row) => Buffer;
+}
+
 export class EngineStatement implements Statement {
   readonly parameterOids: readonly number[];
   readonly columns: readonly ColumnDescription[] | undefined;
   readonly #writes: boolean;
+  #codec: Codec | undefined;
   #variants: Lru<string, PreparedStatement> | undefined;
 
   private constructor(
@@ -74,12 +88,24 @@ export class EngineStatement implements Statement {
     const types = described.map((type, index) => exactType(type, texts[index]));
     const areSame = types.every((type, index) => type === described[index] || sameType(type, described[index]));
     const prepared = areSame ? this.prepared : await this.#variantFor(types, signal);
-    const values = texts.map(
-      (value, index): Value =>
-        value === null ? null : parameterReader(types[index], index + 1, context.session.settings)(value),
-    );
+    const { readers, rowWriter } = this.#codecOf(prepared);
+    const values = texts.map((value, index) => (value === null ? null : readers[index](value)));
+    const rows = prepared.rowsAtHand(values);
+    if (rows && columns)
+      return { tag: "SELECT", rows: new HeldRows(columns, (areBinary) => rows.map(rowWriter(areBinary))) };
     const run = (): Promise<Result> => prepared.executeTyped(values, { signal });
     return outcomeOf(context, { text, writes: this.#writes, run, signal, promised: { columns } });
+  }
+
+  #codecOf(prepared: PreparedStatement): Codec {
+    const { settings } = this.context.session;
+    if (this.#codec?.prepared === prepared && this.#codec.settings === settings) return this.#codec;
+    const readers = prepared.parameterTypes.map((type, index) => parameterReader(type, index + 1, settings));
+    const rowWriter = rememberingLast((areBinary: readonly boolean[]) =>
+      dataRowWriter(areBinary, prepared.fields ?? [], postgresStyle(settings.timeZone)),
+    );
+    this.#codec = { prepared, settings, readers, rowWriter };
+    return this.#codec;
   }
 
   async #variantFor(exact: readonly SqlType[], signal: AbortSignal): Promise<PreparedStatement> {

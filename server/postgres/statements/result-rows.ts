@@ -25,7 +25,8 @@ export class ResultRows implements Rows {
   }
 
   async *#take(most: number): AsyncGenerator<Batch> {
-    for (let left = most; left > 0; ) {
+    for (let taken = 0; taken < most; ) {
+      const left = most - taken;
       const batch = this.#rest ?? (await this.#batches.next()).value;
       this.#rest = undefined;
       if (!batch) {
@@ -34,12 +35,12 @@ export class ResultRows implements Rows {
       }
       if (batch.length === 0) {
         // This marks a consistent state of a changelog, and the next change may be long in coming.
-        if (this.areLive && left < most) return;
+        if (this.areLive && taken > 0) return;
         continue;
       }
       if (batch.length > left) this.#rest = sliceBatch(batch, left, batch.length);
       yield this.#rest ? sliceBatch(batch, 0, left) : batch;
-      left -= batch.length;
+      taken += batch.length;
     }
   }
 }

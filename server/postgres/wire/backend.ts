@@ -1,6 +1,7 @@
 /** The messages that the server sends, but for rows, which `core/formats/postgres/row-messages.ts` makes. */
 import type { Report } from "./errors.ts";
 import { type Field, int32, letter, listOf, message, uint16 } from "./fields.ts";
+import { rememberingLast } from "./remembering.ts";
 
 export interface ColumnDescription {
   readonly name: string;
@@ -45,8 +46,16 @@ export function parameterDescription(oids: readonly number[]): Buffer {
   return message("t", listOf(oids, int32));
 }
 
+const descriptions = new WeakMap<readonly ColumnDescription[], (areBinary: readonly boolean[]) => Buffer>();
+
 /** No column is said to come from a table, or JDBC would ask the catalog about each. */
 export function rowDescription(columns: readonly ColumnDescription[], areBinary: readonly boolean[] = []): Buffer {
+  return descriptions.getOrInsertComputed(columns, () => rememberingLast((formats) => describeRow(columns, formats)))(
+    areBinary,
+  );
+}
+
+function describeRow(columns: readonly ColumnDescription[], areBinary: readonly boolean[]): Buffer {
   const fieldsOf = ({ name, oid, bytes, modifier }: ColumnDescription, index: number): Field[] => [
     name,
     ...[int32(0), uint16(0), int32(oid), uint16(bytes), int32(modifier), uint16(Number(areBinary[index] ?? false))],
@@ -54,9 +63,7 @@ export function rowDescription(columns: readonly ColumnDescription[], areBinary:
   return message("T", [uint16(columns.length), ...columns.flatMap(fieldsOf)]);
 }
 
-export function commandComplete(tag: string): Buffer {
-  return message("C", [tag]);
-}
+export const commandComplete = rememberingLast((tag: string) => message("C", [tag]));
 
 export function copyStart(direction: "in" | "out", isBinary: boolean, columnCount: number): Buffer {
   const formats = new Array<number>(columnCount).fill(Number(isBinary));
