@@ -26,6 +26,14 @@ export function firstOutside(mask: RowMask, start: number, end: number): number 
   return Math.min(row, end);
 }
 
+/** The rows of one mask that the other lacks. */
+export function maskWithout(mask: RowMask, other: RowMask | undefined): RowMask {
+  if (!other) return mask;
+  const rest = new Uint8Array(mask.length);
+  for (let index = 0; index < mask.length; index++) rest[index] = mask[index] & ~other[index];
+  return rest;
+}
+
 /** Those in a range, ascending. */
 export function rowsOfMask(mask: RowMask, start: number, end: number): Int32Array {
   const rows = new Int32Array(countRows(mask.subarray(start >>> 3, Math.ceil(end / 8))));

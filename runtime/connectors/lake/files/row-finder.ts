@@ -5,12 +5,12 @@
 import type { Batch } from "../../../../core/batch/batch.ts";
 import type { Kernel } from "../../../../core/kernel/kernel.ts";
 import { concatSlots } from "../../../../core/kernel/slots.ts";
-import { MemoryAccount } from "../../../../core/memory.ts";
 import { isFloating } from "../../../../core/types/sql-type.ts";
 import { politely } from "../../../system/turns.ts";
 import type { DataFile, RowMask } from "../contract/files.ts";
 import type { LakeField } from "../contract/schema.ts";
 import { type ColumnStatistics, mayOverlap, NO_VALUES, withColumn } from "./bounds.ts";
+import { FileCache } from "./file-cache.ts";
 import { addRow, hasRow } from "./masks.ts";
 import { type FileAccess, readDataFile } from "./read-file.ts";
 import { HashedRows, hashesOf, NO_ROW } from "./row-hashes.ts";
@@ -72,10 +72,7 @@ export interface SearchContext {
 }
 
 export class RowFinder implements Disposable {
-  /** By path and fields. */
-  readonly #indexes = new Map<string, { readonly path: string; readonly rows: HashedRows }>();
-  readonly #account = new MemoryAccount("elastic");
-  #bytes = 0;
+  readonly #indexes = new FileCache<HashedRows>(({ bytes }) => bytes);
 
   /** Adds the file's wanted rows to the mask, unless they are in it, and takes them off the counts. Returns their positions. */
   async mark(context: SearchContext, file: DataFile, { wanted, counts }: Search, mask: RowMask): Promise<Int32Array> {
@@ -108,34 +105,17 @@ export class RowFinder implements Disposable {
 
   /** Forgets every other file. */
   retain(files: readonly DataFile[]): void {
-    const live = new Set(this.#indexes.size > 0 ? files.map(({ path }) => path) : []);
-    for (const [key, { path }] of this.#indexes) if (!live.has(path)) this.#forget(key);
+    this.#indexes.retain(files);
   }
 
   [Symbol.dispose](): void {
-    this.#indexes.clear();
-    this.#account[Symbol.dispose]();
+    this.#indexes[Symbol.dispose]();
   }
 
-  async #indexOf({ table, kernel }: SearchContext, file: DataFile, fields: readonly LakeField[]): Promise<HashedRows> {
-    const key = JSON.stringify([file.path, fields.map(({ id, type }) => [id, type])]);
-    const known = this.#indexes.get(key);
-    if (known) return known.rows;
-    const parts: Int32Array[] = [];
-    for await (const batch of politely(readDataFile(table, file, fields, { kernel })))
-      parts.push(hashesOf(kernel, batch));
-    const rows = new HashedRows(parts);
-    this.#indexes.set(key, { path: file.path, rows });
-    this.#bytes += rows.bytes;
-    this.#account.hold(this.#bytes);
-    // Every search meets the files in the same order, so forgetting the oldest would keep none of them for the next.
-    while (this.#bytes > this.#account.allowedBytes) this.#forget([...this.#indexes.keys()].at(-1) as string);
-    return rows;
-  }
-
-  #forget(key: string): void {
-    this.#bytes -= this.#indexes.get(key)?.rows.bytes ?? 0;
-    this.#indexes.delete(key);
-    this.#account.hold(this.#bytes);
+  #indexOf({ table, kernel }: SearchContext, file: DataFile, fields: readonly LakeField[]): Promise<HashedRows> {
+    return this.#indexes.get(file.path, JSON.stringify(fields.map(({ id, type }) => [id, type])), async () => {
+      const batches = politely(readDataFile(table, file, fields, { kernel }));
+      return new HashedRows(await Array.fromAsync(batches, (batch) => hashesOf(kernel, batch)));
+    });
   }
 }

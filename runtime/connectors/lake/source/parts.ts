@@ -1,4 +1,5 @@
 /** A part is what any thread can read alone of a snapshot or of its changes: a row group, or files that are merged by key. */
+
 import { type Batch, isValid, negate, pickColumns, weightAt } from "../../../../core/batch/batch.ts";
 import { concatBatches, sliceBatch } from "../../../../core/batch/reshape.ts";
 import { rowsWhere } from "../../../../core/batch/selection.ts";
@@ -33,6 +34,7 @@ import { DataFileReader, type FileAddress } from "../files/read-file.ts";
 import { mergeVersions, placeAmong, versionedFields } from "../files/versions.ts";
 import { ADVICE } from "./binding.ts";
 import type { MergeReading } from "./difference.ts";
+import { RowPicker } from "./picked-rows.ts";
 import { ShadowKeys } from "./shadows.ts";
 
 export interface LakeDecoding extends Decoding, Pick<ReadableTable, "nameMapping" | "versioning"> {
@@ -56,6 +58,8 @@ interface FilePart extends MaskedFile {
   readonly fromRow: number;
   readonly toRow: number;
   readonly shadows: readonly FileAddress[];
+  /** Set, in place of `skipped`, if only these few rows are wanted. The part is then a whole row group. */
+  readonly rows?: Int32Array;
   readonly weight: 1 | -1;
 }
 
@@ -111,6 +115,7 @@ export class PartDecoder {
 }
 
 export class PartReader {
+  readonly picker: RowPicker;
   readonly #files: DataFileReader;
   /** It reads the fields, and after them those of the key that are not among them. */
   #keyedFiles: { readonly reader: DataFileReader; readonly key: readonly number[] } | undefined;
@@ -121,6 +126,7 @@ export class PartReader {
     private readonly store: ObjectStore,
     private readonly kernel: Kernel,
   ) {
+    this.picker = new RowPicker(this.#readerOf(decoding.fields, []));
     this.#files = this.#readerOf(
       decoding.fields,
       this.#hintsOver(decoding.fields, () => true),
@@ -135,10 +141,15 @@ export class PartReader {
   }
 
   async *#fileRows(part: FilePart): AsyncGenerator<Omit<PartPiece, "skippedRows">> {
-    const rows = part.shadows.length > 0 ? this.#unshadowedRows(part) : this.#files.read(part.file, part);
-    for await (const { batch, endRow, filteredRows } of rows) {
+    for await (const { batch, endRow, filteredRows } of await this.#rowsOf(part)) {
       yield { batch: part.weight < 0 ? negate(batch) : batch, filteredRows, next: { fromRow: endRow } };
     }
+  }
+
+  async #rowsOf(part: FilePart): Promise<AsyncIterable<FileRows> | FileRows[]> {
+    const { rows, shadows, file, toRow } = part;
+    if (rows) return [{ batch: await this.picker.pick({ ...part, rows }), endRow: toRow, filteredRows: 0 }];
+    return shadows.length > 0 ? this.#unshadowedRows(part) : this.#files.read(file, part);
   }
 
   async *#unshadowedRows(part: FilePart): AsyncGenerator<FileRows> {

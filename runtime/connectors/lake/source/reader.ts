@@ -59,6 +59,7 @@ export class LakeReader implements SourceReader {
 
   async close(): Promise<void> {
     await this.#lastPoll?.return(undefined);
+    this.#scan?.retain([]);
   }
 
   async *#poll(
@@ -118,7 +119,9 @@ export class LakeReader implements SourceReader {
     const { timeMs } = target;
     try {
       const before = snapshot === null ? [] : await table.files(await this.#require(table, snapshot));
-      const readings = difference(table, before, await table.files(target), scan.decoding.takesUpserts);
+      const after = await table.files(target);
+      const readings = difference(table, before, after, scan.decoding.takesUpserts);
+      scan.retain(after);
       for await (const { progress, ...piece } of scan.read(table, readings, start, timeMs)) {
         const moved = this.#moved({ tableId, fields, snapshot, target: target.id, ...progress });
         yield { ...moved, ...piece, arrivedMs: timeMs, isPartial: snapshot !== null };

@@ -1,13 +1,15 @@
 /** Reads a list of readings in order. It cuts them into parts, and in a backlog has side workers read some ahead. */
+import { rowsBetween } from "../../../../core/batch/selection.ts";
 import { doesWork } from "../../../../core/physical/fragments.ts";
 import { LIMITS } from "../../../system/limits.ts";
+import { Lru } from "../../../system/lru.ts";
 import type { Machine } from "../../../system/machine.ts";
 import type { TaskWorker } from "../../../workers/worker.ts";
 import type { SourcePiece, SourceRequest } from "../../connector/source.ts";
 import { AheadQueue } from "../../reading/ahead-queue.ts";
 import type { DataFile, RowMask } from "../contract/files.ts";
 import type { ReadableTable, Versioning } from "../contract/table.ts";
-import { emptyMask, firstOutside } from "../files/masks.ts";
+import { emptyMask, firstOutside, maskWithout, rowsOfMask } from "../files/masks.ts";
 import { openDataFile } from "../files/open-file.ts";
 import { addressOf } from "../files/read-file.ts";
 import { type KeyedFile, sortedRunsOf } from "../files/versions.ts";
@@ -45,9 +47,14 @@ interface Queued {
 /** A file of no more rows is one part, so its footer need not be read in order to cut it. */
 const MOST_UNCUT_ROWS = 1 << 17;
 const LEAST_AHEAD = 3;
+/** Beyond it, picking rows one by one costs more than decoding their row groups does. */
+const MOST_PICKED_SHARE = 1 / 64;
+const KEPT_FOOTERS = 1000;
 
 export class LakeScan {
   readonly #reader: PartReader;
+  /** By path, where the row groups of a file begin. */
+  readonly #starts = new Lru<string, readonly number[]>(KEPT_FOOTERS);
   readonly #queue: AheadQueue<Queued, TaskWorker<LakeTasks>, PartPiece>;
 
   constructor(
@@ -64,6 +71,11 @@ export class LakeScan {
       on: (worker, { part }, claim, signal) =>
         worker.call("decodeLakePart", { decoding, fragments, claim, part }, { signal }),
     });
+  }
+
+  /** Forgets what it has kept of any other file. */
+  retain(files: readonly DataFile[]): void {
+    this.#reader.picker.retain(files);
   }
 
   /** `timeMs` is the row time of files that do not say when they were added. */
@@ -90,7 +102,8 @@ export class LakeScan {
         for await (const queued of this.#partsOf(table, reading, index, index === from.reading ? from : {}, timeMs)) {
           needsHelp ||=
             2 * (bytesTotal - done.bytesDone) > backlog && performance.now() - startedMs >= LIMITS.readAheadMs;
-          queue.add(queued, needsHelp);
+          // Only this thread keeps the row groups that rows are picked from.
+          queue.add(queued, needsHelp && !(queued.part.kind === "file" && queued.part.rows));
           while (isFull()) yield* this.#readFirst(done);
         }
       }
@@ -136,7 +149,8 @@ export class LakeScan {
       return yield { ...whole, part: { ...reading, ...runs, pastKey, timeMs }, bytes: bytesOf(reading) };
     }
     const { file, weight } = reading;
-    const skipped = await this.#skipped(table, reading);
+    const { skipped, rows } = await this.#selection(table, reading);
+    if (rows?.length === 0) return;
     const masked = {
       kind: "file",
       file: addressOf(file),
@@ -144,11 +158,18 @@ export class LakeScan {
       weight,
       shadows: reading.shadows?.map(addressOf) ?? [],
     } as const;
-    const starts = await startsOf(table, file);
+    const starts = await this.#startsOf(table, file);
     for (const [group, toRow] of starts.slice(1).entries()) {
       const fromRow = Math.max(starts[group], from.fromRow ?? 0);
-      if ((skipped ? firstOutside(skipped, fromRow, toRow) : fromRow) >= toRow) continue;
-      const part = { ...masked, fromRow, toRow, timeMs: (weight > 0 && !reading.other && file.addedMs) || timeMs };
+      const picked = rows && { rows: rowsBetween(rows, fromRow, toRow), fromRow: starts[group] };
+      if (picked?.rows.length === 0 || (skipped ? firstOutside(skipped, fromRow, toRow) : fromRow) >= toRow) continue;
+      const part = {
+        ...masked,
+        fromRow,
+        toRow,
+        ...picked,
+        timeMs: (weight > 0 && !reading.other && file.addedMs) || timeMs,
+      };
       const bytes = Math.floor((file.bytes * (toRow - fromRow)) / file.rows);
       yield { ...whole, part, bytes, ...(toRow < file.rows && { end: { reading: index, fromRow: toRow } }) };
     }
@@ -158,19 +179,25 @@ export class LakeScan {
     return file.deletes ? table.deletedRows(file, this.request.kernel) : undefined;
   }
 
-  /** The rows that the file lacks, and those that its other state has too. */
-  async #skipped(table: ReadableTable, { file, other }: FileReading): Promise<RowMask | undefined> {
+  /** The rows that the file has and its other state lacks: as a list if they are few, and else by those that are left out. */
+  async #selection(
+    table: ReadableTable,
+    { file, other }: FileReading,
+  ): Promise<{ skipped?: RowMask; rows?: Int32Array }> {
     const own = await this.#deleted(table, file);
-    if (!other) return own;
-    const others = (await this.#deleted(table, other)) ?? emptyMask(file.rows);
-    return others.map((bits, index) => ~bits | (own?.[index] ?? 0));
+    if (!other) return { skipped: own };
+    const wanted = maskWithout((await this.#deleted(table, other)) ?? emptyMask(file.rows), own);
+    const rows = rowsOfMask(wanted, 0, file.rows);
+    return rows.length <= file.rows * MOST_PICKED_SHARE ? { rows } : { skipped: wanted.map((bits) => ~bits) };
   }
-}
 
-async function startsOf({ store }: ReadableTable, file: DataFile): Promise<readonly number[]> {
-  if (file.rows <= MOST_UNCUT_ROWS || file.format !== "parquet") return [0, file.rows];
-  using opened = await openDataFile(store, file);
-  return opened.starts;
+  async #startsOf({ store }: ReadableTable, file: DataFile): Promise<readonly number[]> {
+    if (file.rows <= MOST_UNCUT_ROWS || file.format !== "parquet") return [0, file.rows];
+    const known = this.#starts.get(file.path);
+    if (known) return known;
+    using opened = await openDataFile(store, file);
+    return this.#starts.set(file.path, opened.starts);
+  }
 }
 
 function bytesOf(reading: Reading): number {

@@ -1,10 +1,11 @@
 /** What both lake formats must do. The catalog `other` is the same warehouse as another data directory sees it. */
 import { describe, expect, test } from "bun:test";
-import { readdirSync, rmSync, statSync, writeFileSync } from "node:fs";
+import { existsSync, readdirSync, rmSync, statSync, utimesSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { iceberg } from "../../../../runtime/connectors/iceberg/format.ts";
 import { LakePlace } from "../../../../runtime/connectors/lake/contract/options.ts";
 import { paimon } from "../../../../runtime/connectors/paimon/format.ts";
+import { backup, restore } from "../../../../runtime/engine.ts";
 import { systemClock } from "../../../../runtime/system/clock.ts";
 import { systemDisk } from "../../../../runtime/system/disk.ts";
 import { refused, scratchFolder, TestEngine } from "../../../support/engine.ts";
@@ -136,6 +137,71 @@ describe.each(FORMATS)("%s", (_, format, own, option) => {
       ["eu", 6],
       ["us", 7],
     ]);
+  });
+
+  test("a follower takes back a few rows of a large file, and then most of them", async () => {
+    const { t, other, load } = await setUp();
+    const sums = "SELECT COUNT(*) AS n, SUM(CAST(id AS BIGINT)) AS ids, SUM(amount) AS total FROM";
+    await t.sql(`
+      SET 'execution.runtime-mode' = 'batch';
+      CREATE TEMPORARY TABLE ids (id INT) WITH ('connector' = 'datagen', 'rows-per-second' = '1000000000',
+        'fields.id.kind' = 'sequence', 'fields.id.start' = '1', 'fields.id.end' = '140000');
+      INSERT INTO src SELECT id, 'eu', id % 10 FROM ids;
+      CREATE MATERIALIZED TABLE lake.db.big WITH (${option}) ${CONTINUOUS} AS SELECT * FROM src; FLUSH`);
+    await other.sql(`CREATE MATERIALIZED TABLE sums ${CONTINUOUS} AS ${sums} lake.db.big; FLUSH`);
+    for (const condition of ["id IN (1, 131072, 131073)", "id % 9973 = 0", "id % 2 = 0", "id = 139999"]) {
+      await t.sql(`DELETE FROM src WHERE ${condition}; FLUSH`);
+      expect(await other.sql("FLUSH; SELECT * FROM sums")).toEqual(await t.sql(`${sums} src`));
+    }
+    const table = await load("big");
+    expect((await table.files(table.current)).reduce((sum, { rows }) => sum + rows, 0)).toBeLessThan(70_000);
+  }, 60_000);
+
+  test("a restored server takes back what the lost commits published", async () => {
+    const { t, expectPublished } = await setUp();
+    await t.sql(`
+      INSERT INTO src VALUES (1, 'eu', 5);
+      CREATE MATERIALIZED TABLE lake.db.copy WITH (${option}) ${CONTINUOUS} AS SELECT * FROM src; FLUSH`);
+    await backup(t.path("data"), t.path("backup"));
+    await t.sql("INSERT INTO src VALUES (2, 'us', 7); FLUSH");
+    await t.engine.close();
+    rmSync(t.path("data"), { recursive: true });
+    await restore(t.path("backup"), t.path("data"));
+    await t.restart();
+    await expectPublished("copy");
+    expect(await t.sql("SELECT id FROM lake.db.copy")).toEqual([[1]]);
+  });
+
+  test("an old file that no commit came to record is removed, if it is ours", async () => {
+    const { t, warehouse, files } = await setUp();
+    await t.sql(
+      `CREATE TABLE lake.db.log (n INT) WITH (${option}, 'snapshot.num-retained.max' = '2'); INSERT INTO lake.db.log VALUES (0)`,
+    );
+    const written = join(
+      warehouse,
+      files().find((name) => name.endsWith(".parquet")),
+    );
+    const strays = [written.replace(".parquet", "-stray.parquet"), written.replace(/[^/]*$/, "stranger.parquet")];
+    for (const path of strays) writeFileSync(path, "");
+    for (const path of [written, ...strays]) utimesSync(path, 0, 0);
+    await t.sql("INSERT INTO lake.db.log VALUES (1); INSERT INTO lake.db.log VALUES (2)");
+    expect(strays.map(existsSync)).toEqual([false, true]);
+    expect(await t.value("SELECT COUNT(*) FROM lake.db.log")).toBe(3);
+  });
+
+  test("a user who may create tables there can name no other place", async () => {
+    const { t, expectPublished } = await setUp();
+    await t.sql(
+      "CREATE USER ann ROLE writer; GRANT CREATE ON DATABASE lake.db TO ann; GRANT SELECT ON src TO ann",
+    );
+    const ann = t.engine.as("ann");
+    await ann.sql(`CREATE MATERIALIZED TABLE lake.db.hers WITH (${option}) ${CONTINUOUS} AS SELECT * FROM src`);
+    await expectPublished("hers");
+    expect(JSON.stringify(await ann.sql("SHOW CREATE MATERIALIZED TABLE lake.db.hers"))).not.toContain("warehouse");
+    for (const key of ["s3.endpoint", "catalog-table", "write.data.path", "mtbin.owner"]) {
+      await expect(ann.sql(`CREATE TABLE lake.db.t (n INT) WITH ('${key}' = 'x')`)).rejects.toThrow("admin");
+      await expect(ann.sql(`ALTER MATERIALIZED TABLE lake.db.hers SET ('${key}' = 'x')`)).rejects.toThrow("admin");
+    }
   });
 
   test("a table that is removed outside is published again", async () => {
