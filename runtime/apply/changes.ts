@@ -19,7 +19,7 @@ import { checkTableFolder } from "../ddl/changes/folder-checks.ts";
 import { fixedOptionsError, namespaceOf, planCatalog } from "../ddl/changes/namespaces.ts";
 import { droppedFields, planTableChange, type TableChange } from "../ddl/changes/table-change.ts";
 import type { PlannedTable } from "../ddl/materialized/materialized.ts";
-import { checkKeepsOutsideShape, editOutside, withOutsideColumns } from "../ddl/outside/outside-tables.ts";
+import { changesColumns, editOutside, withOutsideColumns } from "../ddl/outside/outside-tables.ts";
 import { corrections, type Survey } from "../ddl/outside/survey.ts";
 import type { Identity } from "../ddl/tables/tables.ts";
 import { planView } from "../ddl/tables/views.ts";
@@ -170,7 +170,12 @@ function tableChange(context: StatementContext, statement: CreateTable, { prune,
     return { ...NEW, record: () => catalog.objects.put(table), perform, check: () => checkReplicas(context, [table]) };
   }
   const held = withOutsideColumns(current, table);
-  checkKeepsOutsideShape(current, held);
+  // Other engines may have added columns that the file lacks.
+  if (current.outside && changesColumns(current, held)) {
+    throw new UserError(
+      `The columns of '${table.name[2]}' are not those that its catalog has. Declare those, or use ALTER TABLE.`,
+    );
+  }
   const change = planTableChange(context, current, held);
   if (change.action === "nothing") return NOTHING;
   if (change.action === "rewrite" && !prune) refuseLoss(change);

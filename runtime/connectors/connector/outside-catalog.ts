@@ -48,6 +48,8 @@ export interface CatalogEditor {
   /** Its tables have been dropped. */
   dropDatabase(name: string): Promise<void>;
   createTable(table: ConnectorTable): Promise<void>;
+  /** Its key and its partitions stay. A column that is kept has its `fieldId`. Without this, only what mtbin alone knows can change. */
+  alterTable?(current: ConnectorTable, next: ConnectorTable): Promise<void>;
   /** Throws a UserError if the table may not be dropped. No table is dropped before all of a statement's have passed. */
   checkDrop?(table: ConnectorTable): Promise<void>;
   dropTable(table: ConnectorTable): Promise<void>;

@@ -38,6 +38,7 @@ const HARMLESS_KEY_PARTS = new Set([
     "parallelism",
     "watermark",
   ],
+  ...["snapshot", "history", "write", "format-version"],
   ...["sink", "encode", "auto-compaction", "compaction", "time-extractor", "print-identifier", "standard-error"],
 ]);
 

@@ -1,11 +1,12 @@
 /** In an outside catalog, a table that names no connector of its own is one of that catalog's. */
 
 import { UserError } from "../../../core/errors.ts";
+import { isWidening } from "../../../core/functions/operators/keeping.ts";
 import type { QualifiedName } from "../../../core/plan/catalog-view.ts";
 import { physicalFields } from "../../../core/plan/table-schema.ts";
-import { canAssign } from "../../../core/types/coercion.ts";
+import type { Field } from "../../../core/types/sql-type.ts";
 import type { Catalog } from "../../catalog/catalog.ts";
-import type { CatalogObject, Namespace, Table } from "../../catalog/objects/definitions.ts";
+import { type CatalogObject, connectorTableOf, type Namespace, type Table } from "../../catalog/objects/definitions.ts";
 import { toJson } from "../../catalog/sqlite/plain-json.ts";
 import type { Options } from "../../connectors/connector/connector.ts";
 import type { CatalogEditor, OutsideCatalog } from "../../connectors/connector/outside-catalog.ts";
@@ -57,20 +58,49 @@ export function withOutsideColumns(current: Table, table: Table): Table {
   const held = current.outside ? current.schema.columns.filter(({ kind }) => kind === "physical") : [];
   const columns = table.schema.columns.map((column) => {
     const own = column.kind === "physical" && held.find(({ name }) => name === column.name);
-    return own && canAssign(column.type, own.type) ? own : column;
+    return own && isWidening(column.type, own.type) ? own : column;
   });
   return { ...table, schema: { ...table.schema, columns } };
 }
 
-/** Its computed columns, its watermark and its options are mtbin's to change. The rest is its catalog's. */
-export function checkKeepsOutsideShape(current: Table, table: Table): void {
-  const shapeOf = ({ schema, partitionBy, outside }: Table): string =>
-    toJson([physicalFields(schema), schema.primaryKey?.columns, partitionBy, outside !== undefined]);
-  if (!current.outside || shapeOf(current) === shapeOf(table)) return;
-  throw new UserError(
-    `The physical columns, the key and the partitions of '${current.name[2]}' belong to the catalog '${current.name[0]}'. ` +
-      "Change them with that catalog's own tools, and mtbin follows.",
-  );
+/** The altered table, in which each column that was there has the id that it had. `oldNames` has the renamed ones. */
+export function withFieldIds(current: Table, table: Table, oldNames: ReadonlyMap<string, string>): Table {
+  const columns = table.schema.columns.map((column) => {
+    const old = current.schema.columns.find(({ name }) => name === (oldNames.get(column.name) ?? column.name));
+    return column.kind === "physical" && old?.kind === "physical" && old.fieldId !== undefined
+      ? { ...column, fieldId: old.fieldId }
+      : column;
+  });
+  return { ...table, schema: { ...table.schema, columns } };
+}
+
+/** Changes an outside table in its catalog. Its computed columns and its watermark are only mtbin's, and need nothing there. */
+export async function alterOutside(
+  services: Services,
+  {
+    current,
+    table,
+    origins,
+  }: { readonly current: Table; readonly table: Table; readonly origins: ReadonlyMap<string, Field> },
+): Promise<void> {
+  if (!current.outside) return;
+  const layoutOf = ({ schema, partitionBy, outside }: Table, nameOf: (name: string) => string | undefined): string =>
+    toJson([schema.primaryKey?.columns.map(nameOf), partitionBy.map(nameOf), outside !== undefined]);
+  const keepsLayout = layoutOf(current, (name) => name) === layoutOf(table, (name) => origins.get(name)?.name);
+  await askOutside(services, services.catalog.objects.catalog(current.name[0]) as Namespace, async ({ editor }) => {
+    if (!keepsLayout || (!editor?.alterTable && changesColumns(current, table))) {
+      const parts = keepsLayout ? "physical columns" : "key and the partitions";
+      throw new UserError(
+        `The ${parts} of '${current.name[2]}' belong to the catalog '${current.name[0]}'. ` +
+          "Change them with that catalog's own tools, and mtbin follows.",
+      );
+    }
+    await editor?.alterTable?.(connectorTableOf(current), connectorTableOf(table));
+  });
+}
+
+export function changesColumns(current: Table, table: Table): boolean {
+  return !Bun.deepEquals(physicalFields(current.schema), physicalFields(table.schema));
 }
 
 export async function askOutside<T>(

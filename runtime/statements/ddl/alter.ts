@@ -27,7 +27,7 @@ import {
 import type { Commit } from "../../catalog/sqlite/database.ts";
 import { checkSourceFolder } from "../../ddl/changes/folder-checks.ts";
 import { hasSameKey, planTableChange, type TableChange } from "../../ddl/changes/table-change.ts";
-import { checkKeepsOutsideShape, withOutsideColumns } from "../../ddl/outside/outside-tables.ts";
+import { alterOutside, withFieldIds } from "../../ddl/outside/outside-tables.ts";
 import { alterClauses, withColumnRenamed } from "../../ddl/tables/alterations.ts";
 import { clausesOf } from "../../ddl/tables/clauses.ts";
 import { isInScope } from "../../jobs/full/partitions/scope.ts";
@@ -63,9 +63,7 @@ export async function alterTable(context: StatementContext, statement: AlterTabl
     ? withColumnRenamed(clausesOf(current), change.from, change.to)
     : alterClauses(clausesOf(current), change);
   const oldNames = new Map(isRenaming ? [[change.to.name, change.from.name]] : []);
-  const declared = planTable(context, current, clauses);
-  checkKeepsOutsideShape(current, declared);
-  const table = withOutsideColumns(current, declared);
+  const table = withFieldIds(current, planTable(context, current, clauses), oldNames);
   await changePlainTable(
     context,
     await context.planner.settle(() => planTableChange(context, current, table, oldNames)),
@@ -86,6 +84,7 @@ export async function changePlainTable(context: StatementContext, change: TableC
   // A refusal should cost no job a restart, and no rewriting.
   await rehearseDefinition(context, record);
   await checkRereadable(context, change);
+  await alterOutside(context, change);
   // Only a restart makes a job look at a connector's options again.
   const readers = isStored(table) ? [] : context.catalog.jobs.reading(table.id);
   await whileUnwritten(context, table.id, readers, async () => {

@@ -56,7 +56,7 @@ export function propertyUpdates({ properties }: Metadata, wanted: Options): Upda
   return changed.length > 0 ? [{ action: "set-properties", updates: Object.fromEntries(changed) }] : [];
 }
 
-function versionUpdates(
+export function versionUpdates(
   { "format-version": current }: Metadata,
   options: Options,
   fields: readonly FieldJson[],
@@ -97,6 +97,16 @@ function schemaUpdates(metadata: Metadata, { schema: declared }: ConnectorTable)
   const identifiers = canIdentify
     ? key.map((name) => (fields.find((field) => field.name === name) as FieldJson).id)
     : [];
+  return schemaChange(metadata, fields, identifiers, lastId);
+}
+
+/** An earlier schema that is the same becomes the current one again. */
+export function schemaChange(
+  metadata: Metadata,
+  fields: readonly FieldJson[],
+  identifiers: readonly number[],
+  lastId: number,
+): Update[] {
   const same = metadata.schemas.find(
     (one) =>
       Bun.deepEquals(one.fields, fields) && Bun.deepEquals(new Set(one["identifier-field-ids"]), new Set(identifiers)),
@@ -112,7 +122,7 @@ function schemaUpdates(metadata: Metadata, { schema: declared }: ConnectorTable)
 }
 
 /** Whatever is inside a nested type is optional, but for a map's key. */
-function evolvedField(
+export function evolvedField(
   name: string,
   type: SqlType,
   before: FieldJson | undefined,

@@ -1,4 +1,5 @@
 /** An Iceberg table, as the lakes' source and sink take it. */
+
 import { basename } from "node:path";
 import type { Batch } from "../../../../core/batch/batch.ts";
 import { UserError } from "../../../../core/errors.ts";
@@ -8,9 +9,10 @@ import { Lru } from "../../../system/lru.ts";
 import type { ConnectorTable, Options } from "../../connector/connector.ts";
 import type { DataFile, LakePartition, RowMask } from "../../lake/contract/files.ts";
 import type { MappedName } from "../../lake/contract/schema.ts";
-import type { LakeChange, LakeTable, PartitionRows, Snapshot } from "../../lake/contract/table.ts";
+import type { Alteration, LakeChange, LakeTable, PartitionRows, Snapshot } from "../../lake/contract/table.ts";
 import type { ObjectStore } from "../../stores/object-store.ts";
 import { type Manifest, manifestsOf } from "../manifests/reading.ts";
+import { altering } from "../metadata/alteration.ts";
 import { propertyUpdates, reshaping } from "../metadata/evolution.ts";
 import { type IcebergSchema, nameMappingOf, schemaOf } from "../metadata/fields.ts";
 import { ancestryOf, currentSnapshotOf, type Metadata, type SnapshotJson } from "../metadata/json.ts";
@@ -121,6 +123,13 @@ class IcebergTable implements LakeTable {
 
   withProperties(properties: Options): LakeTable {
     return this.#with(propertyUpdates(this.metadata, properties));
+  }
+
+  async alter(alteration: Alteration): Promise<LakeTable | undefined> {
+    this.#checkWritable();
+    const updates = altering(this.metadata, alteration);
+    const version = updates.length > 0 ? await this.version.commit(updates) : this.version;
+    return version && this.#at(version);
   }
 
   partitioned(batch: Batch, kernel: Kernel): Iterable<PartitionRows> {

@@ -4,8 +4,10 @@
  *
  * A `LakeTable` is the table's metadata as of one moment, and never changes. A commit or a refresh gives another.
  */
+
 import type { Batch } from "../../../../core/batch/batch.ts";
 import type { Kernel } from "../../../../core/kernel/kernel.ts";
+import type { TableColumn } from "../../../../core/plan/table-schema.ts";
 import type { ConnectorTable, Options } from "../../connector/connector.ts";
 import type { ObjectStore } from "../../stores/object-store.ts";
 import type { DataFile, LakePartition, RowMask } from "./files.ts";
@@ -70,6 +72,8 @@ export interface LakeTable extends ReadableTable {
   reshaped(shape: ConnectorTable): LakeTable;
   /** The table with these properties among its own, which its next commit records. It is this very object if it has them. */
   withProperties(properties: Options): LakeTable;
+  /** Commits a change to its columns or its properties that keeps every row. It gives undefined if another commit came first. */
+  alter?(alteration: Alteration): Promise<LakeTable | undefined>;
   /** Whether its new files are divided by their rows' values, other than into buckets of a key. */
   readonly isPartitioned: boolean;
   /** Groups rows of the schema's fields by the files that they may share. */
@@ -99,6 +103,17 @@ export interface LakeTable extends ReadableTable {
   /** Removes our files from before that time which no snapshot has, such as those of a commit that a crash cut short. */
   removeStrays?(isOurs: (path: string) => boolean, beforeMs: number): Promise<void>;
 }
+
+export interface Alteration {
+  /** All of them, if any has changed. */
+  readonly columns?: readonly AlteredColumn[];
+  /** Those that are new or have changed, and the names of those that go. */
+  readonly properties: Options;
+  readonly removed: readonly string[];
+}
+
+/** One with no `fieldId` is new. */
+export type AlteredColumn = TableColumn & { readonly kind: "physical" };
 
 export interface PartitionRows {
   readonly partition: LakePartition;

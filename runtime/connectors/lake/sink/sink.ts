@@ -31,7 +31,10 @@ export function lakeSink(format: LakeFormat): Sink {
     },
 
     async provide(table, context) {
-      await new Ownership(await LakePlace.open(format, table.options, context)).provide(table);
+      const ownership = new Ownership(await LakePlace.open(format, table.options, context));
+      const provided = await ownership.provide(table);
+      // A shape that the table cannot take is refused here, and not once its rows have been built.
+      if (table.isMaterialized) provided.reshaped(ownership.shapeOf(table));
     },
 
     async open(request, context) {

@@ -105,3 +105,29 @@ test("a hint that a crash left behind is put right, and damaged metadata is name
   writeFileSync(t.path("lake/default/u/metadata/v2.metadata.json"), '{"format-version": 2, "loca');
   await refused(t, "SELECT * FROM lake.`default`.u", "v2.metadata.json");
 });
+
+test("ALTER TABLE changes columns and properties, and keeps every row", async () => {
+  const t = await TestEngine.open();
+  await t.sql(`CREATE CATALOG lake WITH ('type' = 'iceberg', 'catalog-type' = 'hadoop', 'warehouse' = 'lake'); USE CATALOG lake;
+    CREATE TABLE t (id INT, region STRING, n INT, note STRING, PRIMARY KEY (id) NOT ENFORCED) PARTITIONED BY (region);
+    INSERT INTO t VALUES (1, 'eu', 5, 'old');
+    ALTER TABLE t MODIFY n BIGINT; ALTER TABLE t RENAME n TO amount; ALTER TABLE t DROP note; ALTER TABLE t ADD note STRING;
+    ALTER TABLE t SET ('format-version' = '3', 'snapshot.num-retained.max' = '1');
+    INSERT INTO t VALUES (2, 'eu', 5000000000, 'new')`);
+  expect(await t.sorted("SELECT id, amount, note FROM t")).toEqual([
+    [1, 5, null],
+    [2, 5000000000, "new"],
+  ]);
+  const folder = t.path("lake/default/t/metadata");
+  const metadata = parseJson(
+    readFileSync(`${folder}/v${readFileSync(`${folder}/version-hint.text`)}.metadata.json`, "utf8"),
+  );
+  expect([metadata["format-version"], metadata.snapshots.length]).toEqual([3, 1]);
+  await refused(t, "ALTER TABLE t MODIFY amount INT", "cannot change the column 'amount'");
+  await refused(t, "ALTER TABLE t ADD due DATE NOT NULL", "cannot be NOT NULL");
+  await refused(t, "ALTER TABLE t DROP PRIMARY KEY", "belong to the catalog");
+  await t.sql(
+    "CREATE MATERIALIZED TABLE m WITH ('format-version' = '3') FRESHNESS = INTERVAL '1' DAY AS SELECT id FROM t",
+  );
+  await refused(t, "ALTER MATERIALIZED TABLE m SET ('format-version' = '2')", "cannot go back");
+});

@@ -191,9 +191,7 @@ describe.each(FORMATS)("%s", (_, format, own, option) => {
 
   test("a user who may create tables there can name no other place", async () => {
     const { t, expectPublished } = await setUp();
-    await t.sql(
-      "CREATE USER ann ROLE writer; GRANT CREATE ON DATABASE lake.db TO ann; GRANT SELECT ON src TO ann",
-    );
+    await t.sql("CREATE USER ann ROLE writer; GRANT CREATE ON DATABASE lake.db TO ann; GRANT SELECT ON src TO ann");
     const ann = t.engine.as("ann");
     await ann.sql(`CREATE MATERIALIZED TABLE lake.db.hers WITH (${option}) ${CONTINUOUS} AS SELECT * FROM src`);
     await expectPublished("hers");
