@@ -257,6 +257,31 @@ test("a table that another engine rolls back is put right", async () => {
   await until(async () => (await lake.java("mirror")("read")).length === 3);
 });
 
+test("the keys that a REST catalog lends open its tables", async () => {
+  const { t: owner, database } = await open("rest");
+  await owner.sql("CREATE TABLE t (n INT); INSERT INTO t VALUES (1)");
+  using lender = Bun.serve({
+    hostname: "127.0.0.1",
+    port: 0,
+    async fetch(request) {
+      const { method, body, url } = request;
+      const init = { method, body: body && (await request.text()), headers: { "content-type": "application/json" } };
+      const answer = await fetch(url.replace(lender.url.origin, restUri), init);
+      const lent = JSON.stringify([{ prefix: "s3://warehouse", config: s3Properties(s3) }]);
+      return new Response((await answer.text()).replace(/^\{(?="metadata)/, `{"storage-credentials":${lent},`), {
+        status: answer.status,
+      });
+    },
+  });
+  const t = await TestEngine.open();
+  await t.sql(`CREATE CATALOG lake WITH ('type' = 'iceberg', 'catalog-type' = 'rest', 'uri' = '${lender.url}');
+    USE lake.${database}; INSERT INTO t VALUES (2); ALTER TABLE t ADD note STRING`);
+  expect(await t.sorted("SELECT * FROM t")).toEqual([
+    [1, null],
+    [2, null],
+  ]);
+});
+
 test("ORC and a catalog of another kind are refused by name", async () => {
   const { t, java } = await open("hadoop");
   const { definition, rows } = samples(["c_int"]);

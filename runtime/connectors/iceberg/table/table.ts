@@ -47,6 +47,7 @@ class IcebergTable implements LakeTable {
   readonly metadata: Metadata;
   readonly id: string;
   readonly store: ObjectStore;
+  readonly storeOptions: Options | undefined;
   readonly schema: IcebergSchema;
   readonly properties: Options;
   readonly comment: string | undefined;
@@ -67,6 +68,7 @@ class IcebergTable implements LakeTable {
     this.metadata = metadata;
     this.id = metadata["table-uuid"];
     this.store = version.store;
+    this.storeOptions = version.storeOptions;
     this.schema = schemaOf(metadata);
     this.properties = metadata.properties;
     this.comment = metadata.properties.comment;

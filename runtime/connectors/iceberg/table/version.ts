@@ -1,3 +1,4 @@
+import type { Options } from "../../connector/connector.ts";
 import type { ObjectStore } from "../../stores/object-store.ts";
 import type { Metadata } from "../metadata/json.ts";
 import type { Update } from "../metadata/updates.ts";
@@ -6,6 +7,7 @@ import type { Update } from "../metadata/updates.ts";
 export interface TableVersion {
   readonly metadata: Metadata;
   readonly store: ObjectStore;
+  readonly storeOptions?: Options;
   /** The newest, which is this very object if nothing has changed. Undefined if the table has been dropped. */
   refresh(): Promise<TableVersion | undefined>;
   /** Undefined if another commit came first. If it throws, the updates may or may not have been made. */

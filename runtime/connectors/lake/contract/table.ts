@@ -39,6 +39,8 @@ export interface ReadableTable {
   /** It tells the table from an earlier one of its name. */
   readonly id: string;
   readonly store: ObjectStore;
+  /** Those that open its store on another thread, if its catalog has added to the table's own. */
+  readonly storeOptions?: Options;
   /** The newest, which the present snapshot may not have been written with. */
   readonly schema: LakeSchema;
   readonly properties: Options;

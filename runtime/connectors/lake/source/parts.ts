@@ -37,7 +37,7 @@ import type { MergeReading } from "./difference.ts";
 import { RowPicker } from "./picked-rows.ts";
 import { ShadowKeys } from "./shadows.ts";
 
-export interface LakeDecoding extends Decoding, Pick<ReadableTable, "nameMapping" | "versioning"> {
+export interface LakeDecoding extends Decoding, Pick<ReadableTable, "nameMapping" | "versioning" | "storeOptions"> {
   /** One for each physical column that is read. Those come before the metadata. */
   readonly fields: readonly LakeField[];
   /** Those of the fields that the plan takes for NOT NULL, although the table no longer says so. */
@@ -105,7 +105,7 @@ export class PartDecoder {
         const [{ file }] = part.kind === "file" ? [part] : [...part.before, ...part.after].flat();
         this.#recent = new PartReader(
           decoding,
-          withStore(this.machine, decoding.table.options, file.path).store,
+          withStore(this.machine, decoding.storeOptions ?? decoding.table.options, file.path).store,
           this.kernel,
         );
       }

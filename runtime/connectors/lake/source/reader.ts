@@ -158,7 +158,7 @@ export class LakeReader implements SourceReader {
 
   #scanOf(table: LakeTable, ids: FieldIds): LakeScan {
     const { table: declared, read, retracts } = this.request;
-    const { schema, nameMapping, versioning } = table;
+    const { schema, nameMapping, versioning, storeOptions } = table;
     const columns = read.columns.map((column) => read.relation.columns[column]).filter(({ metadata }) => !metadata);
     const fields = bindFields(declared, columns, schema.fields, ids);
     const isRelaxed = ({ id, type }: (typeof fields)[number]): boolean =>
@@ -174,6 +174,7 @@ export class LakeReader implements SourceReader {
       relaxed,
       nameMapping,
       versioning,
+      storeOptions,
       takesUpserts,
     };
     if (!this.#scan || !Bun.deepEquals(this.#scan.decoding, decoding))
