@@ -151,13 +151,14 @@ class IcebergTable implements LakeTable {
   async writeFile(name: string, partition: LakePartition, rows: readonly Batch[], kernel: Kernel): Promise<DataFile> {
     const fields = [...this.schema.fields, ...LINEAGE_FIELDS].slice(0, rows[0].columns.length);
     const { bytes, record } = encodeDataFile(kernel, fields, partition as IcebergPartition, rows);
-    const path = this.#folders.pathOf("data", `${name}.parquet`);
+    const path = this.#folders.pathOf("data", `${this.#tagged(name)}.parquet`);
     await this.#folders.write(new Map([[path, bytes]]));
     return fileOf({ ...record, file_path: path }, partition as IcebergPartition, this.#fields);
   }
 
-  async commit(change: LakeChange, kernel: Kernel): Promise<LakeTable | undefined> {
+  async commit(given: LakeChange, kernel: Kernel): Promise<LakeTable | undefined> {
     this.#checkWritable();
+    const change = { ...given, newName: () => this.#tagged(given.newName()) };
     const [{ metadata, memory }, folders, deletions] = [this, this.#folders, change.deleted as readonly Deletion[]];
     const contents = this.current ? await this.#contentsOf(this.current) : { manifests: [], files: [] };
     const newPath = (extension: string): string => folders.pathOf("data", `${change.newName()}-deletes.${extension}`);
@@ -197,7 +198,13 @@ class IcebergTable implements LakeTable {
 
   async removeStrays(isOurs: (path: string) => boolean, beforeMs: number): Promise<void> {
     const needed = new Set(Array.from(await neededBy(this.store, this.metadata.snapshots), (path) => basename(path)));
-    await this.#folders.removeWhere((name, modifiedMs) => modifiedMs < beforeMs && isOurs(name) && !needed.has(name));
+    const isStray = (name: string): boolean => isOurs(name) && name.includes(this.#tagged("")) && !needed.has(name);
+    await this.#folders.removeWhere((name, modifiedMs) => modifiedMs < beforeMs && isStray(name));
+  }
+
+  /** A table that has been renamed keeps its folder, which the next one of its old name shares. */
+  #tagged(name: string): string {
+    return `${name}-${Bun.hash(this.id).toString(36)}`;
   }
 
   #at(version: TableVersion): LakeTable {
