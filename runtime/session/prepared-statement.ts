@@ -8,8 +8,21 @@ import type { Result } from "../results/result.ts";
 import type { Description } from "../statements/prepare.ts";
 import type { PreparedLookup } from "../statements/query/prepared-lookup.ts";
 
-type Given = Pick<Placeholders, "params" | "areTyped">;
-type Run = (given: Given, signal: AbortSignal | undefined) => Promise<Result>;
+type Given = Placeholders & { readonly signal?: AbortSignal };
+
+/** How its session runs a statement. */
+interface Ways {
+  run(given: Given): Promise<Result>;
+  readonly lookup: PreparedLookup;
+  /** Set for an INSERT of so many rows of VALUES. */
+  readonly repeatable?: { readonly rows: number; run(given: Given, times: number): Promise<Result> };
+}
+
+/** The values of one execution. Their types may be wider than the statement's. */
+export interface TypedValues {
+  readonly values: readonly Value[];
+  readonly types: readonly SqlType[];
+}
 
 /** A statement that has been parsed and typed. Its names are resolved, and its grants checked, at each execution. */
 export class PreparedStatement {
@@ -19,8 +32,7 @@ export class PreparedStatement {
   constructor(
     readonly kind: Statement["kind"],
     { parameterTypes, fields }: Description,
-    private readonly lookup: PreparedLookup,
-    private readonly run: Run,
+    private readonly ways: Ways,
   ) {
     this.parameterTypes = parameterTypes;
     this.fields = fields;
@@ -47,7 +59,23 @@ export class PreparedStatement {
 
   /** What `executeTyped` would give, if this is a read by key that has been executed often and its rows are at hand. */
   rowsAtHand(values: readonly Value[]): Row[] | undefined {
-    return this.lookup.read(values);
+    return this.ways.lookup.read(values);
+  }
+
+  /** How many rows each execution inserts, if `insertAll` can take several. */
+  get insertedRows(): number | undefined {
+    return this.ways.repeatable?.rows;
+  }
+
+  /** Inserts the rows of all these executions, or none, in one commit. */
+  insertAll(executions: readonly TypedValues[], { signal }: { readonly signal?: AbortSignal } = {}): Promise<Result> {
+    const { repeatable } = this.ways;
+    if (!repeatable) throw new UserError("Only an INSERT of VALUES can be executed for many at once.");
+    const [params, parameterTypes] = [
+      executions.flatMap(({ values }) => values),
+      executions.flatMap(({ types }) => types),
+    ];
+    return repeatable.run({ params, parameterTypes, areTyped: true, signal }, executions.length);
   }
 
   async #execute(params: readonly unknown[], areTyped: boolean, signal: AbortSignal | undefined): Promise<Result> {
@@ -55,7 +83,7 @@ export class PreparedStatement {
     if (params.length !== length) {
       throw new UserError(`The statement takes ${length} parameters, and was given ${params.length}.`);
     }
-    const result = await this.run({ params, areTyped }, signal);
+    const result = await this.ways.run({ params, areTyped, signal });
     if (this.fields && !sameColumns(this.fields, result.fields)) throw columnsChangedError();
     return result;
   }

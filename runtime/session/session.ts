@@ -24,6 +24,7 @@ import {
 import { partsOf } from "../statements/context/names.ts";
 import { useCatalog, useDatabase } from "../statements/control/session.ts";
 import { type CopyTarget, copyTarget } from "../statements/dml/copy.ts";
+import { onlyAddsValues, repeatedInsert } from "../statements/dml/repeated-insert.ts";
 import { execute } from "../statements/execute.ts";
 import { type Listing, listing } from "../statements/inspect/listing.ts";
 import { describeStatement } from "../statements/prepare.ts";
@@ -166,9 +167,18 @@ export class Session {
     });
     const { parameterTypes } = description;
     const lookup = new PreparedLookup(this.parts, this.#state, parameterTypes);
-    return new PreparedStatement(statement.kind, description, lookup, (given, signal) => {
-      const onLookup = given.areTyped ? lookup.observer() : undefined;
-      return this.#run({ ...parsed, planner: planner.fork(signal) }, { ...given, parameterTypes, signal, onLookup });
+    const run = (options: RunOptions, one = statement): Promise<Result> =>
+      this.#run({ ...parsed, statement: one, planner: planner.fork(options.signal) }, options);
+    const isRepeatable = planner.source && onlyAddsValues(statement);
+    return new PreparedStatement(statement.kind, description, {
+      lookup,
+      run: (given) => run({ ...given, parameterTypes, onLookup: given.areTyped ? lookup.observer() : undefined }),
+      repeatable: isRepeatable
+        ? {
+            rows: statement.query.rows.length,
+            run: (given, times) => run(given, repeatedInsert(statement, placeholders, times)),
+          }
+        : undefined,
     });
   }
 

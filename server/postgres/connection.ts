@@ -4,6 +4,7 @@ import { LIMITS } from "../http/limits.ts";
 import type { Backends } from "./catalog/backends.ts";
 import { Catalog, type Client } from "./catalog/catalog.ts";
 import { PlacedError, placed, Router } from "./router.ts";
+import { takeRepeats } from "./statements/batches.ts";
 import { type Excerpt, parseCommand } from "./statements/commands.ts";
 import type { Context } from "./statements/context.ts";
 import { endsFailure, prepareCommand } from "./statements/handlers.ts";
@@ -116,7 +117,7 @@ export class Connection implements Context {
       case "parse":
         return this.#parse(request);
       case "execute":
-        return this.#execute(portals.get(request.portal), request.mostRows);
+        return this.#executeBatch(portals.get(request.portal), request.mostRows);
       case "bind":
         this.#bind(request);
         break;
@@ -195,6 +196,23 @@ export class Connection implements Context {
     const { columns, parameterOids } = portal?.statement ?? this.statements.get(name);
     if (!portal) this.channel.write(backend.parameterDescription(parameterOids));
     this.channel.write(columns ? backend.rowDescription(columns, portal?.areBinary) : backend.NO_DATA);
+  }
+
+  /** Executes the portal, together with those that follow it if they can be. */
+  async #executeBatch(portal: Portal, mostRows: number): Promise<void> {
+    const { statement, args } = portal;
+    const { runAll } = statement;
+    const repeats = runAll && !portal.isStarted ? takeRepeats(this.channel, this.statements, statement) : [];
+    if (!runAll || repeats.length === 0) return this.#execute(portal, mostRows);
+    const run: Statement["run"] = (_, signal) => runAll([args, ...repeats.map((repeat) => repeat.args)], signal);
+    const batch = new Portal({ ...EMPTY_STATEMENT, endsFailure: false, run }, [], []);
+    portal.close();
+    await this.#execute(batch, mostRows);
+    const complete = backend.commandComplete(String((await batch.outcome()).tag));
+    for (const { isDescribed } of repeats) {
+      for (const answer of [backend.BIND_COMPLETE, ...(isDescribed ? [backend.NO_DATA] : []), complete])
+        this.channel.write(answer);
+    }
   }
 
   /** The rows of a simple query come after their description. */

@@ -95,7 +95,7 @@ export async function copyIn(
   channel.flush();
   using room = new DisposableStack();
   const count = await target.load(await receive(channel, room, signal), format);
-  transaction.countWrite();
+  transaction.countWrites(1);
   return { tag: `COPY ${count}` };
 }
 

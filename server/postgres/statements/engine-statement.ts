@@ -40,7 +40,7 @@ const MOST_VARIANTS = 32;
 /** For a statement with no parameters that runs once, which needs no description. */
 export function runOnce(context: EngineContext, text: string, signal: AbortSignal): Promise<Outcome> {
   const run = async (): Promise<Result> => (await context.session.execute(text, { signal }).next()).value;
-  return outcomeOf(context, { text, writes: mayWrite(text), run, signal });
+  return outcomeOf(context, { text, writes: Number(mayWrite(text)), run, signal });
 }
 
 /** What reads the values and writes the rows of one execution. The next one mostly needs the same. */
@@ -54,7 +54,7 @@ interface Codec {
 export class EngineStatement implements Statement {
   readonly parameterOids: readonly number[];
   readonly columns: readonly ColumnDescription[] | undefined;
-  readonly #writes: boolean;
+  readonly #writes: number;
   #codec: Codec | undefined;
   #variants: Lru<string, PreparedStatement> | undefined;
 
@@ -68,7 +68,7 @@ export class EngineStatement implements Statement {
       typeOfOid(oids[index]) ? oids[index] : oidOf(postgresTypeOf(type)),
     );
     this.columns = prepared.fields && describeFields(prepared.fields);
-    this.#writes = mayWrite(text);
+    this.#writes = Number(mayWrite(text));
   }
 
   static async prepare(
@@ -83,9 +83,8 @@ export class EngineStatement implements Statement {
 
   async run(args: readonly Argument[], signal: AbortSignal): Promise<Outcome> {
     const { context, text, columns } = this;
-    const texts = args.map((arg, index) => textOf(arg, this.parameterOids[index]));
+    const { texts, types } = this.#read(args);
     const described = this.prepared.parameterTypes;
-    const types = described.map((type, index) => exactType(type, texts[index]));
     const areSame = types.every((type, index) => type === described[index] || sameType(type, described[index]));
     const prepared = areSame ? this.prepared : await this.#variantFor(types, signal);
     const { readers, rowWriter } = this.#codecOf(prepared);
@@ -95,6 +94,32 @@ export class EngineStatement implements Statement {
       return { tag: "SELECT", rows: new HeldRows(columns, (areBinary) => rows.map(rowWriter(areBinary))) };
     const run = (): Promise<Result> => prepared.executeTyped(values, { signal });
     return outcomeOf(context, { text, writes: this.#writes, run, signal, promised: { columns } });
+  }
+
+  get runAll(): Statement["runAll"] {
+    const { context, text, prepared } = this;
+    if (prepared.insertedRows === undefined) return undefined;
+    return async (executions, signal) => {
+      const typed = executions.map((args) => {
+        const { texts, types } = this.#read(args);
+        const values = texts.map((value, index) =>
+          value === null ? null : parameterReader(types[index], index + 1, context.session.settings)(value),
+        );
+        return { values, types };
+      });
+      await outcomeOf(context, {
+        text,
+        writes: executions.length,
+        run: () => prepared.insertAll(typed, { signal }),
+        signal,
+      });
+      return { tag: `INSERT 0 ${prepared.insertedRows}` };
+    };
+  }
+
+  #read(args: readonly Argument[]): { texts: (string | null)[]; types: SqlType[] } {
+    const texts = args.map((arg, index) => textOf(arg, this.parameterOids[index]));
+    return { texts, types: this.prepared.parameterTypes.map((type, index) => exactType(type, texts[index])) };
   }
 
   #codecOf(prepared: PreparedStatement): Codec {
@@ -127,7 +152,8 @@ function isReport({ kind, fields: [{ name }] }: Result): boolean {
 
 interface Execution {
   readonly text: string;
-  readonly writes: boolean;
+  /** How many of the client's writes it stands for. */
+  readonly writes: number;
   run(): Promise<Result>;
   readonly signal: AbortSignal;
   /** What the client has been told to expect, if anything. */
@@ -135,12 +161,12 @@ interface Execution {
 }
 
 async function outcomeOf(context: EngineContext, { text, writes, run, signal, promised }: Execution): Promise<Outcome> {
-  if (writes) context.transaction.checkWritable();
+  if (writes > 0) context.transaction.checkWritable();
   const result = await run();
-  if (writes) context.transaction.countWrite();
+  context.transaction.countWrites(writes);
   for (const warning of result.warnings) context.warn(warning);
   if (promised ? promised.columns : !isReport(result)) {
-    const tag = result.kind === "query" || !writes ? "SELECT" : commandTagOf(text);
+    const tag = result.kind === "query" || writes === 0 ? "SELECT" : commandTagOf(text);
     return { tag, rows: new ResultRows(result, signal, promised?.columns) };
   }
   const [{ name }] = result.fields;

@@ -11,7 +11,7 @@ export class Portal {
 
   constructor(
     readonly statement: Statement,
-    private readonly args: readonly Argument[],
+    readonly args: readonly Argument[],
     /** For each column, whether it is sent in its binary form. */
     readonly areBinary: readonly boolean[],
     /** Set if it outlasts its transaction. */
@@ -20,6 +20,10 @@ export class Portal {
 
   get signal(): AbortSignal {
     return this.#life.signal;
+  }
+
+  get isStarted(): boolean {
+    return this.#outcome !== undefined;
   }
 
   /** The statement runs only once. */

@@ -19,6 +19,8 @@ export interface Statement {
   readonly endsFailure?: boolean;
   /** The signal holds until the last row has been sent. */
   run(args: readonly Argument[], signal: AbortSignal): Promise<Outcome>;
+  /** Set if several executions can be made as one. The outcome is that of each. */
+  readonly runAll?: (executions: readonly (readonly Argument[])[], signal: AbortSignal) => Promise<Outcome>;
 }
 
 export interface Outcome {

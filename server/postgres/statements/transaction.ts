@@ -62,8 +62,8 @@ export class Transaction {
     throw new PostgresError("readOnlyTransaction", "This statement cannot run in a transaction that is READ ONLY.");
   }
 
-  countWrite(): void {
-    this.#writes++;
+  countWrites(count: number): void {
+    this.#writes += count;
   }
 
   /** Returns what the client must know, if in Postgres the error would have undone writes. */

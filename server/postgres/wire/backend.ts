@@ -74,8 +74,8 @@ export function copyData(...parts: Uint8Array[]): Buffer {
   return message("d", parts);
 }
 
-export function reportMessage({ severity, sqlState, message: text, detail, position }: Report): Buffer {
-  const fields = Object.entries({ S: severity, V: severity, C: sqlState, M: text, D: detail, P: position });
+export function reportMessage({ severity, sqlState, message: text, detail, position, routine }: Report): Buffer {
+  const fields = Object.entries({ S: severity, V: severity, C: sqlState, M: text, D: detail, P: position, R: routine });
   const given = fields.flatMap(([code, value]) => (value === undefined ? [] : `${code}${value}`));
   return message(severity === "FATAL" || severity === "ERROR" ? "E" : "N", [...given, ""]);
 }

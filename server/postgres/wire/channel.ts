@@ -19,6 +19,7 @@ export class ClosedError extends Error {}
 export class Channel {
   #socket: Socket;
   readonly #frames = new FrameReader();
+  readonly #returned: Frame[] = [];
   readonly #closed = new AbortController();
   #wake: (() => void) | undefined;
   #unsent: Uint8Array[] = [];
@@ -49,10 +50,17 @@ export class Channel {
 
   /** The next message, if it is there already. */
   poll(): Frame | undefined {
+    if (this.#returned.length > 0) return this.#returned.shift();
     const header = this.#header();
     return header && this.#frames.take(header);
   }
 
+  /** They are polled again. */
+  putBack(frames: readonly Frame[]): void {
+    this.#returned.unshift(...frames);
+  }
+
+  /** For when `poll` has found none. */
   async read(): Promise<Frame> {
     const header = await this.#when(() => this.#header());
     const frame = this.#frames.take(header);

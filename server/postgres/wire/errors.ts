@@ -51,8 +51,7 @@ const STATES: Readonly<Record<Condition | keyof typeof PROTOCOL_STATES, string>>
   outOfRange: "22003",
   badValue: "22P02",
   notNull: "23502",
-  // For this one, JDBC prepares its statement again by itself.
-  staleStatement: "26000",
+  staleStatement: "0A000",
   overdue: "57014",
 };
 
@@ -63,7 +62,7 @@ export class PostgresError extends UserError {
 
   /** The state is a SQLSTATE, or our name for one. */
   constructor(state: keyof typeof STATES | { readonly code: string }, message: string) {
-    super(message);
+    super(message, undefined, state === "staleStatement" ? { condition: state } : {});
     this.sqlState = typeof state === "string" ? STATES[state] : state.code;
   }
 }
@@ -78,11 +77,16 @@ export interface Report {
   readonly detail?: string;
   /** Counts the characters of the client's text from 1. */
   readonly position?: number;
+  /** The function of Postgres's that would have raised it. */
+  readonly routine?: string;
 }
 
 export function reportOf(error: unknown): Report {
   const severity = error instanceof FatalError ? "FATAL" : "ERROR";
-  return { severity, sqlState: sqlStateOf(error), message: messageOf(error) };
+  // Drivers know by this name that they can prepare the statement again.
+  const routine =
+    error instanceof UserError && error.condition === "staleStatement" ? "RevalidateCachedQuery" : undefined;
+  return { severity, sqlState: sqlStateOf(error), message: messageOf(error), routine };
 }
 
 function sqlStateOf(error: unknown): string {

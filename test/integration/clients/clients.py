@@ -131,6 +131,11 @@ async def with_asyncpg():
     async with db.transaction():
         query = "SELECT amount FROM orders WHERE id = ANY($1) ORDER BY id"
         same([row[0] async for row in db.cursor(query, [1, 2, 3], prefetch=2)], [Decimal("1.5"), Decimal("2.25"), None])
+    # The driver has kept this statement, and prepares it again when it hears that its columns have changed.
+    await db.execute("CREATE TABLE visits (page TEXT); INSERT INTO visits VALUES ('home')")
+    same(tuple(await db.fetchrow("SELECT * FROM visits")), ("home",))
+    await db.execute("ALTER TABLE visits ADD seconds INT")
+    same(tuple(await db.fetchrow("SELECT * FROM visits")), ("home", None))
     await db.close()
 
 

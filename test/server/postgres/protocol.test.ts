@@ -96,6 +96,34 @@ test.each([
   expect(await other.ask(query("SELECT 1"))).toContain("row 1");
 });
 
+test("the executions of an INSERT that come together are committed together", async () => {
+  const client = await RawClient.open(server);
+  await client.ask(query("CREATE TABLE batch (n INT PRIMARY KEY NOT ENFORCED, d DECIMAL(4, 2))"));
+  const insert = (...values) => [bind("", "i", values), describe("P", ""), execute("")];
+  const answers = ["2", "n", "INSERT 0 1"];
+  await client.ask(parse("i", "INSERT INTO batch VALUES ($1, $2)"), parse("count", "SELECT COUNT(*) FROM batch"), SYNC);
+  expect(
+    await client.ask(
+      ...insert("1", "1.5"),
+      ...insert("2", null),
+      ...insert("1", "10.125"),
+      bind("", "count"),
+      execute(""),
+      SYNC,
+    ),
+  ).toEqual([...answers, ...answers, ...answers, "2", "row 2", "SELECT 1", "ready I"]);
+  expect(await client.ask(...insert("3", "1"), ...insert("4", "100"), SYNC)).toEqual([
+    "2",
+    "n",
+    expect.stringMatching(/^ERROR/),
+    "ready I",
+  ]);
+  expect(await server.sql("SELECT * FROM batch ORDER BY n")).toEqual([
+    [1, "10.13"],
+    [2, null],
+  ]);
+});
+
 test("a newer client is offered version 3.0", async () => {
   const { greeting } = await RawClient.open(server, startup({ user: "ada", "_pq_.new": "on" }, (3 << 16) | 2));
   expect(greeting).toEqual(["v", "R", "K", "ready I"]);
