@@ -27,8 +27,8 @@ export interface CatalogTable {
   readonly changes: Changes;
   readonly stored: boolean;
   readonly keepsHistory?: boolean;
-  /** Each refresh replaces its rows, whatever their times. */
-  readonly isRefreshedInFull?: boolean;
+  /** Set if its watermark is no consent to lose rows, as when each refresh replaces them whatever their times. */
+  readonly keepsLateRows?: boolean;
   /** This and the rest mean what they do in a `Relation`. */
   readonly consolidates?: boolean;
   readonly stampsRows?: boolean;

@@ -21,6 +21,7 @@ import {
   connectorTableOf,
   fullName,
   isGone,
+  readSchemaOf,
   type Table,
 } from "../catalog/objects/definitions.ts";
 import type { Options } from "../connectors/connector/connector.ts";
@@ -206,7 +207,8 @@ export class Resolver implements CatalogView {
 
   describe(table: Table, hints: Options = {}): CatalogTable {
     checkUsable(table);
-    const { id, name, schema, layout } = table;
+    const { id, name, layout, materialization } = table;
+    const schema = readSchemaOf(table);
     const hint = layout && Object.keys(hints).find((key) => runsOnFlink(table) || !key.startsWith(WATERMARK_PREFIX));
     const keeper = runsOnFlink(table) ? "kept by Flink" : "stored by mtbin";
     if (hint) throw new UserError(`The table '${name[2]}' is ${keeper}, and takes no hint such as '${hint}'.`);
@@ -214,12 +216,12 @@ export class Resolver implements CatalogView {
       this.#addStoredSource(id, hints);
       const key = { name: "key", columns: layout.key.map((index) => layout.fields[index].name) };
       const keyed = layout.changes === "upsert" ? { primaryKey: key, ...schema } : schema;
-      const plain = table.materialization ? table.materialization.onlyCorrects === true : !schema.primaryKey;
+      const plain = materialization ? materialization.onlyCorrects === true : !schema.primaryKey;
       const metadata = { [ROWTIME]: ROWTIME_TYPE };
       const storage = {
         stored: true,
         keepsHistory: keepsHistory(layout),
-        isRefreshedInFull: table.materialization?.mode === "FULL",
+        keepsLateRows: materialization?.mode === "FULL" || materialization?.inheritedWatermark?.keepsLateRows,
         plain,
         storedBy: [...layout.partitionBy, ...layout.key],
       };

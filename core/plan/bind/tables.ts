@@ -110,7 +110,7 @@ export function bindTable(table: CatalogTable, span: Span, environment: Environm
     ...(table.storedBy && { storedBy: table.storedBy }),
     eventTime: place(input, declared.eventTime),
     watermark: place(input, declared.watermark),
-    ...(table.schema.watermark && !table.isRefreshedInFull && { dropsLateRows: true }),
+    ...(table.schema.watermark && !table.keepsLateRows && { dropsLateRows: true }),
   };
   const bound = materialized({ rows: { ...input, plan: weighted(relation) }, columns: declared.columns });
   const scope = bound.columns.map((column, index): ScopeColumn => {

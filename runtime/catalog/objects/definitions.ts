@@ -88,8 +88,21 @@ export interface Materialization {
   readonly pinnedStarts?: Readonly<Record<string, Options>>;
   /** Set if its rows change only to correct for late input. Its readers may then take it for a log. */
   readonly onlyCorrects?: boolean;
+  readonly inheritedWatermark?: InheritedWatermark;
   /** The settings of the session that defined the table. */
   readonly settings: Options;
+}
+
+/** The watermark of a table that declares none, and passes on the event time of its source. */
+export interface InheritedWatermark extends NonNullable<TableSchema["watermark"]> {
+  /** Set if a row may be behind it that was not late in the source. */
+  readonly keepsLateRows: boolean;
+}
+
+/** The schema as the table's readers see it. */
+export function readSchemaOf({ schema, materialization }: Table): TableSchema {
+  const watermark = materialization?.inheritedWatermark;
+  return watermark ? { ...schema, watermark } : schema;
 }
 
 export function isStored(object: CatalogObject): object is StoredTable {

@@ -34,6 +34,7 @@ import { columnNumbers, declaredTable, type Identity, layoutOf, type Warn } from
 import { asTopicTable } from "../tables/topic-tables.ts";
 import { definitionOf, printDefinition } from "./definition.ts";
 import { type Enricher, enrich } from "./enricher.ts";
+import { inheritedWatermark } from "./inherited-watermark.ts";
 import { checkTableOptions } from "./options.ts";
 import { startingAt, startModeOf, startTimeMs, withStarts } from "./start-mode.ts";
 
@@ -119,14 +120,22 @@ export function planMaterialized(
       key.length === 0 &&
       hasCorrections(catalog, plan) &&
       onlyAppends(planContinuous(keyed, { ...settings, isFinal: true }));
+    const writtenStartMs = definition.startMode || startMs !== null ? startMs : undefined;
+    const sources = withStarts(resolver.lastingSourcesOf(plan), writtenStartMs, pinnedStarts);
+    const inherits = mode === "CONTINUOUS" && !runsOnFlink(declared);
+    const inherited = inherits && inheritedWatermark(declared.schema, derived.plan, sources);
     const table: MaterializedTable = {
       ...declared,
       dependencies: resolver.idsOf(bound.dependencies),
       layout: layoutOf(catalog, declared, shape),
-      materialization: { ...materialization, startMs, pinnedStarts, ...(onlyCorrects && { onlyCorrects }) },
+      materialization: {
+        ...materialization,
+        startMs,
+        pinnedStarts,
+        ...(onlyCorrects && { onlyCorrects }),
+        ...(inherited && { inheritedWatermark: inherited }),
+      },
     };
-    const writtenStartMs = definition.startMode || startMs !== null ? startMs : undefined;
-    const sources = withStarts(resolver.lastingSourcesOf(plan), writtenStartMs, pinnedStarts);
     const program = {
       plan,
       physical: mode === "FULL" || runsOnFlink(table) ? null : step("lower", plan),

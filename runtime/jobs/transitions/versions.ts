@@ -14,7 +14,7 @@ import {
   type ServingJob,
 } from "../../catalog/jobs/job.ts";
 import { tableColumnsRead } from "../../catalog/jobs/program.ts";
-import { fullName, type MaterializedTable, type Table } from "../../catalog/objects/definitions.ts";
+import { fullName, type MaterializedTable, readSchemaOf, type Table } from "../../catalog/objects/definitions.ts";
 import type { Commit } from "../../catalog/sqlite/database.ts";
 import { toJson } from "../../catalog/sqlite/plain-json.ts";
 import {
@@ -221,9 +221,10 @@ export function readsEventTime({ program }: Job): boolean {
 }
 
 /** What a consumer's plan relies on. */
-function plannedShape(table: Table, plannedFor: Table, { program }: Job): string {
-  const { layout, schema } = table;
-  const used = tableColumnsRead(program, table.id).map(({ name }) => name);
+function plannedShape(table: Table, plannedFor: Table, job: Job): string {
+  const { layout } = table;
+  const schema = readsEventTime(job) ? readSchemaOf(table) : table.schema;
+  const used = tableColumnsRead(job.program, table.id).map(({ name }) => name);
   const derived = plannedFor.schema.columns.flatMap(({ kind, name }) => (kind === "physical" ? [] : name));
   const columns = schema.columns
     .filter(({ name }) => used.includes(name) || derived.includes(name))

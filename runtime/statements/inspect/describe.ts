@@ -6,7 +6,7 @@ import { functionNamed } from "../../../core/functions/calls/call.ts";
 import { entryOf } from "../../../core/functions/calls/user.ts";
 import type { CatalogQuery } from "../../../core/plan/catalog-view.ts";
 import type { TableSchema } from "../../../core/plan/table-schema.ts";
-import type { IntervalLiteral, Name } from "../../../core/sql/ast/expression.ts";
+import type { Expression, IntervalLiteral, Name } from "../../../core/sql/ast/expression.ts";
 import type { Query } from "../../../core/sql/ast/query.ts";
 import type { Describe, ShowCreate } from "../../../core/sql/ast/statement.ts";
 import { identifier, NOWHERE, nameOf } from "../../../core/sql/ast/synthetic.ts";
@@ -19,6 +19,7 @@ import {
   isMaterialized,
   type MaterializedTable,
   type Namespace,
+  readSchemaOf,
   type Table,
 } from "../../catalog/objects/definitions.ts";
 import { definitionOf, printDefinition } from "../../ddl/materialized/definition.ts";
@@ -69,7 +70,14 @@ export function describeColumns(
   const declared = context.resolver.find(qualify(context, name));
   const object = declared?.kind === "table" ? declared : at(name.span, () => context.resolver.resolve(partsOf(name)));
   if ("outside" in object) checkUsable(object);
-  return columnsOutcome(object.kind === "table" ? object.schema : schemaOfFields(viewFields(context, object)), isShown);
+  return columnsOutcome(
+    object.kind === "view"
+      ? schemaOfFields(viewFields(context, object))
+      : "layout" in object
+        ? readSchemaOf(object)
+        : object.schema,
+    isShown,
+  );
 }
 
 export function viewFields({ binding }: Pick<StatementContext, "binding">, view: CatalogQuery): Field[] {
@@ -161,11 +169,12 @@ function columnsOutcome({ columns, primaryKey, watermark }: TableSchema, isShown
     .filter((column) => isShown(column.name))
     .map((column) => {
       const isRowtime = watermark?.column === column.name;
+      const isProctime = column.kind === "computed" && isProcessingTimeCall(parseExpression(column.expression));
       const source = column.kind === "metadata" && column.key !== column.name ? ` FROM ${quoteString(column.key)}` : "";
       const metadata = column.kind === "metadata" ? `METADATA${source}${column.virtual ? " VIRTUAL" : ""}` : null;
       return [
         column.name,
-        bareTypeName(column.type) + (isRowtime ? " *ROWTIME*" : ""),
+        bareTypeName(column.type) + (isRowtime ? " *ROWTIME*" : isProctime ? " *PROCTIME*" : ""),
         column.type.nullable,
         primaryKey?.columns.includes(column.name) ? `PRI(${primaryKey.columns.join(", ")})` : null,
         column.kind === "computed" ? `AS ${column.expression}` : metadata,
@@ -174,4 +183,8 @@ function columnsOutcome({ columns, primaryKey, watermark }: TableSchema, isShown
       ];
     });
   return rowsOutcome(hasComments ? { ...heading, comment: STRING } : heading, rows);
+}
+
+function isProcessingTimeCall(expression: Expression): boolean {
+  return expression.kind === "call" && expression.name.name === "PROCTIME";
 }

@@ -1,0 +1,45 @@
+/** A table that passes on the rows of one source keeps its event time, so that its readers' windows close as they would there. */
+import { isCallOf } from "../../../core/functions/calls/call.ts";
+import type { Plan } from "../../../core/plan/nodes/plan.ts";
+import { type Relation, ROWTIME } from "../../../core/plan/nodes/relation.ts";
+import { declaringRelation } from "../../../core/plan/rewrite/time-columns.ts";
+import { physicalFields, type TableSchema } from "../../../core/plan/table-schema.ts";
+import { exprKey } from "../../../core/types/expression.ts";
+import { quoteName } from "../../../core/types/sql-type.ts";
+import { MS_PER_SECOND } from "../../../core/units.ts";
+import type { Program } from "../../catalog/jobs/program.ts";
+import type { InheritedWatermark } from "../../catalog/objects/definitions.ts";
+import { connectorOf } from "../../connectors/registry.ts";
+
+/** The plan is as it was bound. A table with a key and a watermark would have to keep every version, so it inherits none. */
+export function inheritedWatermark(
+  schema: TableSchema,
+  plan: Plan,
+  sources: Program["sources"],
+): InheritedWatermark | undefined {
+  if (schema.watermark || schema.primaryKey) return undefined;
+  for (const [index, { name }] of physicalFields(schema).entries()) {
+    const relation = declaringRelation(plan, index);
+    const delayMs = relation?.key.length === 0 ? delayOf(relation) : undefined;
+    if (!relation || delayMs === undefined) continue;
+    const source = sources[relation.id];
+    // Each partition of a topic has a watermark of its own, and the table's one may be ahead of the slowest.
+    const isPartitioned = source?.kind === "connector" && connectorOf(source.table).medium === "topics";
+    return {
+      column: name,
+      expression: `${quoteName(name)} - INTERVAL '${delayMs / MS_PER_SECOND}' SECOND`,
+      keepsLateRows: isPartitioned || !relation.dropsLateRows,
+    };
+  }
+  return undefined;
+}
+
+/** Undefined unless the watermark trails a column other than `$rowtime` by a constant. */
+function delayOf({ eventTime, watermark, columns }: Relation): number | undefined {
+  if (!eventTime || (eventTime.kind === "column" && columns[eventTime.index].metadata === ROWTIME)) return undefined;
+  if (exprKey(watermark) === exprKey(eventTime)) return 0;
+  if (!isCallOf(watermark, "-")) return undefined;
+  const [time, delay] = watermark.args;
+  const isConstant = delay.kind === "literal" && delay.type.kind === "INTERVAL_DAY_TIME";
+  return isConstant && exprKey(time) === exprKey(eventTime) ? Number(delay.value) : undefined;
+}
