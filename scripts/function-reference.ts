@@ -59,7 +59,7 @@ const DIFFERENCES = `## Differences from Flink
 | LIKE with an empty pattern; \`_\` at a line break | Always TRUE; no match | Only the empty string; a match |
 | ROUND of a DECIMAL by a column of places | Prints that many digits | Prints its type's scale |
 | EXTRACT of a second from a DATE | A meaningless number | 0 |
-| CURRENT_WATERMARK | The watermark at that row | Absent, since it depends on timing |
+| CURRENT_WATERMARK in a batch query | An error | NULL |
 | PARSE_JSON and TRY_PARSE_JSON | Give a VARIANT | Absent, like that type |`;
 
 function section(title: string, entries: readonly Entry[]): string {

@@ -9,6 +9,8 @@ export interface FunctionContext extends Semantics {
   nowMs(): number;
   /** Uniform in [0, 1). */
   random(): number;
+  /** The watermark of the rows in hand. Only the filters and projections of a job have one. */
+  watermarkMs?(): number;
   /** Absent while planning. */
   readonly userFunctions?: UserCode;
 }

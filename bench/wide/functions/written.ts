@@ -194,6 +194,7 @@ const COLLECTIONS: Calls = {
   FIELD: as("r.label"),
   ITEM: [as("a[2]"), as("m['one']")],
   CARDINALITY: as("CARDINALITY(a)", "len(a)"),
+  CURRENT_WATERMARK: as("CURRENT_WATERMARK(ts)", "CASE WHEN ts < TIMESTAMP '1900-01-01' THEN ts END"),
   TYPEOF: as("TYPEOF(x)"),
   ARRAY: as("ARRAY[n, k, j]"),
   ELEMENT: as("ELEMENT(ARRAY_SLICE(a, 1, 1))", "a[:1][1]"),

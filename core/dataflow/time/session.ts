@@ -5,6 +5,7 @@
  *
  * State: `rows`, a bag of the open sessions' rows, in order of time both within each partition and overall.
  * One that corrects for late rows also has its `closed` sessions, and opens again those that a change touches.
+ * In processing time, the clock is the watermark.
  * Each row is looked at once, when the watermark is a gap past it, to see whether it is the last of its session.
  */
 
@@ -129,7 +130,7 @@ export function createSession(node: Lowered<"session">, context: OperatorContext
     for (const timeMs of millisecondsOf(batch.columns[time])) if (timeMs <= checkedMs) checkedMs = timeMs - 1;
   }
 
-  return {
+  const operator = {
     state: { rows: store, ...(closed && { closed: closed.store }) },
     *push(_port, batch) {
       const times = millisecondsOf(batch.columns[time]);
@@ -162,5 +163,15 @@ export function createSession(node: Lowered<"session">, context: OperatorContext
       const coldMs = store.cold?.earliestMs(overall) ?? Infinity;
       return Math.min(Number.isNaN(timeMs) ? Infinity : timeMs, coldMs) + gapMs - 1;
     },
+  } satisfies Operator;
+  if (!node.byClock) return operator;
+  // More rows may yet arrive in the present millisecond.
+  const byClock = (watermarkMs: number): number => (watermarkMs === Infinity ? Infinity : context.nowMs() - 1);
+  return {
+    ...operator,
+    advance: (watermarkMs) => operator.advance(byClock(watermarkMs)),
+    outputWatermark: byClock,
+    awaitedMs: undefined,
+    nextTimerMs: () => (store.rowCount > 0 ? operator.awaitedMs() + 1 : undefined),
   };
 }

@@ -5,14 +5,25 @@ import { bagOf, defineOperator, forgetsPast, hashedBy, inputFrom, REGISTERS } fr
 export const session = defineOperator({
   lower(node: Session) {
     const spec = { ...node, input: inputFrom(node.input) };
+    const forgets = [forgetsPast(node.time)];
+    if (node.byClock)
+      return corrects(node)
+        ? ({ ...spec, variant: "clockCorrecting" } as const)
+        : ({ ...spec, variant: "clock" } as const);
     return corrects(node)
-      ? ({ ...spec, variant: "correcting", forgets: [forgetsPast(node.time)] } as const)
+      ? ({ ...spec, variant: "correcting", forgets } as const)
       : ({ ...spec, variant: "closing" } as const);
   },
-  variants: { closing: { freesAtWatermark: true }, correcting: {} },
+  variants: {
+    closing: { freesAtWatermark: true },
+    correcting: {},
+    // Their watermark is the clock, which they read at a flush.
+    clock: { emitsAtFlush: true },
+    clockCorrecting: { emitsAtFlush: true },
+  },
   state: (spec) => ({
     rows: { ...bagOf(typesOf(spec.input)), shardKey: spec.partition },
-    ...(spec.variant === "correcting" && { closed: { ...bagOf(typesOf(spec)), shardKey: spec.partition } }),
+    ...(spec.onLate === "correct" && { closed: { ...bagOf(typesOf(spec)), shardKey: spec.partition } }),
   }),
   distribution: ({ partition }) => [hashedBy(partition)],
 });

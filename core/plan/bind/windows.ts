@@ -6,6 +6,7 @@ import type { WindowTable } from "../../sql/ast/query.ts";
 import type { ColumnRef, Expr } from "../../types/expression.ts";
 import { isTimestamp, typeName } from "../../types/sql-type.ts";
 import * as build from "../build.ts";
+import { isProcessingTime } from "./arrival.ts";
 import { compute, prepareGroups } from "./correlation.ts";
 import { Clause, type Environment } from "./environment.ts";
 import { bindExpression, requireConstant } from "./expressions.ts";
@@ -82,7 +83,12 @@ function applyWindow(node: Shape, time: Expr, span: Span, partition: readonly Ex
   if (shape === "SESSION") {
     const groups = prepareGroups(clause.rows, [time, ...partition]);
     const keys = [...partition.map(groups.positionOf), ...groups.separators];
-    const settings = { time: groups.positionOf(time), partition: keys, gapMs: sizeMs };
+    const settings = {
+      time: groups.positionOf(time),
+      partition: keys,
+      gapMs: sizeMs,
+      ...(isProcessingTime(clause.rows, time) && { byClock: true }),
+    };
     clause.rows = stacked(groups.rows, build.session(groups.rows.plan, settings));
   } else {
     const stepName = `The ${shape === "HOP" ? "slide" : "step"} of ${shape}`;

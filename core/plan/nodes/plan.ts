@@ -293,6 +293,8 @@ export interface Session extends Unary {
   readonly time: number;
   readonly partition: readonly number[];
   readonly gapMs: number;
+  /** Set if `time` is processing time. */
+  readonly byClock?: boolean;
   readonly onLate?: OnLate;
 }
 

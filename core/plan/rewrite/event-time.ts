@@ -7,11 +7,21 @@ import { UserError } from "../../errors.ts";
 import { isCallOf } from "../../functions/calls/call.ts";
 import type { Expr } from "../../types/expression.ts";
 import { isTimestamp } from "../../types/sql-type.ts";
+import { project } from "../build.ts";
 import { type Horizon, type Join, nodesOf, type OnLate, type Plan } from "../nodes/plan.ts";
 import { isAppendOnly, onlyAppends } from "../properties.ts";
-import { rewriteUp } from "../traverse.ts";
+import { exprsOf, rewriteUp } from "../traverse.ts";
 import { comparisonsOf, termsOf } from "./terms.ts";
-import { eventTime, isLocal, isTimedOnArrival, sameWindows, type TimeColumn, timeColumn } from "./time-columns.ts";
+import {
+  eventTime,
+  isLocal,
+  isTimedOnArrival,
+  sameWindows,
+  type TimeColumn,
+  timeColumn,
+  watermarkOperands,
+  windowedTime,
+} from "./time-columns.ts";
 
 interface Closing {
   readonly horizon: Horizon;
@@ -27,6 +37,7 @@ export function planEventTime(plan: Plan, onLate: OnLate): Plan {
     return times.some((time) => time?.keepsLateRows) ? { onLate } : {};
   };
   const closed = rewriteUp(plan, (node) => {
+    follow(...watermarksRead(node));
     switch (node.kind) {
       case "aggregate":
       case "rank": {
@@ -41,7 +52,7 @@ export function planEventTime(plan: Plan, onLate: OnLate): Plan {
         return { ...node, closes: { left, right } };
       }
       case "session":
-        return { ...node, ...follow(eventTime(node.input, node.time)) };
+        return { ...node, ...follow(windowedTime(node)) };
       case "match": {
         // Rows that change may do so long after their time, so their matches do not wait for it.
         const isLog = isAppendOnly(node.input) || (onLate === "fail" && onlyAppends(node.input));
@@ -70,9 +81,23 @@ export function planEventTime(plan: Plan, onLate: OnLate): Plan {
 /** A window over any other time is merely never closed, but these would never emit a row. */
 export function checkEventTime(plan: Plan): void {
   for (const node of nodesOf(plan)) {
-    if (node.kind === "session") requireEventTime(node.input, node.time, "SESSION");
+    if (node.kind === "session" && !node.byClock) requireEventTime(node.input, node.time, "SESSION");
     if (node.kind === "temporalJoin" && node.time) requireEventTime(node.left, node.time.left, "FOR SYSTEM_TIME AS OF");
   }
+}
+
+/** The times whose watermarks the node asks for. */
+function watermarksRead(node: Plan): TimeColumn[] {
+  return watermarkOperands(exprsOf(node)).map((operand) => {
+    if (node.kind !== "filter" && node.kind !== "project") {
+      throw new UserError("CURRENT_WATERMARK can stand only in WHERE or in the select list. Compute it in a subquery.");
+    }
+    const time = eventTime(project(node.input, [operand]), 0);
+    if (time) return time;
+    throw new UserError(
+      "CURRENT_WATERMARK needs an event time: a column that has a WATERMARK clause, before any GROUP BY or ordinary join.",
+    );
+  });
 }
 
 function requireEventTime(input: Plan, column: number, feature: string): void {

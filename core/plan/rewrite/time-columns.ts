@@ -1,7 +1,8 @@
 /** Which columns the watermark speaks for: event times, and the bounds of windows over them. */
 
+import { isCallOf } from "../../functions/calls/call.ts";
 import { isRanking } from "../../kernel/ranking.ts";
-import { type Expr, exprKey } from "../../types/expression.ts";
+import { type Expr, exprKey, subexpressions } from "../../types/expression.ts";
 import { sameType } from "../../types/sql-type.ts";
 import { columnOf } from "../build.ts";
 import {
@@ -17,7 +18,7 @@ import {
 } from "../nodes/plan.ts";
 import { declares } from "../nodes/registry.ts";
 import { type Relation, ROWTIME } from "../nodes/relation.ts";
-import { sourceColumn } from "../properties.ts";
+import { isAppendOnly, sourceColumn } from "../properties.ts";
 
 export interface TimeColumn {
   /** `window_time` is an event time too, which lets windows cascade. */
@@ -35,6 +36,19 @@ const WINDOW_ROLES = ["windowStart", "windowEnd", "windowTime"] as const;
 export function eventTime(node: Plan, column: number): TimeColumn | undefined {
   const time = timeColumn(node, column);
   return time?.role === "event" || time?.role === "windowTime" ? time : undefined;
+}
+
+/** Processing time closes a session too. Only the delete of one of its rows can come behind the clock. */
+export function windowedTime(node: Window | Session): TimeColumn | undefined {
+  if (node.kind === "window" || !node.byClock) return eventTime(node.input, node.time);
+  return { role: "event", relations: [], keepsLateRows: !isAppendOnly(node.input) };
+}
+
+/** The arguments of CURRENT_WATERMARK in these expressions. */
+export function watermarkOperands(exprs: readonly Expr[]): Expr[] {
+  return exprs
+    .flatMap((expr) => [...subexpressions(expr)])
+    .flatMap((expr) => (isCallOf(expr, "CURRENT_WATERMARK") ? expr.args : []));
 }
 
 /** The nodes below must already have their `closes`. */
@@ -58,7 +72,7 @@ export function timeColumn(node: Plan, column: number): TimeColumn | undefined {
     default: {
       const source = sourceColumn(node, column);
       if (source === undefined && (node.kind === "window" || node.kind === "session")) {
-        const time = eventTime(node.input, node.time);
+        const time = windowedTime(node);
         return time && { ...time, role: WINDOW_ROLES[column - node.input.fields.length], window: node };
       }
       const time = source === undefined ? undefined : timeColumn(node.input, source);
@@ -158,7 +172,8 @@ function unionTime(times: readonly (TimeColumn | undefined)[]): TimeColumn | und
 
 export function sameWindows(a: Window | Session | undefined, b: Window | Session | undefined): boolean {
   if (a?.kind !== "window" || b?.kind !== "window") {
-    return a?.kind === b?.kind && (a?.kind !== "session" || isLocal(a) === isLocal(b as Session));
+    if (a?.kind !== "session" || b?.kind !== "session") return a?.kind === b?.kind;
+    return isLocal(a) === isLocal(b) && a.byClock === b.byClock;
   }
   return (
     a.shape === b.shape &&
