@@ -10,7 +10,12 @@ export interface TableSchema {
 export type TableColumn = Field & {
   readonly comment?: string;
 } /** The id is that by which a lake knows the column, whatever it is renamed to. */ & (
-    | { readonly kind: "physical"; readonly fieldId?: number }
+    | {
+        readonly kind: "physical";
+        readonly fieldId?: number;
+        /** Set if it was declared as metadata of a source whose rows mtbin stores. */
+        readonly metadataKey?: string;
+      }
     | { readonly kind: "metadata"; readonly key: string; readonly virtual: boolean }
     | { readonly kind: "computed"; readonly expression: string }
   );

@@ -4,6 +4,7 @@ import { type Inferred, mayBeInferred, NOTHING_INFERRED } from "../../core/forma
 import type { QualifiedName } from "../../core/plan/catalog-view.ts";
 import { physicalFields } from "../../core/plan/table-schema.ts";
 import type { Job } from "../catalog/jobs/job.ts";
+import { declarationOf, isReplica } from "../catalog/jobs/replicas.ts";
 import { type CatalogObject, fullName, kindOf } from "../catalog/objects/definitions.ts";
 import { isCdc } from "../connectors/postgres-cdc/settings.ts";
 import { catalogTypeOf } from "../connectors/registry.ts";
@@ -89,12 +90,14 @@ export async function applyFiles(
       scripts.push(await impliedTables(contextOf(declaration), declaration, early));
     });
   }
+  const earlyWarnings = new Map(early.map(({ statement, warnings }) => [statement, warnings]));
   /** Fills `pending`, and reports what performing it will do. */
   const prepare = async (): Promise<AppliedChange[]> => {
     const declarations = readDeclarations(parts, scripts, signal);
     const steps: Step[] = [];
     for (const declaration of declarations) {
       await atPlace(declaration, async () => authorizeDeclaration(contextOf(declaration), declaration));
+      for (const warning of earlyWarnings.get(declaration.statement) ?? []) declaration.warnings.add(warning);
       const inferred = await atPlace(declaration, () => inferredColumns(contextOf(declaration), declaration));
       const allowances = { prune, inferred, survey: surveys.get(fullName(declaration.name)) };
       const plan = (context: StatementContext): Change => planChange(context, declaration, allowances);
@@ -175,7 +178,8 @@ async function inferredColumns(context: StatementContext, { statement, name }: D
   if (current?.kind !== "table") return inferColumns(context, statement);
   const options = Object.entries(current.options).filter(([key]) => mayBeInferred(key));
   const key = current.schema.primaryKey?.columns;
-  const fields = statement.elements.some(({ kind }) => kind === "physical") ? [] : physicalFields(current.schema);
+  const found = isReplica(current) ? declarationOf(current).fields : physicalFields(current.schema);
+  const fields = statement.elements.some(({ kind }) => kind === "physical") ? [] : found;
   return { fields, key, options: Object.fromEntries(options) };
 }
 

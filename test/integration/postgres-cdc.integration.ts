@@ -196,3 +196,71 @@ test("a table can start at the latest offset, at the slot's own, or with a snaps
   expect(await source.rows("SELECT pubname FROM pg_publication")).toEqual([["mine"]]);
   expect(await mtbin.value("SELECT COUNT(*) FROM once")).toBe(11);
 });
+
+test("a key that moves between partitions ends where it went last", async () => {
+  const { source, mtbin, on, agree } = await follow(
+    postgres,
+    `CREATE TABLE t (id int, state text) PARTITION BY LIST (state);
+     CREATE TABLE a PARTITION OF t (PRIMARY KEY (id)) FOR VALUES IN ('a');
+     CREATE TABLE b PARTITION OF t (PRIMARY KEY (id)) FOR VALUES IN ('b'); INSERT INTO t VALUES (1, 'a'), (2, 'b')`,
+  );
+  await expect(mtbin.sql(`CREATE TABLE t ${on("t")}`)).rejects.toThrow(
+    "by (`id`). Declare those columns as the PRIMARY KEY",
+  );
+  await mtbin.sql(`CREATE TABLE t (PRIMARY KEY (id) NOT ENFORCED) ${on("t")}; FLUSH`);
+  await source.run("UPDATE t SET state = translate(state, 'ab', 'ba'); UPDATE t SET state = 'a'");
+  await agree("SELECT * FROM t");
+});
+
+test("metadata columns say where and when a row changed, and a temporal join can go by that time", async () => {
+  const { source, mtbin, on } = await follow(postgres, ORDERS);
+  await mtbin.sql(`CREATE TABLE orders (
+      origin STRING METADATA FROM 'table_name' VIRTUAL, id INT, op_ts TIMESTAMP_LTZ(3) METADATA VIRTUAL, amount INT,
+      WATERMARK FOR op_ts AS op_ts) ${on("orders")}; FLUSH`);
+  expect(await mtbin.value("SHOW CREATE TABLE orders")).toContain("METADATA FROM 'table_name' VIRTUAL");
+  await source.run("UPDATE orders SET amount = 0 WHERE id = 1; DELETE FROM orders WHERE id > 2");
+  expect(
+    await mtbin.sql(
+      "FLUSH; SELECT origin, id, amount, op_ts > CURRENT_TIMESTAMP - INTERVAL '1' HOUR, YEAR(op_ts) = 1970 FROM orders ORDER BY id",
+    ),
+  ).toEqual([
+    ["orders", 1, 0, true, false],
+    ["orders", 2, 2, false, true],
+  ]);
+  const joined = `CREATE TABLE asks (id INT, at TIMESTAMP_LTZ(3), WATERMARK FOR at AS at);
+    INSERT INTO asks VALUES (1, TO_TIMESTAMP_LTZ(5, 0)), (1, CURRENT_TIMESTAMP + INTERVAL '1' HOUR);
+    SELECT amount FROM asks JOIN orders FOR SYSTEM_TIME AS OF at ON asks.id = orders.id ORDER BY at`;
+  expect(await mtbin.sql(joined)).toEqual([[1], [0]]);
+});
+
+test("one statement declares a schema's tables, and applying it again takes up new ones", async () => {
+  const { source, mtbin, on, agree } = await follow(
+    postgres,
+    `${ORDERS} CREATE TABLE log (line text); CREATE VIEW v AS SELECT 1`,
+  );
+  const sql = `CREATE DATABASE shop ${on()}; CREATE MATERIALIZED TABLE shop.n AS SELECT COUNT(*) AS n FROM shop.orders`;
+  const apply = async () => {
+    const body = JSON.stringify({ files: [{ name: "shop.sql", sql }], prune: true, wait: true });
+    const { changes, error } = await (await mtbin.post("/apply", body, { "Content-Type": "application/json" })).json();
+    expect(error).toBeUndefined();
+    return changes;
+  };
+  expect((await apply())[0].warnings.join()).toContain("The table 'log' is left out");
+  await agree("SELECT * FROM shop.n", "SELECT COUNT(*) FROM orders");
+  await source.run(
+    "ALTER TABLE log REPLICA IDENTITY FULL; INSERT INTO log VALUES ('a'), ('a'); ALTER TABLE orders ADD note text",
+  );
+  const changed = (await apply()).filter(({ action }) => action !== "nothing");
+  expect(changed.map(({ object, action }) => [object, action])).toEqual([["`default_catalog`.`shop`.`log`", "create"]]);
+  await source.run("DELETE FROM log WHERE ctid = (SELECT MIN(ctid) FROM log); CREATE TABLE late (id int PRIMARY KEY)");
+  await agree("SELECT * FROM shop.log", "SELECT * FROM log");
+  await mtbin.sql("ALTER DATABASE shop SET ('connect.timeout' = '5 s'); ALTER TABLE shop.orders RENAME TO shop.sales");
+  await source.run("DELETE FROM orders WHERE id > 1");
+  await agree("SELECT id FROM shop.sales UNION ALL SELECT id FROM shop.late", "SELECT id FROM orders");
+  expect(JSON.stringify(await mtbin.sql("DESCRIBE DATABASE EXTENDED shop"))).toMatch(/password[^*]{1,9}\*{6}/);
+  expect(await (await mtbin.fetch("/metrics")).text()).toMatch(
+    /mtbin_replicated_table_status\{.*"sales".*"RUNNING"\} 1/,
+  );
+  await mtbin.sql("DROP DATABASE shop CASCADE");
+  expect(await source.rows(SLOTS)).toEqual([]);
+});

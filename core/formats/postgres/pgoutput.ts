@@ -41,6 +41,11 @@ export function readBegin(bytes: Buffer, at: number): Transaction {
   return { lsn: bytes.readBigUInt64BE(at + 1), time: bytes.readBigInt64BE(at + 9) };
 }
 
+/** From Postgres's time to milliseconds since 1970. */
+export function msOf(time: bigint): number {
+  return Math.floor(Number(time) / 1000) + Date.UTC(2000, 0, 1);
+}
+
 export function endOfCommit(bytes: Buffer, at: number): Lsn {
   return bytes.readBigUInt64BE(at + 10);
 }

@@ -1,10 +1,11 @@
 /** From the Insert, Update and Delete messages of one relation to a batch. `assembly/formats/postgres.ts` draws a tuple. */
-import type { Batch } from "../../batch/batch.ts";
+
 import type { Address, Kernel } from "../../kernel/kernel.ts";
 import { FIXED_SEMANTICS } from "../../types/semantics.ts";
 import type { Field } from "../../types/sql-type.ts";
 import { Change } from "../rows/table.ts";
 import { addressOfColumn, CELL_BYTES, CellReader, type Cells, UNCHANGED_CELL } from "./cells.ts";
+import type { ChangedRows } from "./changed-rows.ts";
 import { Message, type Relation } from "./pgoutput.ts";
 
 const [NEW_ROW, TEXT, UNCHANGED] = Buffer.from("Ntu");
@@ -12,14 +13,10 @@ const [NEW_ROW, TEXT, UNCHANGED] = Buffer.from("Ntu");
 const FIRST_PART = 5;
 const NO_TUPLE = -1;
 
-/** Each row's weight is a `Change`. A delete by key has NULL in its other columns, even those that are NOT NULL. */
-export interface ChangedRows extends Batch {
-  readonly weights: Int32Array;
-  /**
-   * Postgres leaves a large value out of an update that does not change it, and such a cell is NULL here. By column,
-   * this has a 1 for each row where that is so. It is empty if there are none.
-   */
-  readonly unchanged: ReadonlyMap<number, Uint8Array>;
+export interface DecodedTuples extends ChangedRows {
+  /** For each row, where its tuple lay and when its transaction committed. */
+  readonly places: readonly number[];
+  readonly commitTimesMs: readonly number[];
 }
 
 /** It notes where the tuples lie, and then decodes them all together. */
@@ -28,9 +25,10 @@ export class TupleDecoder {
   readonly #columnOfCell: Int32Array;
   /** Undefined if the table has no key, so that every old row is deleted. */
   readonly #isKeyCell: readonly boolean[] | undefined;
-  /** Two for each row: its tuple, and that of its old row. */
-  #tuples: number[] = [];
+  #places: number[] = [];
+  #oldPlaces: number[] = [];
   #changes: Change[] = [];
+  #commitTimesMs: number[] = [];
 
   /** The relation must have each of the fields. */
   constructor(
@@ -49,7 +47,7 @@ export class TupleDecoder {
   }
 
   /** An update that keeps its key is the new row alone. */
-  add(bytes: Buffer, message: number): void {
+  add(bytes: Buffer, message: number, commitMs: number): void {
     const first = message + FIRST_PART + 1;
     if (bytes[first - 1] === NEW_ROW) {
       this.#addRow(first, NO_TUPLE, Change.Insert);
@@ -60,28 +58,37 @@ export class TupleDecoder {
       if (!this.#keepsKey(bytes, first, second)) this.#addRow(first, NO_TUPLE, Change.UpdateBefore);
       this.#addRow(second, first, Change.Insert);
     }
+    while (this.#commitTimesMs.length < this.#changes.length) this.#commitTimesMs.push(commitMs);
   }
 
   /** For use inside a call of the kernel, which has a copy of the bytes at `messages`. It may throw a DecodeError. */
-  take(messages: Address): ChangedRows {
+  take(messages: Address): DecodedTuples {
     const { kernel } = this;
-    const [tuples, weights] = [new Int32Array(this.#tuples), new Int32Array(this.#changes)];
-    [this.#tuples, this.#changes] = [[], []];
+    const [places, oldPlaces, commitTimesMs, weights] = [
+      this.#places,
+      this.#oldPlaces,
+      this.#commitTimesMs,
+      new Int32Array(this.#changes),
+    ];
+    [this.#places, this.#oldPlaces, this.#commitTimesMs, this.#changes] = [[], [], [], []];
     const rows = weights.length;
     const cells = { address: kernel.wasm.scratch(rows * this.fields.length * CELL_BYTES), rows, capacity: rows };
+    const [tuples, oldTuples] = [places, oldPlaces].map((list) => kernel.put(new Int32Array(list)));
     const left = kernel.wasm.splitTuples(
       messages,
-      kernel.put(tuples),
+      tuples,
+      oldTuples,
       rows,
       kernel.put(this.#columnOfCell),
       cells.address,
     );
     const unchanged = left > 0 ? this.#unchangedIn(cells) : new Map();
-    return { length: rows, columns: this.#cells.columns(cells), weights, unchanged };
+    return { length: rows, columns: this.#cells.columns(cells), weights, unchanged, places, commitTimesMs };
   }
 
   #addRow(tuple: number, oldTuple: number, change: Change): void {
-    this.#tuples.push(tuple, oldTuple);
+    this.#places.push(tuple);
+    this.#oldPlaces.push(oldTuple);
     this.#changes.push(change);
   }
 

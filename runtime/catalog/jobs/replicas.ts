@@ -4,6 +4,7 @@
  */
 
 import { UnreachableError, UserError } from "../../../core/errors.ts";
+import { physicalFields } from "../../../core/plan/table-schema.ts";
 import type { Options } from "../../connectors/connector/connector.ts";
 import type { Declaration } from "../../connectors/postgres-cdc/fitness.ts";
 import { isCdc, replicaSettingsOf, slotKeyOf } from "../../connectors/postgres-cdc/settings.ts";
@@ -42,9 +43,21 @@ export function replicasOnSlot({ objects }: Records, jobId: string): ReplicaTabl
     .filter((table) => slotJobIdOf(table) === jobId);
 }
 
-export function declarationOf({ options, layout, schema }: StoredTable): Declaration {
+export function declarationOf({ options, schema }: StoredTable): Declaration {
   const source = replicaSettingsOf(options);
-  return { schema: source.schema, name: source.name, fields: layout.fields, key: schema.primaryKey?.columns ?? [] };
+  const fields = physicalFields({ columns: schema.columns.filter((column) => !("metadataKey" in column)) });
+  return { schema: source.schema, name: source.name, fields, key: schema.primaryKey?.columns ?? [] };
+}
+
+/** Whether a snapshot for one definition of a table serves the other too. */
+export function followsSameRows(one: ReplicaTable, other: ReplicaTable): boolean {
+  const essenceOf = (table: ReplicaTable): unknown => {
+    const stored = table.schema.columns.flatMap((column) =>
+      column.kind === "physical" ? [column.name, column.type, column.metadataKey] : [],
+    );
+    return [slotJobIdOf(table), declarationOf(table), stored, table.layout.key];
+  };
+  return Bun.deepEquals(essenceOf(one), essenceOf(other));
 }
 
 /** Whether its rows are those of the source at the slot's position. */

@@ -32,10 +32,10 @@ export function fieldsOfSource({ columns }: SourceTable): Field[] {
     .map(({ name, type }) => ({ name, type: typeFromPostgres(type) }));
 }
 
-/** The key by which its changes name their rows, if it has one. */
-export function keyOfSource({ leaves, primaryKey, isKeyImmediate }: SourceTable): readonly string[] {
-  const identity = leaves.map((leaf) => leaf.identity).find((one) => one !== null && one !== "full");
-  return identity ?? (isKeyImmediate ? primaryKey : []);
+/** The key by which its changes name their rows, if it has one. That of a partition need not be unique in its table. */
+export function keyOfSource({ kind, leaves, primaryKey, isKeyImmediate }: SourceTable): readonly string[] {
+  const identity = kind === "r" ? leaves[0].identity : null;
+  return identity !== null && identity !== "full" ? identity : isKeyImmediate ? primaryKey : [];
 }
 
 export function problemOf(

@@ -7,11 +7,12 @@ import { messageOf, UnreachableError } from "../../../core/errors.ts";
 import { type Lsn, parseLsn } from "../../../core/formats/postgres/lsn.ts";
 import type { Machine } from "../../system/machine.ts";
 import { certificatesOf, type DatabaseAddress, effectiveMode, serverName } from "../database/address.ts";
-import { POSTGRES_SESSION, POSTGRES_SPELLING } from "../database/connection.ts";
+import { POSTGRES_SESSION, POSTGRES_SPELLING, StatementError } from "../database/connection.ts";
 import { postgresName } from "../database/quoting.ts";
 
 /** The server drops a client that has been silent for so long, whatever its own default is. */
 export const SILENCE_MS = 60_000;
+const NO_FREE_SLOT = "53400";
 const NO_TLS = "The server does not support SSL connections";
 const NOT_A_REPLICATOR = /replication role|REPLICATION attribute/;
 
@@ -58,7 +59,9 @@ export class ReplicationConnection implements AsyncDisposable {
     const { rows } = await this.client
       .query(`CREATE_REPLICATION_SLOT ${postgresName(name)} ${temporary} LOGICAL pgoutput EXPORT_SNAPSHOT`)
       .catch((error: DatabaseError) => {
-        throw new UnreachableError(`Cannot create a slot on ${serverName(this.address)}: ${error.message}`);
+        const message =
+          `Cannot create a slot on ${serverName(this.address)}: ${error.message}. ${error.hint ?? ""}`.trim();
+        throw error.code === NO_FREE_SLOT ? new StatementError(message, error.code) : new UnreachableError(message);
       });
     return { lsn: parseLsn(rows[0].consistent_point), snapshot: rows[0].snapshot_name };
   }

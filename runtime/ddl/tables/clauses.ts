@@ -48,6 +48,9 @@ export function clausesOf({ schema, comment, distribution, partitionBy, options 
 
 export function columnElement(column: TableColumn): TableElement {
   const common = { name: identifier(column.name), comment: column.comment ?? null, position: null, span: NOWHERE };
+  if (column.kind === "physical" && column.metadataKey) {
+    return { ...common, kind: "metadata", type: column.type, key: column.metadataKey, virtual: true };
+  }
   return column.kind === "computed"
     ? { ...common, kind: "computed", expression: parseExpression(column.expression) }
     : { ...column, ...common };

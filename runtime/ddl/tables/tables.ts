@@ -6,15 +6,16 @@ import { OptionReader } from "../../../core/option-reader.ts";
 import { checkKeyIsPhysical } from "../../../core/plan/bind/schema.ts";
 import type { QualifiedName } from "../../../core/plan/catalog-view.ts";
 import { ROWTIME } from "../../../core/plan/nodes/relation.ts";
-import { physicalFields, type TableSchema } from "../../../core/plan/table-schema.ts";
+import { physicalFields, type TableColumn, type TableSchema } from "../../../core/plan/table-schema.ts";
 import type { Identifier } from "../../../core/sql/ast/expression.ts";
 import type { TableClauses } from "../../../core/sql/ast/table.ts";
 import { canCast } from "../../../core/types/coercion.ts";
-import { isNested, type SqlType, typeName } from "../../../core/types/sql-type.ts";
+import { isNested, isString, isTimestamp, type SqlType, typeName } from "../../../core/types/sql-type.ts";
 import type { Catalog } from "../../catalog/catalog.ts";
 import { connectorTableOf, type Table } from "../../catalog/objects/definitions.ts";
 import { readWatermarkOptions } from "../../connectors/connector/watermark-options.ts";
 import { DEFAULT_BUCKETS } from "../../connectors/kafka/settings/confluent.ts";
+import { CDC_METADATA, COMMIT_TIME } from "../../connectors/postgres-cdc/metadata.ts";
 import { checkCdcOptions, isCdc, replicaSettingsOf } from "../../connectors/postgres-cdc/settings.ts";
 import { hasConnector, isSinkOnly, sinkOf, sourceOf } from "../../connectors/registry.ts";
 import { retentionMsOf } from "../../options/retention.ts";
@@ -107,14 +108,25 @@ function planReplica(catalog: Catalog, table: Table, warn: Warn): Table {
   const { schema, options, partitionBy } = table;
   checkCdcOptions(options).forEach(warn);
   checkKeyIsPhysical(schema);
-  checkMetadata(schema, { [ROWTIME]: ROWTIME_TYPE });
+  checkMetadata(schema, { ...CDC_METADATA, [ROWTIME]: ROWTIME_TYPE });
+  const columns = schema.columns.map((column): TableColumn => {
+    if (column.kind !== "metadata" || column.key === ROWTIME) return column;
+    const { key, virtual: _, ...stored } = column;
+    if (!(key === COMMIT_TIME ? isTimestamp : isString)(column.type)) {
+      throw new UserError(
+        `Declare the column '${column.name}' as ${typeName(CDC_METADATA[key])}, which its metadata is.`,
+      );
+    }
+    if (key === COMMIT_TIME && !schema.primaryKey) throw new UserError(`The metadata '${key}' needs a PRIMARY KEY.`);
+    return { ...stored, kind: "physical", metadataKey: key };
+  });
   if (partitionBy.length > 0) throw new UserError("A table that follows Postgres takes no PARTITIONED BY.");
   if (!schema.primaryKey && replicaSettingsOf(options).startup.endsWith("offset")) {
     throw new UserError(
       "A table that starts without a snapshot needs a PRIMARY KEY, as it will meet deletes of rows that it never had.",
     );
   }
-  return withLayout(catalog, table, schema.primaryKey ? "upsert" : "retract");
+  return withLayout(catalog, { ...table, schema: { ...schema, columns } }, schema.primaryKey ? "upsert" : "retract");
 }
 
 /** Call it last: it refuses the options that nobody has read. */

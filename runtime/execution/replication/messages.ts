@@ -15,6 +15,8 @@ export interface TargetTable {
   readonly id: string;
   readonly declared: Declaration;
   readonly layout: TableLayout;
+  /** By column, the metadata that is the same in every row. Any other column that is not sent is the time of the commit. */
+  readonly names: ReadonlyMap<string, string>;
 }
 
 /** What is to be committed to one table. */
@@ -38,8 +40,8 @@ export interface Copy extends TableWrites {
 }
 
 export interface SnapshotResult {
-  /** The moment that it shows. */
-  readonly position: SlotPosition;
+  /** The moment that it shows, unless the server refused it. */
+  readonly position?: SlotPosition;
   /** By table id. A table that could not be copied has an error instead. */
   readonly copies: ReadonlyMap<string, Copy>;
   readonly errors: ReadonlyMap<string, string>;

@@ -1,10 +1,11 @@
 /** One table's changes during a step. They wait in memory, and go to disk when a transaction is too large for that. */
 
 import { type Batch, byteSize, type Column, isValid } from "../../../core/batch/batch.ts";
-import { concatBatches, sliceBatch } from "../../../core/batch/reshape.ts";
+import { sliceBatch } from "../../../core/batch/reshape.ts";
 import { buildColumn, cellReader } from "../../../core/batch/values.ts";
 import { missingValue } from "../../../core/formats/postgres/cells.ts";
-import type { ChangedRows } from "../../../core/formats/postgres/tuples.ts";
+import { type ChangedRows, concatChanges, gatherChanges } from "../../../core/formats/postgres/changed-rows.ts";
+import type { DecodedTuples } from "../../../core/formats/postgres/tuples.ts";
 import { Change } from "../../../core/formats/rows/table.ts";
 import { bufferBytes } from "../../../core/memory.ts";
 import { type Field, isNested } from "../../../core/types/sql-type.ts";
@@ -14,6 +15,7 @@ import type { Segment, SegmentContext, SegmentDraft } from "../../storage/tables
 import { LIMITS } from "../../system/limits.ts";
 import { asSegment, discardDrafts, writeDrafts } from "./drafts.ts";
 import type { TableWrites, TargetTable } from "./messages.ts";
+import { storedColumns } from "./stored-columns.ts";
 import { withUnchangedValues } from "./unchanged-values.ts";
 
 /** Nothing tells how large the values that were left out are, so they are looked up for few rows at first. */
@@ -35,7 +37,24 @@ export class ReplicaChanges implements TableWrites {
     private readonly askForStored: () => Promise<readonly Segment[]>,
   ) {}
 
-  add(rows: ChangedRows): void {
+  /** One part for each partition. A key may have moved between those, so their rows are put back in the order they came. */
+  add(parts: readonly DecodedTuples[]): void {
+    const sent = this.#sent;
+    let rows = concatChanges(
+      parts.map((part) => ({
+        ...part,
+        columns: storedColumns(this.table, part, part.commitTimesMs),
+        unchanged: new Map([...part.unchanged].map(([column, marks]) => [sent[column], marks])),
+      })),
+    );
+    if (parts.length > 1) {
+      const places = parts.flatMap((part) => part.places);
+      rows = gatherChanges(
+        this.context.kernel,
+        rows,
+        Int32Array.from(places.keys()).sort((a, b) => places[a] - places[b]),
+      );
+    }
     this.#waiting.push(rows);
     this.waitingBytes += byteSize(rows);
   }
@@ -49,10 +68,15 @@ export class ReplicaChanges implements TableWrites {
   /** It throws a DecodeError for a row that the table cannot hold. */
   async write(): Promise<void> {
     if (this.#waiting.length === 0) return;
-    const changes = joined(this.#waiting);
+    const changes = concatChanges(this.#waiting);
     [this.#waiting, this.waitingBytes] = [[], 0];
     // A history needs whole rows, for the time of a delete.
-    const rows = keepsHistory(this.table.layout) ? withWholeDeletes(changes, this.#key) : changes;
+    const rows = keepsHistory(this.table.layout)
+      ? withWholeDeletes(
+          changes,
+          this.#sent.filter((column) => !this.#key.includes(column)),
+        )
+      : changes;
     if (rows.unchanged.size === 0) return this.#writeRows(rows);
     const earlier = { context: this.context, indexes: this.indexes, key: this.#key, version: () => this.#version() };
     for (let start = 0, count = FIRST_FILLED_ROWS; start < rows.length; ) {
@@ -66,8 +90,16 @@ export class ReplicaChanges implements TableWrites {
   }
 
   get #key(): number[] {
-    const { key, fields } = this.table.declared;
-    return key.map((column) => fields.findIndex(({ name }) => name === column));
+    return this.#storedAt(this.table.declared.key);
+  }
+
+  /** The stored column of each one that Postgres sends. */
+  get #sent(): number[] {
+    return this.#storedAt(this.table.declared.fields.map(({ name }) => name));
+  }
+
+  #storedAt(names: readonly string[]): number[] {
+    return names.map((name) => this.table.layout.fields.findIndex((field) => field.name === name));
   }
 
   async #version() {
@@ -84,27 +116,13 @@ export class ReplicaChanges implements TableWrites {
   }
 }
 
-function joined(parts: readonly ChangedRows[]): ChangedRows {
-  const batch = concatBatches(parts);
-  const unchanged = new Map<number, Uint8Array>();
-  let start = 0;
-  for (const part of parts) {
-    for (const [column, marks] of part.unchanged) {
-      unchanged.getOrInsertComputed(column, () => new Uint8Array(batch.length)).set(marks, start);
-    }
-    start += part.length;
-  }
-  return { ...batch, weights: batch.weights as Int32Array, unchanged };
-}
-
 function sliced(rows: ChangedRows, start: number, end: number): ChangedRows {
   const unchanged = new Map([...rows.unchanged].map(([column, marks]) => [column, marks.subarray(start, end)]));
   return { ...sliceBatch(rows, start, end), weights: rows.weights.slice(start, end), unchanged };
 }
 
 /** A delete that has nothing but its key counts as having left all its other values out. */
-function withWholeDeletes(rows: ChangedRows, key: readonly number[]): ChangedRows {
-  const others = [...rows.columns.keys()].filter((column) => !key.includes(column));
+function withWholeDeletes(rows: ChangedRows, others: readonly number[]): ChangedRows {
   const unchanged = new Map(rows.unchanged);
   for (let row = 0; row < rows.length; row++) {
     if (rows.weights[row] > 0 || others.some((column) => isValid(rows.columns[column], row))) continue;

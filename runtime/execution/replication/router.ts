@@ -70,13 +70,13 @@ export class Router {
     this.#routes.set(relation.oid, routes);
   }
 
-  change(oid: number, commitLsn: Lsn, bytes: Buffer, message: number): void {
+  change(oid: number, commitLsn: Lsn, commitMs: number, bytes: Buffer, message: number): void {
     for (const route of this.#routes.get(oid) ?? []) {
       const { table, decoder } = route;
       if (commitLsn < table.nextLsn) continue;
       if (!decoder) this.#stop(table, null);
       else if (decoder.isEmpty) this.#busy.add(route);
-      decoder?.add(bytes, message);
+      decoder?.add(bytes, message, commitMs);
     }
   }
 
@@ -100,10 +100,10 @@ export class Router {
       const messages = kernel.put(read);
       // The last value ends with the bytes, and a reader of numbers would go on past them.
       kernel.bytesAt(messages + read.length, 1)[0] = 0;
-      for (const { table, decoder } of this.#busy) {
+      for (const [table, routes] of Map.groupBy(this.#busy, (route) => route.table)) {
         try {
-          const rows = (decoder as TupleDecoder).take(messages);
-          if (this.#relations.has(table)) this.#changesOf(table).add(rows);
+          const parts = routes.map(({ decoder }) => (decoder as TupleDecoder).take(messages));
+          if (this.#relations.has(table)) this.#changesOf(table).add(parts);
         } catch (error) {
           this.#stopAt(table, error);
         }

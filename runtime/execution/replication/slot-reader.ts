@@ -4,6 +4,7 @@ import type { Lsn } from "../../../core/formats/postgres/lsn.ts";
 import {
   endOfCommit,
   Message,
+  msOf,
   oidOf,
   type Relation,
   readBegin,
@@ -43,6 +44,7 @@ export class SlotReader {
   #last: Transaction | undefined;
   /** How far this stream has come. It starts before the position if not all of that had been acknowledged. */
   #reachedLsn: Lsn = 0n;
+  #commitMs = 0;
   #lagMs = 0;
   #arrivedMs = Infinity;
   #steppedMs = -Infinity;
@@ -154,7 +156,7 @@ export class SlotReader {
         case Message.Insert:
         case Message.Update:
         case Message.Delete:
-          this.#router.change(oidOf(bytes, at), (this.#open as Transaction).lsn, bytes, at);
+          this.#router.change(oidOf(bytes, at), (this.#open as Transaction).lsn, this.#commitMs, bytes, at);
           break;
         case Message.Begin:
           this.#begin(readBegin(bytes, at));
@@ -182,7 +184,8 @@ export class SlotReader {
   #begin(transaction: Transaction): void {
     this.history?.transaction(transaction);
     this.#open = transaction;
-    this.#lagMs = Number(this.stream.sentAt - transaction.time) / 1000;
+    this.#commitMs = msOf(transaction.time);
+    this.#lagMs = msOf(this.stream.sentAt) - this.#commitMs;
     if (this.#arrivedMs === Infinity) this.#arrivedMs = this.machine.clock.nowMs() - Math.max(0, this.#lagMs);
   }
 

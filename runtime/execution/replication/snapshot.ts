@@ -12,7 +12,8 @@ import { DecodeError } from "../../../core/formats/format/decoder.ts";
 import { CopyTextDecoder } from "../../../core/formats/postgres/copy-text.ts";
 import { gatherBatch } from "../../../core/kernel/gather.ts";
 import { FIXED_SEMANTICS } from "../../../core/types/semantics.ts";
-import { Connection } from "../../connectors/database/connection.ts";
+import type { Field } from "../../../core/types/sql-type.ts";
+import { Connection, StatementError } from "../../connectors/database/connection.ts";
 import { postgresName, postgresText } from "../../connectors/database/quoting.ts";
 import { badValue, problemOf } from "../../connectors/postgres-cdc/fitness.ts";
 import { type ConsistentPoint, ReplicationConnection } from "../../connectors/postgres-cdc/replication-connection.ts";
@@ -26,7 +27,6 @@ import {
   type SourceTable,
   sourceNameOf,
 } from "../../connectors/postgres-cdc/source-tables.ts";
-import type { TableLayout } from "../../storage/tables/layout.ts";
 import type { Segment, SegmentContext, SegmentDraft } from "../../storage/tables/segment.ts";
 import { consolidatePartition } from "../../storage/tables/table-reader.ts";
 import { newId } from "../../system/ids.ts";
@@ -37,10 +37,23 @@ import type { WorkerContext } from "../io/context.ts";
 import { ProgressReporter } from "../io/progress.ts";
 import { asSegment, discardDrafts, writeDrafts } from "./drafts.ts";
 import type { Copy, SnapshotProgress, SnapshotRequest, SnapshotResult, TableWrites } from "./messages.ts";
+import { storedColumns } from "./stored-columns.ts";
 
 type Table = SnapshotRequest["tables"][number];
 
-export async function takeSnapshot(
+/** If the server refuses a statement, the tables fail, and those that the slot already follows go on. */
+export function takeSnapshot(
+  machine: WorkerContext,
+  request: SnapshotRequest,
+  control: TaskControl<SnapshotProgress>,
+): Promise<SnapshotResult> {
+  return copyTables(machine, request, control).catch((error) => {
+    if (!(error instanceof StatementError)) throw error;
+    return { copies: new Map(), errors: new Map(request.tables.map(({ id }) => [id, error.message])) };
+  });
+}
+
+async function copyTables(
   machine: WorkerContext,
   { options, keepsSlot, tables }: SnapshotRequest,
   control: TaskControl<SnapshotProgress>,
@@ -131,10 +144,12 @@ async function holdStill(connection: Connection, sources: readonly SourceTable[]
 async function* copiedRows(
   { kernel }: SegmentContext,
   connection: Connection,
-  { id: tableId, declared: { fields } }: Table,
+  table: Table,
   source: SourceTable,
   { signal, emit }: TaskControl<SnapshotProgress>,
 ): AsyncGenerator<Batch> {
+  const [tableId, { fields }] = [table.id, table.declared];
+  const stored = (batch: Batch): Batch => ({ ...batch, columns: storedColumns(table, batch) });
   const columns = fields.map(({ name }) => postgresName(name)).join(", ");
   const statement =
     source.kind === "p" ? `(SELECT ${columns} FROM ${rowSourceOf(source)})` : `${sourceNameOf(source)} (${columns})`;
@@ -144,22 +159,23 @@ async function* copiedRows(
   for await (const bytes of politely(connection.copyOut(`COPY ${statement} TO STDOUT`), signal)) {
     for (const batch of decoder.push(bytes)) {
       progress.addRows(tableId, batch.length);
-      yield batch;
+      yield stored(batch);
     }
   }
-  yield* decoder.end();
+  yield* decoder.end().map(stored);
 }
 
 /** What turns the table's stored rows into the copied ones. With a key, that is only those that differ. */
 async function replacing(
   context: SegmentContext,
-  { layout, stored }: Table,
+  table: Table,
   copied: readonly SegmentDraft[],
   signal: AbortSignal,
 ): Promise<TableWrites> {
+  const { layout, stored } = table;
   if (stored.length === 0 || layout.key.length === 0) return { segments: copied, isEmptied: stored.length > 0 };
   try {
-    const changes = difference(context, layout, stored, copied.map(asSegment));
+    const changes = difference(context, table, copied.map(asSegment));
     return { segments: await writeDrafts(context, layout, politely(changes, signal)), isEmptied: false };
   } finally {
     discardDrafts(context, copied);
@@ -169,8 +185,7 @@ async function replacing(
 /** As upserts: a key's delete comes before its new row. */
 async function* difference(
   context: SegmentContext,
-  layout: TableLayout,
-  before: readonly Segment[],
+  { layout, declared, names, stored: before }: Table,
   after: readonly Segment[],
 ): AsyncGenerator<Batch> {
   const { kernel } = context;
@@ -180,7 +195,13 @@ async function* difference(
       for (const rows of plainRows(kernel, batch)) yield weighted(rows);
     }
   }
-  const order = { key: layout.key, identity: [...layout.fields.keys()] };
+  // A row that is the same keeps the time of its last change.
+  const isCompared = ({ name }: Field): boolean =>
+    names.has(name) || declared.fields.some((field) => field.name === name);
+  const order = {
+    key: layout.key,
+    identity: [...layout.fields.keys()].filter((column) => isCompared(layout.fields[column])),
+  };
   for await (const batch of mergeRuns(kernel, [rowsOf(before, negate), rowsOf(after, (rows) => rows)], order)) {
     for (const rows of rowsByBucket(batch.length, 2, (row) => Number(weightAt(batch, row) > 0)))
       yield gatherBatch(kernel, batch, rows);

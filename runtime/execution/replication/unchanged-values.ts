@@ -8,7 +8,7 @@ import { concatBatches, concatColumns } from "../../../core/batch/reshape.ts";
 import { rowsWhere } from "../../../core/batch/selection.ts";
 import { batchOf, rowsOf } from "../../../core/batch/values.ts";
 import { DecodeError } from "../../../core/formats/format/decoder.ts";
-import type { ChangedRows } from "../../../core/formats/postgres/tuples.ts";
+import type { ChangedRows } from "../../../core/formats/postgres/changed-rows.ts";
 import { Change } from "../../../core/formats/rows/table.ts";
 import { gatherBatch, gatherColumns } from "../../../core/kernel/gather.ts";
 import { type Field, quoteName } from "../../../core/types/sql-type.ts";

@@ -14,19 +14,18 @@ import { fullName } from "../../catalog/objects/definitions.ts";
 import type { Commit } from "../../catalog/sqlite/database.ts";
 import { toJson } from "../../catalog/sqlite/plain-json.ts";
 import type { Options } from "../../connectors/connector/connector.ts";
-import { Connection } from "../../connectors/database/connection.ts";
-import { type SlotSettings, slotSettingsOf } from "../../connectors/postgres-cdc/settings.ts";
 import { presentLsn, releaseSlot } from "../../connectors/postgres-cdc/slot.ts";
 import type { LoadProgress } from "../../execution/io/progress.ts";
+import type { OpenSlot } from "../../execution/replication/messages.ts";
 import { DiskError, SourceReplacedError } from "../../system/errors.ts";
 import { LIMITS } from "../../system/limits.ts";
-import { untilAborted } from "../../system/locks.ts";
 import { Pace } from "../../system/pace.ts";
 import { JobController } from "../controller/controller.ts";
 import { SourceSnapshot } from "../inputs/source-snapshot.ts";
 import { recordReplicas, recordStep } from "./slot-commit.ts";
-import { SlotSnapshot, startupOf, targetOf } from "./slot-snapshot.ts";
-import { SlotStream } from "./slot-stream.ts";
+import { SlotSnapshot, startupOf } from "./slot-snapshot.ts";
+import { SlotStream, streamRequestOf } from "./slot-stream.ts";
+import { SourceSession } from "./source-session.ts";
 import { type Survey, survey } from "./survey.ts";
 
 /** A survey takes no more than one part in so many of the job's time. */
@@ -34,12 +33,12 @@ const SURVEY_REST_FACTOR = 200;
 
 export class SlotController extends JobController {
   readonly #pace = new Pace();
+  readonly #session = new SourceSession(this.services.machine, this.signal);
   /** By table id, when one that has failed on a value is copied again. */
   readonly #retryMs = new Map<string, number>();
   /** Those that are not complete. */
   #tables: readonly ReplicaTable[] = [];
   #isReviewDue = true;
-  #session: { readonly options: Options; readonly connection: Promise<Connection> } | undefined;
   #stream: SlotStream | undefined;
   #snapshot: SlotSnapshot | undefined;
   #surveyMs = -Infinity;
@@ -74,18 +73,11 @@ export class SlotController extends JobController {
   }
 
   protected async abandon(): Promise<undefined> {
-    const [snapshot, session] = [this.#snapshot, this.#session];
-    [this.#snapshot, this.#session, this.#goal, this.#surveyMs, this.#acknowledgedLsn] = [
-      undefined,
-      undefined,
-      undefined,
-      -Infinity,
-      0n,
-    ];
-    void session?.connection.then(
-      (connection) => connection.close(),
-      () => {},
-    );
+    const snapshot = this.#snapshot;
+    this.#endSnapshot();
+    this.#goal = undefined;
+    this.#acknowledgedLsn = 0n;
+    this.#session.close();
     await Promise.all([this.#closeStream(), snapshot?.abandon()]);
     return undefined;
   }
@@ -97,7 +89,7 @@ export class SlotController extends JobController {
     if (tables.length === 0) return this.#release();
     const { options } = tables[0];
     if (this.isAwaited && !this.#goal) {
-      this.#goal = { turn: turnNumber, lsn: await this.#ask(options, presentLsn) };
+      this.#goal = { turn: turnNumber, lsn: await this.#session.ask(options, presentLsn) };
       this.#retryMs.clear();
       this.#surveyMs = -Infinity;
     }
@@ -140,7 +132,7 @@ export class SlotController extends JobController {
 
   async #survey(options: Options, tables: readonly ReplicaTable[]): Promise<void> {
     const [job, startedMs] = [this.#job, this.nowMs];
-    const found = await this.#ask(options, (connection, settings) => survey(connection, settings, job, tables));
+    const found = await this.#session.ask(options, (connection, settings) => survey(connection, settings, job, tables));
     this.#surveyMs =
       this.nowMs +
       Math.max(LIMITS.surveyMs, Math.min(LIMITS.longestRetryMs, (this.nowMs - startedMs) * SURVEY_REST_FACTOR));
@@ -183,20 +175,20 @@ export class SlotController extends JobController {
       this.#rest(table.id, this.nowMs - snapshot.startedMs);
     }
     if (changed.size > 0) await this.#record(changed);
-    if (snapshot.copies.length === 0 && this.#job.progress.slot) this.#endSnapshot();
+    if (snapshot.copies.length === 0 && (this.#job.progress.slot || !snapshot.result.position)) this.#endSnapshot();
   }
 
   async #step(options: Options, tables: readonly ReplicaTable[]): Promise<void> {
     const { services, supervisor } = this;
     const { backlogs } = supervisor;
     const snapshot = this.#snapshot?.result && this.#snapshot;
-    const stream = await this.#streamFor(options, tables, snapshot);
-    if (!stream) return;
-    const startedMs = this.nowMs;
-    this.#pace.begin(startedMs);
+    const request = streamRequestOf(this.#job, options, tables, snapshot);
+    if (!request) return;
+    const stream = await this.#streamFor(request);
+    this.#pace.begin(this.nowMs);
     backlogs.begin(this.job.id);
     using pins = new SourceSnapshot(services);
-    const bounds = { neededLsn: snapshot?.result?.position.lsn ?? 0n, wantedLsn: this.#goal?.lsn ?? 0n };
+    const bounds = { neededLsn: snapshot?.result?.position?.lsn ?? 0n, wantedLsn: this.#goal?.lsn ?? 0n };
     const result = await stream.step({ ...bounds, acknowledgedLsn: this.#acknowledgedLsn }, this.signal, (id) => {
       const copy = snapshot?.result?.copies.get(id);
       const stored = copy?.isEmptied ? [] : services.catalog.segments.liveAt(id, pins.table(id).commitNumber);
@@ -209,7 +201,7 @@ export class SlotController extends JobController {
       await this.commit(
         writes.flatMap(({ segments }) => segments),
         (commit) => {
-          const changed = recordStep(commit, services, this.#job, { request: stream.request, result, snapshot });
+          const changed = recordStep(commit, services, this.#job, { request, result, snapshot });
           if (changed.size > 0) this.#recordIn(commit, changed);
           commit.afterwards(() => {
             for (const tableId of result.writes.keys()) backlogs.handOn({ ...this.job, tableId });
@@ -223,34 +215,11 @@ export class SlotController extends JobController {
     if (result.stopped.size > 0 || result.hasNewPartition) this.#surveyMs = -Infinity;
   }
 
-  /** A stream that follows other tables is opened again. There is none until a first snapshot has ended. */
-  async #streamFor(
-    options: Options,
-    all: readonly ReplicaTable[],
-    snapshot?: SlotSnapshot,
-  ): Promise<SlotStream | undefined> {
-    const { id: jobId, replicas, progress } = this.#job;
-    const position = progress.slot ?? snapshot?.result?.position;
-    if (!position) return undefined;
-    const followed = all.flatMap((table) => {
-      const { shape, fromLsn } = replicas[table.id] ?? {};
-      return shape && fromLsn !== undefined ? { table, shape, fromLsn, nextLsn: position.lsn } : [];
-    });
-    const landing =
-      snapshot?.copies.map(([table, { shape, fromLsn }]) => ({ table, shape, fromLsn, nextLsn: fromLsn })) ?? [];
-    const open = this.#stream?.request;
-    const opened = new Map(open?.tables.map(({ id, fromLsn }) => [id, fromLsn]));
-    const hasAll = [...followed, ...landing].every(({ table, fromLsn }) => opened.get(table.id) === fromLsn);
-    if (hasAll && Bun.deepEquals(open?.options, options)) return this.#stream;
+  /** One that follows other tables is opened again. */
+  async #streamFor(request: OpenSlot): Promise<SlotStream> {
+    if (this.#stream?.serves(request)) return this.#stream;
     await this.#closeStream();
-    const tables = [...followed, ...landing].map(({ table, ...start }) => ({ ...targetOf(table), ...start }));
-    this.#stream = new SlotStream(this.services, {
-      jobId,
-      options,
-      position,
-      wasStreamed: progress.slot !== undefined,
-      tables,
-    });
+    this.#stream = new SlotStream(this.services, request);
     await this.#stream.open(this.signal);
     return this.#stream;
   }
@@ -275,8 +244,8 @@ export class SlotController extends JobController {
     const { id, options, progress } = this.#job;
     await this.abandon();
     if (options) {
-      await this.#ask(options, (connection, settings) => releaseSlot(connection, settings, progress.slot));
-      await this.abandon();
+      await this.#session.ask(options, (connection, settings) => releaseSlot(connection, settings, progress.slot));
+      this.#session.close();
     }
     if (options || replicasOnSlot(catalog, id).length === 0) {
       await this.commit([], (commit) => {
@@ -316,19 +285,6 @@ export class SlotController extends JobController {
   #endSnapshot(): void {
     this.#snapshot = undefined;
     this.#surveyMs = -Infinity;
-  }
-
-  /** A server that does not answer must not keep the job from stopping. */
-  async #ask<T>(
-    options: Options,
-    question: (connection: Connection, settings: SlotSettings) => Promise<T>,
-  ): Promise<T> {
-    if (this.#session && !Bun.deepEquals(this.#session.options, options)) await this.abandon();
-    const settings = slotSettingsOf(options);
-    this.#session ??= { options, connection: Connection.open(settings.address, this.services.machine) };
-    const answer = this.#session.connection.then((connection) => question(connection, settings));
-    await untilAborted(answer, this.signal);
-    return answer;
   }
 
   async #closeStream(): Promise<void> {

@@ -1,7 +1,7 @@
 /** A snapshot of some of a slot's tables, from its start until it lands. The slot's other tables go on meanwhile. */
 
 import type { Replica } from "../../catalog/jobs/job.ts";
-import { declarationOf, isReplica, type ReplicaTable, slotJobIdOf } from "../../catalog/jobs/replicas.ts";
+import { declarationOf, followsSameRows, isReplica, type ReplicaTable } from "../../catalog/jobs/replicas.ts";
 import type { Options } from "../../connectors/connector/connector.ts";
 import { replicaSettingsOf, type StartupMode } from "../../connectors/postgres-cdc/settings.ts";
 import type { LoadProgress } from "../../execution/io/progress.ts";
@@ -39,9 +39,7 @@ export class SlotSnapshot {
   suits(table: ReplicaTable): boolean {
     const { objects, segments } = this.services.catalog;
     const now = objects.byId(table.id);
-    const essenceOf = (one: ReplicaTable): unknown => [slotJobIdOf(one), declarationOf(one), one.layout.key];
-    const isSame = isReplica(now) && Bun.deepEquals(essenceOf(now), essenceOf(table));
-    return isSame && segments.version(table.id) === this.#versions.get(table.id);
+    return isReplica(now) && followsSameRows(now, table) && segments.version(table.id) === this.#versions.get(table.id);
   }
 
   get copies(): (readonly [ReplicaTable, Copy])[] {
@@ -74,9 +72,23 @@ export class SlotSnapshot {
   }
 }
 
+const targets = new WeakMap<ReplicaTable, TargetTable>();
+
 /** What a worker needs to know of it. */
 export function targetOf(table: ReplicaTable): TargetTable {
-  return { id: table.id, declared: declarationOf(table), layout: table.layout };
+  return targets.getOrInsertComputed(table, ({ id, layout, schema, options }) => {
+    const declared = declarationOf(table);
+    const values: Options = {
+      database_name: options["database-name"],
+      schema_name: declared.schema,
+      table_name: declared.name,
+    };
+    const names = schema.columns.flatMap((column) => {
+      const value = column.kind === "physical" && values[column.metadataKey ?? ""];
+      return value ? [[column.name, value] as const] : [];
+    });
+    return { id, declared, layout, names: new Map(names) };
+  });
 }
 
 /** A table that has had rows can be made right only by a copy, however it first started. */

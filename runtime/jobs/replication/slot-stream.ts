@@ -1,11 +1,37 @@
 /** A slot's stream, which stays open on a worker between steps. After a call that has failed, it can only be closed. */
 
 import type { Lsn } from "../../../core/formats/postgres/lsn.ts";
+import type { SlotJob } from "../../catalog/jobs/job.ts";
+import type { ReplicaTable } from "../../catalog/jobs/replicas.ts";
+import type { Options } from "../../connectors/connector/connector.ts";
 import type { OpenSlot, SlotStep, SlotStepResult } from "../../execution/replication/messages.ts";
 import type { Services } from "../../services/services.ts";
 import type { Lease } from "../../services/workers.ts";
 import type { SegmentDraft } from "../../storage/tables/segment.ts";
 import { LIMITS } from "../../system/limits.ts";
+import { type SlotSnapshot, targetOf } from "./slot-snapshot.ts";
+
+/** For the tables that are current, and those that a snapshot is landing. It is undefined until the first one ends. */
+export function streamRequestOf(
+  { id: jobId, replicas, progress }: SlotJob,
+  options: Options,
+  all: readonly ReplicaTable[],
+  snapshot: SlotSnapshot | undefined,
+): OpenSlot | undefined {
+  const position = progress.slot ?? snapshot?.result?.position;
+  if (!position) return undefined;
+  const current = all.flatMap((table) => {
+    const { shape, fromLsn } = replicas[table.id] ?? {};
+    return shape && fromLsn !== undefined ? { ...targetOf(table), shape, fromLsn, nextLsn: position.lsn } : [];
+  });
+  const landing = (snapshot?.copies ?? []).map(([table, { shape, fromLsn }]) => ({
+    ...targetOf(table),
+    shape,
+    fromLsn,
+    nextLsn: fromLsn,
+  }));
+  return { jobId, options, position, wasStreamed: progress.slot !== undefined, tables: [...current, ...landing] };
+}
 
 export class SlotStream {
   /** Whether a step may find something. */
@@ -15,13 +41,22 @@ export class SlotStream {
 
   constructor(
     services: Services,
-    readonly request: OpenSlot,
+    private readonly request: OpenSlot,
   ) {
     this.#lease = services.workers.lease();
   }
 
   open(signal: AbortSignal): Promise<void> {
     return this.#lease.worker.call("openSlot", this.request, { signal });
+  }
+
+  /** Whether it follows these tables and no others, in their folders and from their present snapshots. */
+  serves(wanted: OpenSlot): boolean {
+    const essenceOf = ({ options, tables }: OpenSlot): unknown => [
+      options,
+      new Map(tables.map(({ id, fromLsn, layout }) => [id, `${fromLsn} ${layout.directory}`])),
+    ];
+    return Bun.deepEquals(essenceOf(this.request), essenceOf(wanted));
   }
 
   /** `rowsOf` gives a table's segments, which must stay until the step ends. */

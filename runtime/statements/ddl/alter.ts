@@ -15,7 +15,7 @@ import { semanticsOf } from "../../../core/types/semantics.ts";
 import { bareTypeName, quoteName } from "../../../core/types/sql-type.ts";
 import { ROLES } from "../../catalog/jobs/job.ts";
 import type { Source } from "../../catalog/jobs/program.ts";
-import { declarationOf, isReplica, resetReplica } from "../../catalog/jobs/replicas.ts";
+import { followsSameRows, isReplica, resetReplica } from "../../catalog/jobs/replicas.ts";
 import {
   type CatalogObject,
   connectorTableOf,
@@ -142,7 +142,7 @@ export function recordTableChange(commit: Commit, context: StatementContext, cha
 
 function followsOtherRows({ action, current, table }: TableChange): boolean {
   if (!isReplica(current) || !isReplica(table)) return false;
-  return action === "rewrite" || !Bun.deepEquals(declarationOf(current), declarationOf(table));
+  return action === "rewrite" || !followsSameRows(current, table);
 }
 
 /** Whether the table's old versions still mean something to a temporal join, and so must be rewritten too. */

@@ -24,6 +24,11 @@ export async function pinWholeTransactions(
   const replicaIds = tableIds.length > 1 ? above : above.filter((id) => tableIds.includes(id));
   if (replicaIds.length === 0) return;
   await awaitSnapshots(context, replicaIds);
+  for (const id of replicaIds.filter((one) => tableIds.includes(one))) {
+    const table = storedTable(context, id);
+    if (supervisor.controllerOf(slotJobIdOf(table))?.isRetrying)
+      context.warn(`'${table.name[2]}' may be behind Postgres, which mtbin cannot follow at present.`);
+  }
   const jobs = jobsAboveQuery(catalog, tableIds);
   for (;;) {
     signal.throwIfAborted();
@@ -48,8 +53,11 @@ export async function awaitSnapshots(context: StatementContext, tableIds: readon
     while (awaitsSnapshot(catalog, id)) {
       await supervisor.reconcile();
       const controller = supervisor.controllerOf(slotJobIdOf(storedTable(context, id)));
-      if (!controller) return;
-      await untilAborted(controller.settle(), signal);
+      if (!controller || !awaitsSnapshot(catalog, id)) break;
+      // The slot may go on to other tables' snapshots, which need not be waited for.
+      const landed = Promise.withResolvers<void>();
+      using _listener = catalog.onCommit(() => awaitsSnapshot(catalog, id) || landed.resolve());
+      await untilAborted(Promise.race([controller.settle(), landed.promise]), signal);
     }
   }
 }

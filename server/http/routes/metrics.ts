@@ -13,6 +13,8 @@ const TABLES = "SET 'table.local-time-zone' = 'UTC'; SELECT * FROM information_s
 const INSERT_JOBS = `SELECT table_catalog, table_schema, table_name, job_id, status, MAX(lag_ms) AS lag_ms
   FROM information_schema.insert_jobs GROUP BY table_catalog, table_schema, table_name, job_id, status`;
 
+const REPLICAS = "SELECT * FROM information_schema.replicated_tables";
+
 /** The name, the column of `materialized_tables`, its unit and the help. A name that ends in `_total` is a counter. */
 const TABLE_METRICS: readonly (readonly [string, string, number, string])[] = [
   ["lag_seconds", "lag_ms", MS, "How far the table is behind its original sources"],
@@ -43,7 +45,8 @@ export class Metrics {
   async answer(context: Context): Promise<Response> {
     const registry = new Registry();
     addTables(registry, (await context.var.engine.sql(TABLES)).map(withWatermarkMs));
-    addInsertJobs(registry, await context.var.engine.sql(INSERT_JOBS));
+    addJobs(registry, "insert_job", await context.var.engine.sql(INSERT_JOBS));
+    addJobs(registry, "replicated_table", await context.var.engine.sql(REPLICAS));
     addBackup(registry, context.var.engine.backupStatus);
     addProcess(registry);
     registry.registerMetric(this.requests);
@@ -69,10 +72,11 @@ function addTables(registry: Registry, tables: readonly TableRow[]): void {
   for (const row of tables) status.labels(...labelsOf(row), String(row.status)).set(1);
 }
 
-function addInsertJobs(registry: Registry, jobs: readonly TableRow[]): void {
+/** `subject` is what has a lag and a status: an INSERT job, or a table that follows Postgres. */
+function addJobs(registry: Registry, subject: string, jobs: readonly TableRow[]): void {
   const gauge = (name: string, help: string, ...more: string[]): Gauge => {
     const labelNames = ["catalog", "database", "table", "job_id", ...more];
-    return new Gauge({ name: `mtbin_insert_job_${name}`, help, labelNames, registers: [registry] });
+    return new Gauge({ name: `mtbin_${subject}_${name}`, help, labelNames, registers: [registry] });
   };
   const lag = gauge("lag_seconds", "How far the job is behind its original sources");
   const status = gauge("status", "1 for the job's status", "status");

@@ -4,7 +4,6 @@
  *
  *   cell:    start:u32 | bytes:i32 (or NULL_CELL, or UNCHANGED_CELL)
  *   tuple:   cells:i16 | for each, 'n' (NULL), 'u' (unchanged), or 't' and bytes:i32 and the text. All are big-endian.
- *   change:  tuple:i32 | the old row's tuple:i32 (-1: none). Both are offsets into the messages.
  */
 import { copyWithSlack, intAt, newColumn, newValidity, setIntAt, setNull, widthOf } from "../columns/column";
 import { scratch, zeroedScratch } from "../columns/memory";
@@ -129,21 +128,28 @@ function digitOf(byte: i32): i32 {
 }
 
 /**
- * Finds the cells of these changes' tuples. `columnOfCell` has -1 for one that is not read. A value that is unchanged
- * is taken from the old row, if that has it. Returns how many are still unknown.
+ * Finds the cells of the tuples at these offsets. `columnOfCell` has -1 for one that is not read. A value that is unchanged
+ * is taken from the old row's tuple (-1: none), if that has it. Returns how many are still unknown.
  */
-export function splitTuples(messages: usize, changes: usize, rows: i32, columnOfCell: usize, cells: usize): i32 {
+export function splitTuples(
+  messages: usize,
+  tuples: usize,
+  oldTuples: usize,
+  rows: i32,
+  columnOfCell: usize,
+  cells: usize,
+): i32 {
   let unchanged = 0;
   for (let row = 0; row < rows; row++) {
-    let at = messages + <usize>intAt(changes, 2 * row);
+    let at = messages + <usize>intAt(tuples, row);
     const count = <i32>bswap<u16>(load<u16>(at));
     at += CELL_COUNT_BYTES;
     for (let index = 0; index < count; index++, at = endOfValue(at)) {
       const column = intAt(columnOfCell, index);
       if (column < 0) continue;
       let value = at;
-      if (byteAt(at) === Char.U && intAt(changes, 2 * row + 1) >= 0) {
-        value = messages + <usize>intAt(changes, 2 * row + 1) + CELL_COUNT_BYTES;
+      if (byteAt(at) === Char.U && intAt(oldTuples, row) >= 0) {
+        value = messages + <usize>intAt(oldTuples, row) + CELL_COUNT_BYTES;
         for (let passed = 0; passed < index; passed++) value = endOfValue(value);
       }
       const bytes = byteAt(value) === Char.T ? lengthOfText(value) : byteAt(at) === Char.U ? UNCHANGED_CELL : NULL_CELL;

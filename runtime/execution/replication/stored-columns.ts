@@ -1,0 +1,20 @@
+import type { Batch, Column } from "../../../core/batch/batch.ts";
+import { buildColumn, constantColumn } from "../../../core/batch/values.ts";
+import { nanosFromMs, truncateNanos } from "../../../core/types/calendar.ts";
+import type { TypeOf } from "../../../core/types/sql-type.ts";
+import type { TargetTable } from "./messages.ts";
+
+/** From the columns that Postgres sends to those that the table stores, which include its metadata. */
+export function storedColumns(
+  { declared, layout, names }: TargetTable,
+  rows: Batch,
+  commitTimesMs?: readonly number[],
+): Column[] {
+  return layout.fields.map(({ name, type }) => {
+    const sent = declared.fields.findIndex((field) => field.name === name);
+    if (sent >= 0) return rows.columns[sent];
+    if (names.has(name) || !commitTimesMs) return constantColumn(type, names.get(name) ?? 0n, rows.length);
+    const { precision } = type as TypeOf<"TIMESTAMP_LTZ">;
+    return buildColumn(type, rows.length, (row) => truncateNanos(nanosFromMs(commitTimesMs[row]), precision));
+  });
+}
