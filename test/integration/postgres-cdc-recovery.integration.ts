@@ -2,6 +2,7 @@
 import { expect, onTestFinished, test } from "bun:test";
 import { rmSync } from "node:fs";
 import { SQL } from "bun";
+import fc from "fast-check";
 import { run } from "../../scripts/java.ts";
 import { certificateOf, dataOf, restartPostgres, startPostgres, stopPostgres } from "../../scripts/postgres-server.ts";
 import { until } from "../support/binary.ts";
@@ -144,4 +145,45 @@ test("a slot that cannot be dropped now is dropped when its server is back", asy
   await mtbin.restart();
   await until(async () => (await mtbin.sql("SHOW JOBS")).length === 0);
   expect(await source.rows(`SELECT 1 FROM pg_replication_slots WHERE slot_name = '${source.name}'`)).toEqual([]);
+});
+
+test("random transactions, with tables that join the slot late and restarts, end as in Postgres", async () => {
+  const seed = Number(process.env.SEED ?? 1);
+  const columns = "id int, n int, body text";
+  const { source, mtbin, on, agree } = await follow(
+    postgres,
+    `CREATE TABLE keyed (${columns}, PRIMARY KEY (id)); CREATE TABLE bag (${columns}); ALTER TABLE bag REPLICA IDENTITY FULL;
+     CREATE TABLE parted (${columns}, PRIMARY KEY (id)) PARTITION BY HASH (id);
+     ${[0, 1].map((part) => `CREATE TABLE p${part} PARTITION OF parted FOR VALUES WITH (MODULUS 2, REMAINDER ${part});`).join("")}`,
+  );
+  const names = ["keyed", "bag", "parted"];
+  const body = (n) =>
+    n % 2 ? "NULL" : `(SELECT string_agg(md5(${n} || '-' || i), '') FROM generate_series(1, 300) i)`;
+  const statement = fc
+    .tuple(fc.constantFrom(...names), fc.nat(12), fc.nat(12), fc.nat(19))
+    .map(([table, a, b, kind]) => {
+      if (kind < 7)
+        return `INSERT INTO ${table} SELECT i, ${b}, ${body(b)} FROM generate_series(${a}, ${a + 3}) i ON CONFLICT DO NOTHING`;
+      if (kind < 11) return `UPDATE ${table} SET n = n + 1 WHERE id >= ${a}`;
+      if (kind < 13) return `UPDATE ${table} SET body = ${body(b)} WHERE id = ${a}`;
+      if (kind < 16) return `DELETE FROM ${table} WHERE id = ${b}; UPDATE ${table} SET id = ${b} WHERE id = ${a}`;
+      if (kind < 19)
+        return `SAVEPOINT s; DELETE FROM ${table}; ROLLBACK TO s; DELETE FROM ${table} WHERE id % 4 = ${a % 4}`;
+      return `TRUNCATE ${table}`;
+    });
+  const transactions = fc.sample(fc.array(statement, { minLength: 1, maxLength: 6 }), { seed, numRuns: 240 });
+  const declared = [];
+  for (const [index, statements] of transactions.entries()) {
+    await source.run(`BEGIN; ${statements.join(";")}; COMMIT`);
+    if (index % 40 === 5) {
+      const [name, table] = [`t${index}`, names[declared.length % names.length]];
+      declared.push([name, table]);
+      await mtbin.sql(`CREATE TABLE ${name} ${on(table)}`);
+    }
+    if (index % 100 === 60) await mtbin.restart("SIGKILL");
+    if (index % 30 !== 29) continue;
+    for (const [name, table] of declared)
+      await agree(`SELECT id, n, MD5(body) FROM ${name}`, `SELECT id, n, MD5(body) FROM ${table}`);
+    expect(mtbin.process.stderr).not.toMatch(/new snapshot|failed/);
+  }
 });

@@ -45,6 +45,9 @@ interface InsertJob extends Dependency {
   readonly error: string | null;
 }
 
+/** A row of `information_schema.replicated_tables`. */
+type Replication = Named & Pick<Health, "status" | "last_error">;
+
 export interface Table extends TableRecord {
   /** Its name in SQL. */
   readonly id: string;
@@ -53,10 +56,12 @@ export interface Table extends TableRecord {
   readonly health: Health | undefined;
   /** Those that write it. */
   readonly inserts: readonly InsertJob[];
+  /** Of a table that follows Postgres. */
+  readonly replication: Replication | undefined;
   readonly sourceIds: readonly string[];
 }
 
-const CATALOG = ["tables", "materialized_tables", "dependencies", "insert_jobs"]
+const CATALOG = ["tables", "materialized_tables", "dependencies", "insert_jobs", "replicated_tables"]
   .map((view) => `SELECT * FROM information_schema.${view}`)
   .join(";");
 
@@ -64,9 +69,13 @@ const nameOf = (record: Named): Name => [record.table_catalog, record.table_sche
 const idOf = (record: Named): string => sqlName(nameOf(record));
 
 export async function loadTables(signal: AbortSignal): Promise<Table[]> {
-  const records = await readRecords<[TableRecord[], Health[], Dependency[], InsertJob[]]>({ sql: CATALOG }, signal);
+  const records = await readRecords<[TableRecord[], Health[], Dependency[], InsertJob[], Replication[]]>(
+    { sql: CATALOG },
+    signal,
+  );
   const healths = Map.groupBy(records[1], idOf);
   const inserts = Map.groupBy(records[3], idOf);
+  const replications = Map.groupBy(records[4], idOf);
   const sources = Map.groupBy(
     [...records[2], ...records[3]].filter(({ source_name }) => source_name),
     idOf,
@@ -74,8 +83,16 @@ export async function loadTables(signal: AbortSignal): Promise<Table[]> {
   const tables = records[0].map((record) => {
     const id = idOf(record);
     const sourceIds = sources.get(id)?.map((one) => sqlName([one.source_catalog, one.source_schema, one.source_name]));
-    const [name, health] = [nameOf(record), healths.get(id)?.[0]];
-    return { ...record, id, name, health, inserts: inserts.get(id) ?? [], sourceIds: [...new Set(sourceIds)] };
+    const [name, health, replication] = [nameOf(record), healths.get(id)?.[0], replications.get(id)?.[0]];
+    return {
+      ...record,
+      id,
+      name,
+      health,
+      replication,
+      inserts: inserts.get(id) ?? [],
+      sourceIds: [...new Set(sourceIds)],
+    };
   });
   return tables.sort((a, b) => a.id.localeCompare(b.id));
 }
@@ -90,12 +107,12 @@ export function isOnFlink({ engine }: Health): boolean {
   return engine === "flink";
 }
 
-/** A plain table has one only if an INSERT job that writes it has failed. */
-export function statusOf({ health, inserts }: Table): string | undefined {
-  return health?.status ?? inserts.find(({ status }) => status === "FAILED")?.status;
+/** A plain table has one only if it follows Postgres, or if an INSERT job that writes it has failed. */
+export function statusOf({ health, replication, inserts }: Table): string | undefined {
+  return (health ?? replication)?.status ?? inserts.find(({ status }) => status === "FAILED")?.status;
 }
 
-export function errorOf({ health, inserts }: Table): string | undefined {
+export function errorOf({ health, replication, inserts }: Table): string | undefined {
   const wait = health?.status === "DEGRADED" && health.waiting_for ? `It waits for ${health.waiting_for}.` : undefined;
-  return health?.last_error ?? wait ?? inserts.find(({ error }) => error)?.error ?? undefined;
+  return (health ?? replication)?.last_error ?? wait ?? inserts.find(({ error }) => error)?.error ?? undefined;
 }
