@@ -68,6 +68,8 @@ export const LIMITS = {
   /** A replication slot's changes go to disk past this size, and it commits this often while it has a backlog. */
   replicatedBytes: 32 * MB,
   slotStepMs: 500,
+  /** A slot keeps the stored columns that it has looked up for this long after its last lookup. */
+  replicaIndexIdleMs: MS_PER_MINUTE,
   /** While only other tables are written, a slot is moved on this often. */
   quietSlotMs: 1000,
   /** How often the catalog of a followed database is compared with its tables here, unless that takes long. */

@@ -33,6 +33,9 @@ export interface PostgresTable {
   readonly primaryKey: readonly string[];
 }
 
+/** As a plain join, Postgres would read all of `pg_type` for each column. */
+const TYPE_OF_STEP = "LATERAL (SELECT * FROM pg_catalog.pg_type WHERE oid = step.oid LIMIT 1) t";
+
 /** Each step takes a domain to its base type, or an array to its elements. */
 const COLUMNS = `
   SELECT pg_catalog.json_agg(pg_catalog.json_build_object(
@@ -53,9 +56,9 @@ const COLUMNS = `
       SELECT CASE t.typtype WHEN 'd' THEN t.typbasetype ELSE t.typelem END, GREATEST(step.modifier, t.typtypmod),
              step.dimensions + CASE WHEN t.typtype = 'd' THEN 0 WHEN step.depth = 0 THEN GREATEST(a.attndims, 1) ELSE 1 END,
              step.depth + 1
-      FROM step JOIN pg_catalog.pg_type t USING (oid)
+      FROM step, ${TYPE_OF_STEP}
       WHERE t.typtype = 'd' OR t.typoutput = 'pg_catalog.array_out'::regproc)
-    SELECT step.*, t.typname, t.typnamespace FROM step JOIN pg_catalog.pg_type t USING (oid) ORDER BY depth DESC LIMIT 1) base
+    SELECT step.*, t.typname, t.typnamespace FROM step, ${TYPE_OF_STEP} ORDER BY depth DESC LIMIT 1) base
   WHERE a.attrelid = c.oid AND a.attnum > 0 AND NOT a.attisdropped`;
 
 /** The names of the key columns of the index `i`, as a JSON array. */

@@ -6,7 +6,7 @@ import type { Relation } from "../../../core/formats/postgres/pgoutput.ts";
 import { TupleDecoder } from "../../../core/formats/postgres/tuples.ts";
 import { bufferBytes } from "../../../core/memory.ts";
 import { badValue } from "../../connectors/postgres-cdc/fitness.ts";
-import type { KeyIndexes } from "../../storage/tables/key-index.ts";
+import { KeyIndexes } from "../../storage/tables/key-index.ts";
 import type { Segment, SegmentContext } from "../../storage/tables/segment.ts";
 import { LIMITS } from "../../system/limits.ts";
 import type { OpenSlot, SlotStepResult } from "./messages.ts";
@@ -25,6 +25,9 @@ export class Router {
   askForStored: (tableId: string) => Promise<readonly Segment[]> = async () => [];
   /** By table, the relations whose changes are its own. */
   readonly #relations: Map<Table, Set<number>>;
+  /** For the values that updates leave out. It is emptied when none has been needed for a while. */
+  readonly #indexes: KeyIndexes;
+  #idleTimer: Timer | undefined;
   /** By the oid of a relation. */
   readonly #routes = new Map<number, Route[]>();
   /** Those whose decoders hold tuples. */
@@ -35,9 +38,9 @@ export class Router {
 
   constructor(
     private readonly context: SegmentContext,
-    private readonly indexes: KeyIndexes,
     tables: readonly Table[],
   ) {
+    this.#indexes = new KeyIndexes(context);
     this.#relations = new Map(tables.map((table) => [table, new Set(table.shape.leaves.map(({ oid }) => oid))]));
   }
 
@@ -139,11 +142,22 @@ export class Router {
     for (const changes of this.#changes.values()) changes.empty();
   }
 
+  close(): void {
+    clearTimeout(this.#idleTimer);
+    this.#indexes.clear();
+  }
+
   #changesOf(table: Table): ReplicaChanges {
     return this.#changes.getOrInsertComputed(
       table,
-      () => new ReplicaChanges(this.context, this.indexes, table, () => this.askForStored(table.id)),
+      () => new ReplicaChanges(this.context, this.#indexes, table, () => this.#storedOf(table)),
     );
+  }
+
+  #storedOf({ id }: Table): Promise<readonly Segment[]> {
+    clearTimeout(this.#idleTimer);
+    this.#idleTimer = setTimeout(() => this.#indexes.clear(), LIMITS.replicaIndexIdleMs).unref();
+    return this.askForStored(id);
   }
 
   #stopAt(table: Table, error: unknown): void {

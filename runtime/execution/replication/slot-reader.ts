@@ -17,7 +17,6 @@ import { type SlotSettings, slotSettingsOf } from "../../connectors/postgres-cdc
 import { readSlotState, type SlotPosition, whyLost } from "../../connectors/postgres-cdc/slot.ts";
 import { ancestorsOf } from "../../connectors/postgres-cdc/source-tables.ts";
 import { WalStream } from "../../connectors/postgres-cdc/wal-stream.ts";
-import type { KeyIndexes } from "../../storage/tables/key-index.ts";
 import type { Segment, SegmentDraft } from "../../storage/tables/segment.ts";
 import { SourceReplacedError } from "../../system/errors.ts";
 import { LIMITS } from "../../system/limits.ts";
@@ -52,22 +51,16 @@ export class SlotReader {
 
   private constructor(
     private readonly machine: WorkerContext,
-    indexes: KeyIndexes,
     private readonly settings: SlotSettings,
     private readonly stream: WalStream,
     private readonly history: HistoryCheck | undefined,
     private position: SlotPosition,
     tables: OpenSlot["tables"],
   ) {
-    this.#router = new Router({ ...machine, kernel: newKernel().withoutStateLimit() }, indexes, tables);
+    this.#router = new Router({ ...machine, kernel: newKernel().withoutStateLimit() }, tables);
   }
 
-  static async open(
-    machine: WorkerContext,
-    indexes: KeyIndexes,
-    request: OpenSlot,
-    signal: AbortSignal,
-  ): Promise<SlotReader> {
+  static async open(machine: WorkerContext, request: OpenSlot, signal: AbortSignal): Promise<SlotReader> {
     const { options, position, wasStreamed, tables } = request;
     const settings = slotSettingsOf(options);
     await using connection = await Connection.open(settings.address, machine);
@@ -80,7 +73,7 @@ export class SlotReader {
     signal.throwIfAborted();
     onFailure.move();
     const history = wasStreamed ? new HistoryCheck(position, state.slot?.confirmedLsn ?? 0n) : undefined;
-    return new SlotReader(machine, indexes, settings, stream, history, position, tables);
+    return new SlotReader(machine, settings, stream, history, position, tables);
   }
 
   async step(step: SlotStep, { signal, emit }: TaskControl<string>): Promise<SlotStepResult> {
@@ -116,6 +109,7 @@ export class SlotReader {
   }
 
   close(): Promise<void> {
+    this.#router.close();
     return this.stream.close();
   }
 

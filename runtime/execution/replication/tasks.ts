@@ -1,12 +1,10 @@
 /** A worker's part in following a replication slot. The code is loaded by the first call. */
-import { KeyIndexes } from "../../storage/tables/key-index.ts";
 import type { WorkerContext } from "../io/context.ts";
 import type { ReplicationTasks } from "./messages.ts";
 import type { SlotReader } from "./slot-reader.ts";
 
 export function createReplicationTasks(machine: WorkerContext): ReplicationTasks {
   const readers = new Map<string, SlotReader>();
-  let indexes: KeyIndexes | undefined;
   const readerOf = (jobId: string): SlotReader => {
     const reader = readers.get(jobId);
     if (!reader) throw new Error("The job's worker has been replaced");
@@ -16,8 +14,7 @@ export function createReplicationTasks(machine: WorkerContext): ReplicationTasks
     snapshotSlot: async (request, control) => (await import("./snapshot.ts")).takeSnapshot(machine, request, control),
     async openSlot(request, { signal }) {
       const { SlotReader } = await import("./slot-reader.ts");
-      indexes ??= new KeyIndexes(machine);
-      readers.set(request.jobId, await SlotReader.open(machine, indexes, request, signal));
+      readers.set(request.jobId, await SlotReader.open(machine, request, signal));
     },
     stepSlot: (step, control) => readerOf(step.jobId).step(step, control),
     supplyRows: async ({ jobId, segments }) => readerOf(jobId).supplyRows(segments),

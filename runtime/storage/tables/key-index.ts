@@ -94,6 +94,12 @@ export class KeyIndexes {
     });
   }
 
+  /** Gives its memory back. */
+  clear(): void {
+    this.#partitions.clear();
+    this.#account.hold(0);
+  }
+
   /** It forgets the partition's segments that have been merged away. */
   async #indexesOf({ layout, segments }: TableVersion): Promise<Map<number, SegmentIndex>> {
     const keyFields = layout.key.map((index) => layout.fields[index]);
