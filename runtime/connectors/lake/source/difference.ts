@@ -100,7 +100,7 @@ function wholeBucket(versioning: Versioning, bucket: readonly KeyedFile[]): Read
     const shadowed = shadowedAmong(versioning, files);
     const newer = files.filter((file) => !shadowed.has(file));
     // If most rows are newer, each would be looked for again at every level.
-    if (2 * rowsIn(newer) > rowsIn(files)) return [{ kind: "merge", before: [], after: files }];
+    if (2 * rowsIn(newer) >= rowsIn(files)) return [{ kind: "merge", before: [], after: files }];
     const oldest = Array.from(shadowed, ([file, shadows]): Reading => ({ kind: "file", file, weight: 1, shadows }));
     return [...oldest, ...wholeBucket(versioning, newer)];
   });

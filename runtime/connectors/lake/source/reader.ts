@@ -7,6 +7,7 @@ import { type Semantics, semanticsOf } from "../../../../core/types/semantics.ts
 import { SourceReplacedError } from "../../../system/errors.ts";
 import { probeEvery } from "../../connector/probe.ts";
 import type { InputWait, Position, SourcePiece, SourceReader, SourceRequest } from "../../connector/source.ts";
+import type { DataFile } from "../contract/files.ts";
 import type { LakeFormat } from "../contract/format.ts";
 import { LakePlace } from "../contract/options.ts";
 import type { LakeTable, Snapshot } from "../contract/table.ts";
@@ -31,6 +32,8 @@ export class LakeReader implements SourceReader {
   /** As the last poll found it. */
   #table: LakeTable | undefined;
   #position: LakePosition | undefined;
+  /** The files of the last snapshot that it has reached. With them it can go on after that snapshot has expired. */
+  #reachedFiles: { readonly snapshot: string; readonly files: readonly DataFile[] } | undefined;
   #scan: LakeScan | undefined;
   #lastPoll: AsyncGenerator<SourcePiece> | undefined;
 
@@ -70,6 +73,7 @@ export class LakeReader implements SourceReader {
     this.#place ??= await LakePlace.open(this.format, this.request.table.options, this.context);
     const { subject } = this.#place;
     const table = (await this.#table?.refresh()) ?? (await this.#place.require());
+    if (!Bun.deepEquals(layoutOf(table), this.#table && layoutOf(this.#table))) this.#reachedFiles = undefined;
     this.#table = table;
     if (this.#position && this.#position.tableId !== table.id) {
       throw new SourceReplacedError(`${subject} has been dropped and made again.`);
@@ -88,7 +92,7 @@ export class LakeReader implements SourceReader {
       throw new SourceReplacedError(`${subject} has lost all its snapshots.`);
     for (const { target, changesRows } of goal ? await this.#wayTo(table, goal, until !== undefined) : []) {
       if (changesRows) yield* this.#step(table, scan, target);
-      else yield this.#reached(target);
+      else yield this.#reached(target, await table.files(target));
     }
     const isThere = this.#position?.snapshot === (wanted?.id ?? null);
     this.ended = (this.request.snapshot || this.#settings.pollIntervalMs === null) && (isThere || !until);
@@ -99,7 +103,8 @@ export class LakeReader implements SourceReader {
     const { snapshot: id } = this.#position as LakePosition;
     const direct = [{ target: goal, changesRows: true }];
     if (id === null || id === goal.id) return id === null ? direct : [];
-    const from = await this.#require(table, id);
+    const from = this.#filesAt(id) ? await table.snapshot(id) : await this.#require(table, id);
+    if (!from) return direct;
     const between = await table.snapshotsBetween(from, goal);
     // Either the table has been rolled back, or this reader is ahead of the one that bounds it.
     if (!between) return isBound && (await table.snapshotsBetween(goal, from)) ? [] : direct;
@@ -118,7 +123,8 @@ export class LakeReader implements SourceReader {
     const { tableId, fields, snapshot } = start;
     const { timeMs } = target;
     try {
-      const before = snapshot === null ? [] : await table.files(await this.#require(table, snapshot));
+      const before =
+        snapshot === null ? [] : (this.#filesAt(snapshot) ?? (await table.files(await this.#require(table, snapshot))));
       const after = await table.files(target);
       const readings = difference(table, before, after, scan.decoding.takesUpserts);
       scan.retain(after);
@@ -126,13 +132,17 @@ export class LakeReader implements SourceReader {
         const moved = this.#moved({ tableId, fields, snapshot, target: target.id, ...progress });
         yield { ...moved, ...piece, arrivedMs: timeMs, isPartial: snapshot !== null };
       }
+      yield this.#reached(target, after);
     } catch (error) {
       // A file that has gone is no damage if its snapshot has gone too.
       const now = error instanceof UnreachableError ? undefined : await table.refresh();
       for (const id of [snapshot, target.id]) if (now && id) await this.#require(now, id);
       throw error;
     }
-    yield this.#reached(target);
+  }
+
+  #filesAt(snapshot: string): readonly DataFile[] | undefined {
+    return this.#reachedFiles?.snapshot === snapshot ? this.#reachedFiles.files : undefined;
   }
 
   async #require(table: LakeTable, id: string): Promise<Snapshot> {
@@ -146,7 +156,8 @@ export class LakeReader implements SourceReader {
     );
   }
 
-  #reached(snapshot: Snapshot): SourcePiece {
+  #reached(snapshot: Snapshot, files: readonly DataFile[]): SourcePiece {
+    this.#reachedFiles = { snapshot: snapshot.id, files };
     const { tableId, fields } = this.#position as LakePosition;
     return this.#moved({ tableId, fields, snapshot: snapshot.id });
   }
@@ -181,4 +192,10 @@ export class LakeReader implements SourceReader {
       this.#scan = new LakeScan(table, decoding, this.request, this.context);
     return this.#scan;
   }
+}
+
+/** Files that were listed under another one cannot be compared with the table's present files. */
+function layoutOf({ schema, versioning }: LakeTable): unknown {
+  const partitions = schema.fields.filter(({ name }) => schema.partitionBy.includes(name));
+  return [versioning?.key, partitions];
 }

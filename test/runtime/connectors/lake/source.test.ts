@@ -139,3 +139,11 @@ test("a dated table refreshes the date that a row leaves, as well as the one tha
     ["2020-01-03", 1],
   ]);
 });
+
+test("an INSERT job, which cannot be rebuilt, outlives the snapshot that it has read", async () => {
+  const t = await open();
+  await t.sql(`CREATE TABLE lake.db.t (a INT) WITH ('snapshot.num-retained.max' = '1'); INSERT INTO lake.db.t VALUES (1);
+    CREATE TABLE copy (a INT); SET 'execution.runtime-mode' = 'streaming'; INSERT INTO copy SELECT * FROM lake.db.t; FLUSH;
+    INSERT INTO lake.db.t VALUES (2); INSERT INTO lake.db.t VALUES (3); FLUSH`);
+  expect(await t.sorted("SELECT * FROM copy")).toEqual([[1], [2], [3]]);
+});
