@@ -34,6 +34,11 @@ export class RefusedError extends UnreachableError {
   override readonly name: string = "RefusedError";
 }
 
+/** A sink no longer holds what was published to it, so the next try must send it every row. */
+export class SinkEmptiedError extends UnreachableError {
+  override readonly name: string = "SinkEmptiedError";
+}
+
 /** Input that was already read has changed, so its readers must start again from nothing. */
 export class SourceReplacedError extends Error {
   override readonly name: string = "SourceReplacedError";

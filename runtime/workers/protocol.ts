@@ -3,7 +3,14 @@
 import { type Condition, messageOf, type Span, UnreachableError, UserError } from "../../core/errors.ts";
 import { LimitError, type LimitValues } from "../../core/limits.ts";
 import type { MemoryBudget } from "../../core/memory.ts";
-import { type Damage, DamagedError, DiskFullError, RefusedError, SourceReplacedError } from "../system/errors.ts";
+import {
+  type Damage,
+  DamagedError,
+  DiskFullError,
+  RefusedError,
+  SinkEmptiedError,
+  SourceReplacedError,
+} from "../system/errors.ts";
 import type { Part } from "./task.ts";
 
 export type ToWorker<Tasks, Setup> =
@@ -41,6 +48,7 @@ const ERROR_CLASSES = [
   DamagedError,
   DiskFullError,
   RefusedError,
+  SinkEmptiedError,
   UnreachableError,
   SourceReplacedError,
   LimitError,

@@ -1,16 +1,17 @@
 /** Apache Iceberg, as a lake format. */
+
 import { OptionReader } from "../../../core/option-reader.ts";
 import type { LakeFormat } from "../lake/contract/format.ts";
 import { withStore } from "../stores/registry.ts";
 import { catalogSettingsOf } from "./catalogs/settings.ts";
-import { newMetadata, VERSION_KEY } from "./metadata/evolution.ts";
+import { newMetadata, UPSERT_KEY, VERSION_KEY } from "./metadata/evolution.ts";
 
 export const iceberg: LakeFormat = {
   name: "iceberg",
   title: "Iceberg",
   properties: [
     VERSION_KEY,
-    "write.upsert.enabled",
+    UPSERT_KEY,
     "write.metadata.previous-versions-max",
     "write.metadata.delete-after-commit.enabled",
   ],

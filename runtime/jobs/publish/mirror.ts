@@ -10,6 +10,7 @@ import { isFileTable } from "../../connectors/registry.ts";
 import { refreshOptionsOf } from "../../options/refresh.ts";
 import type { Partition } from "../../storage/tables/layout.ts";
 import type { Segment } from "../../storage/tables/segment.ts";
+import { SinkEmptiedError } from "../../system/errors.ts";
 import { JobController } from "../controller/controller.ts";
 import { awaitRemoteWriters } from "../controller/sink-ownership.ts";
 import { currentSinkTable } from "../inputs/current-tables.ts";
@@ -17,7 +18,7 @@ import { awaitsPredecessor } from "../transitions/publishing.ts";
 import { claimSinkFolder } from "./folder-claims.ts";
 
 export class MirrorController extends JobController {
-  #hasFailed = false;
+  #isSinkEmptied = false;
 
   protected async abandon(): Promise<undefined> {}
 
@@ -78,23 +79,24 @@ export class MirrorController extends JobController {
     for (const [folder, values] of partitions) await overwrite(values, liveByFolder.get(folder) ?? []);
   }
 
-  /** After a failure it replaces every row, as the sink may have lost those of other partitions. */
   async #overwriteAtOnce(touched: readonly Segment[], live: readonly Segment[]): Promise<void> {
     const { loaded } = this.job.progress;
     if (touched.length === 0 && loaded) return;
     const hasPartitions = sinkTargetOf(this.job)?.isTransactional && this.table.partitionBy.length > 0;
-    const startsOver = !loaded || this.#hasFailed;
+    const startsOver = !loaded || this.#isSinkEmptied;
     const isWhole = !hasPartitions || (startsOver && !sinkTargetOf(this.job)?.keepsOtherDates);
     const partitions = new Map(
       [...touched, ...(startsOver ? live : [])].map(({ partition }) => [partition.path, partition.values]),
     );
     const replaced = isWhole ? undefined : [...partitions.values()];
-    this.#hasFailed = true;
     await this.#publish(
       { table: currentSinkTable(this.services, this.job), overwrite: [], replaced },
       live.filter(({ partition }) => isWhole || partitions.has(partition.path)),
-    );
-    this.#hasFailed = false;
+    ).catch((error: unknown) => {
+      this.#isSinkEmptied ||= error instanceof SinkEmptiedError;
+      throw error;
+    });
+    this.#isSinkEmptied = false;
   }
 
   /**

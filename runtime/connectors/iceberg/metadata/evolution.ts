@@ -18,6 +18,7 @@ import { canPromote, partsOf, primitiveFor } from "./types.ts";
 import { type Update, updated } from "./updates.ts";
 
 export const VERSION_KEY = "format-version";
+export const UPSERT_KEY = "write.upsert.enabled";
 /** Most readers take it. */
 const USUAL_VERSION = 2;
 

@@ -1,8 +1,10 @@
 /** An Iceberg schema as a lake's. */
+
 import { UserError } from "../../../../core/errors.ts";
 import { arrayOf, mapOf, rowOf, type SqlType } from "../../../../core/types/sql-type.ts";
 import { OWNER_KEY } from "../../lake/contract/options.ts";
 import type { LakeField, LakeSchema, MappedName } from "../../lake/contract/schema.ts";
+import { UPSERT_KEY } from "./evolution.ts";
 import { currentSchemaOf, defaultSpecOf, type FieldJson, type Metadata, parseJson } from "./json.ts";
 import { type Primitive, partsOf, primitiveOf } from "./types.ts";
 import { defaultOf } from "./values.ts";
@@ -16,8 +18,6 @@ export interface IcebergField extends LakeField {
 export interface IcebergSchema extends LakeSchema {
   readonly fields: readonly IcebergField[];
 }
-
-export const UPSERT_KEY = "write.upsert.enabled";
 
 export function schemaOf(metadata: Metadata): IcebergSchema {
   const { fields, "identifier-field-ids": identifiers = [] } = currentSchemaOf(metadata);

@@ -97,7 +97,7 @@ interface FirstVersion {
   readonly "partition-spec"?: readonly Omit<PartitionFieldJson, "field-id">[];
 }
 
-export const NEWEST_VERSION = 3;
+const NEWEST_VERSION = 3;
 export const FIRST_PARTITION_FIELD_ID = 1000;
 
 /** A snapshot's id has more digits than a double holds. */

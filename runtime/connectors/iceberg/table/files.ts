@@ -117,14 +117,13 @@ function applies({ file, sequence }: Entry, data: Entry, { fields }: FileContext
   return sequence > data.sequence && (file.equality_ids ?? []).every(mayMatch);
 }
 
-export function deletesOf(applied: readonly Pick<Entry, "file">[]): Deletes | null {
+function deletesOf(applied: readonly Entry[]): Deletes | null {
   if (applied.length === 0) return null;
   const keys = applied.map(({ file }) => deleteKey(file)).sort();
   const own = applied.filter(({ file }) => file.content === Content.PositionDeletes && referencedBy(file));
   return {
     id: Bun.hash(keys.join("\n")).toString(36),
     rows: own.reduce((sum, { file }) => sum + Number(file.record_count), 0),
-    files: applied.length,
   };
 }
 

@@ -55,8 +55,6 @@ export interface Deletes {
   readonly id: string;
   /** How many rows they remove, as far as the metadata tells. */
   readonly rows: number;
-  /** How many files a reader opens for them. */
-  readonly files: number;
 }
 
 /** One bit for each row of a file, least significant first. It has `Math.ceil(rows / 8)` bytes. */

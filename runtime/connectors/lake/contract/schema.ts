@@ -29,8 +29,3 @@ export interface MappedName {
   readonly names: readonly string[];
   readonly children?: readonly MappedName[];
 }
-
-/** The field and all those inside it, each before its children. */
-export function fieldsIn(field: LakeField): LakeField[] {
-  return [field, ...(field.children ?? []).flatMap(fieldsIn)];
-}

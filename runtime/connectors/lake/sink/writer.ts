@@ -2,10 +2,12 @@
  * Writes to a lake table, a snapshot for each commit. The snapshot records the version that it reaches, so a writer that is
  * opened again goes on from there. A materialized table's writer that finds no such record replaces all that the table holds.
  */
+
 import type { Batch } from "../../../../core/batch/batch.ts";
 import { batchOf, rowsOf } from "../../../../core/batch/values.ts";
 import { UnreachableError, UserError } from "../../../../core/errors.ts";
 import { physicalKey } from "../../../../core/plan/table-schema.ts";
+import { SinkEmptiedError } from "../../../system/errors.ts";
 import { newId } from "../../../system/ids.ts";
 import type { ConnectorContext } from "../../connector/connector.ts";
 import type { SinkCommit, SinkRequest, SinkWriter } from "../../connector/sink.ts";
@@ -55,7 +57,7 @@ async function startOf(place: LakePlace, ownership: Ownership, request: SinkRequ
   }
   const table = await ownership.provide(request.table);
   if (request.replaced) {
-    if (!table.current) throw new UnreachableError(`${place.subject} has lost its rows.`);
+    if (!table.current) throw new SinkEmptiedError(`${place.subject} has lost its rows.`);
     return { table, writerId: newId(), published: undefined, startsAfresh: false };
   }
   const state = request.state as State | null;

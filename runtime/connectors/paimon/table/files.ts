@@ -158,7 +158,6 @@ export class FileLister {
       const vector = {
         id: `${index._FILE_NAME} ${range.f1}`,
         rows: Number(range._CARDINALITY ?? 0),
-        files: 1,
         index,
         path,
         range,

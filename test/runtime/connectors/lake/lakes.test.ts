@@ -8,6 +8,7 @@ import { paimon } from "../../../../runtime/connectors/paimon/format.ts";
 import { backup, restore } from "../../../../runtime/engine.ts";
 import { systemClock } from "../../../../runtime/system/clock.ts";
 import { systemDisk } from "../../../../runtime/system/disk.ts";
+import { until } from "../../../support/binary.ts";
 import { refused, scratchFolder, TestEngine } from "../../../support/engine.ts";
 import { seeded } from "../../../support/random.ts";
 
@@ -217,6 +218,29 @@ describe.each(FORMATS)("%s", (_, format, own, option) => {
       { recursive: true },
     );
     await t.restart();
+    await expectPublished("copy");
+  });
+
+  test("so is a FULL table, with the partitions that have not changed", async () => {
+    const { t, warehouse, load, expectPublished } = await setUp();
+    await t.sql(`
+      INSERT INTO src VALUES (1, 'eu', 5);
+      CREATE MATERIALIZED TABLE lake.db.copy PARTITIONED BY (region) WITH (${option}) ${FULL} AS SELECT region, amount FROM src; FLUSH`);
+    rmSync(
+      join(
+        warehouse,
+        readdirSync(warehouse).find((name) => name.startsWith("db")),
+        "copy",
+      ),
+      { recursive: true },
+    );
+    await t.sql("INSERT INTO src VALUES (2, 'us', 7); ALTER MATERIALIZED TABLE lake.db.copy REFRESH");
+    await until(() =>
+      load("copy").then(
+        ({ current }) => current,
+        () => null,
+      ),
+    );
     await expectPublished("copy");
   });
 
