@@ -1,9 +1,11 @@
 /** A table's rows, and then its changes commit by commit. A version is the number of a commit. */
+
 import type { Batch } from "../../core/batch/batch.ts";
 import { batchOf, constantColumn } from "../../core/batch/values.ts";
 import { UserError } from "../../core/errors.ts";
 import { occupy } from "../../core/limits.ts";
 import { BIGINT, BOOLEAN, type Field, notNull } from "../../core/types/sql-type.ts";
+import { requireFollowable } from "../catalog/jobs/replicas.ts";
 import { type CatalogObject, isStored, type StoredTable } from "../catalog/objects/definitions.ts";
 import { columnNumbers } from "../ddl/tables/tables.ts";
 import type { ChangesRequest } from "../execution/batch/table-changes.ts";
@@ -143,7 +145,7 @@ export class Subscription implements AsyncIterable<TableChanges> {
       yield* shared ?? decode(contents, cursor.signal);
     }
     const changes = (version: number, contents: ChangesRequest["contents"]): TableChanges => {
-      this.#checkRights();
+      this.#checkReadable();
       const batches = cursor.guarded(pagesOf(contents));
       return new TableChanges(table, !("number" in contents), version, batches, this.#timeZone, changelogs.encode);
     };
@@ -154,7 +156,7 @@ export class Subscription implements AsyncIterable<TableChanges> {
     if (!after) yield changes(cursor.position, catalog.segments.liveAt(table.id, cursor.position));
     while (cursor.position < endsAt) {
       if (cursor.redefined) return true;
-      this.#checkRights();
+      this.#checkReadable();
       const { position, target } = cursor;
       for (const commit of catalog.segments.commitsBetween(table.id, position, target)) {
         yield changes(commit.number, commit);
@@ -166,9 +168,10 @@ export class Subscription implements AsyncIterable<TableChanges> {
     return false;
   }
 
-  #checkRights(): void {
+  #checkReadable(): void {
     const table = this.parts.catalog.objects.byId(this.#table.id);
     if (table) this.parts.access.require("SELECT", table);
+    requireFollowable(this.parts.catalog, this.#table.id, () => this.#table.layout.fields);
   }
 
   #isRedefined(): boolean {

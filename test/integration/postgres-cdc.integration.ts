@@ -86,7 +86,7 @@ test.each([
   const { source, mtbin, on, agree } = await follow(
     postgres,
     `CREATE TABLE docs (id int PRIMARY KEY, n int, body text NOT NULL, tags text[] NOT NULL, at timestamp(3) NOT NULL DEFAULT now());
-     INSERT INTO docs SELECT n, 0, n || ${LARGE}, ARRAY[${LARGE}] FROM generate_series(1, 600) n; ${setup}`,
+     INSERT INTO docs SELECT n, 0, n || ${LARGE}, ARRAY[${LARGE}] FROM generate_series(1, 200) n; ${setup}`,
   );
   await mtbin.sql(`CREATE TABLE docs ${elements} ${on("docs")}; FLUSH`);
   for (const change of [
@@ -122,32 +122,66 @@ test("a partitioned table follows its partitions as they are made, attached, emp
   }
 });
 
-test("a column that is added is harmless, and one that is dropped or retyped fails by name until the table is altered", async () => {
+test("a column that is added is harmless, and one that is dropped or retyped fails what reads it, by name", async () => {
+  const { source, mtbin, on, agree } = await follow(postgres, ORDERS);
+  await mtbin.sql(`CREATE TABLE orders ${on("orders")}; CREATE MATERIALIZED TABLE n AS SELECT COUNT(*) AS n FROM orders;
+    CREATE MATERIALIZED TABLE total AS SELECT SUM(amount) AS total FROM orders; FLUSH`);
+  await source.run("ALTER TABLE orders ADD note text DEFAULT 'none'; INSERT INTO orders VALUES (11, 'a', 1, 'new')");
+  await agree("SELECT * FROM orders", "SELECT id, customer, amount FROM orders");
+  await mtbin.sql("ALTER TABLE orders ADD note STRING");
+  await agree("SELECT * FROM orders");
+
+  await source.run("ALTER TABLE orders ALTER amount TYPE numeric(12, 1) USING amount / 2.0");
+  await expect(mtbin.sql("FLUSH")).rejects.toThrow(
+    /`amount` of "public"."orders" has changed from integer to numeric\(12,1\)/,
+  );
+  await mtbin.sql("ALTER TABLE orders MODIFY amount DECIMAL(12, 1)");
+  await agree("SELECT CAST(total AS STRING) FROM total", "SELECT SUM(amount) FROM orders");
+
+  await source.run("ALTER TABLE orders DROP amount; INSERT INTO orders VALUES (12, 'a')");
+  await until(async () => (await mtbin.status("total")) === "FAILED");
+  expect(await mtbin.status("total", "last_error")).toContain('`amount` of "public"."orders" has been dropped');
+  for (const query of ["SELECT * FROM orders", "SELECT amount FROM orders WHERE id = 1"]) {
+    await expect(mtbin.sql(query)).rejects.toThrow("`amount`");
+  }
+  expect(await (await mtbin.fetch("/tables/orders/changes?follow=false")).text()).toContain("`amount` of");
+  await source.run("DELETE FROM orders WHERE id < 3");
+  expect(await mtbin.sql("FLUSH n; SELECT n, (SELECT MAX(id) FROM orders) FROM n")).toEqual([[10, 12]]);
+  await source.run("ALTER TABLE orders ADD amount numeric(12, 1) DEFAULT 2");
+  await agree("SELECT CAST(total AS STRING) FROM total", "SELECT SUM(amount) FROM orders");
+});
+
+test("a table that loses its key fails whole, and the others on its slot go on", async () => {
   const { source, mtbin, on, agree } = await follow(postgres, `${ORDERS} CREATE TABLE other (id int PRIMARY KEY)`);
   await mtbin.sql(
     `CREATE DATABASE shop ${on()}; CREATE MATERIALIZED TABLE n AS SELECT COUNT(*) AS n FROM shop.orders; FLUSH`,
   );
-  await source.run("ALTER TABLE orders ADD note text DEFAULT 'none'; INSERT INTO orders VALUES (11, 'a', 1, 'new')");
-  await agree("SELECT * FROM shop.orders", "SELECT id, customer, amount FROM orders");
-  await mtbin.sql("ALTER TABLE shop.orders ADD note STRING");
-  await agree("SELECT * FROM shop.orders", "SELECT * FROM orders");
-
-  await source.run("ALTER TABLE orders ALTER amount TYPE numeric(9, 1) USING amount / 2.0");
-  await expect(mtbin.sql("FLUSH")).rejects.toThrow(
-    /`amount` of "public"."orders" has changed from integer to numeric\(9,1\)/,
-  );
-  await mtbin.sql("ALTER TABLE shop.orders MODIFY amount DECIMAL(9, 1)");
-  await agree("SELECT id, CAST(amount AS STRING) FROM shop.orders", "SELECT id, amount FROM orders");
-
   await source.run(
-    "ALTER TABLE orders DROP note; INSERT INTO orders VALUES (12, 'a', 1); INSERT INTO other VALUES (1)",
+    "ALTER TABLE orders RENAME id TO number; DELETE FROM orders WHERE number = 1; INSERT INTO other VALUES (1)",
   );
-  await until(async () => (await mtbin.status("n")) === "FAILED");
-  expect(await mtbin.status("n", "last_error")).toContain('`note` of "public"."orders" has been dropped');
-  await expect(mtbin.sql("SELECT * FROM shop.orders")).rejects.toThrow("`note`");
+  await expect(mtbin.sql("FLUSH n")).rejects.toThrow('`id` of "public"."orders" has been dropped or renamed');
+  expect(await mtbin.status("n")).toBe("FAILED");
   expect(await mtbin.sql("FLUSH shop.other; SELECT * FROM shop.other")).toEqual([[1]]);
-  await mtbin.sql("ALTER TABLE shop.orders DROP note");
+  await source.run("ALTER TABLE orders RENAME number TO id");
   await agree("SELECT * FROM n", "SELECT COUNT(*) FROM orders");
+});
+
+test("a table with no key goes on without a NOT NULL column that nothing reads", async () => {
+  const { source, mtbin, on, agree } = await follow(
+    postgres,
+    `${ORDERS} ALTER TABLE orders DROP CONSTRAINT orders_pkey, REPLICA IDENTITY FULL`,
+  );
+  await mtbin.sql(`CREATE TABLE orders ${on("orders")}; CREATE MATERIALIZED TABLE ids AS SELECT id FROM orders; FLUSH`);
+  for (const change of [
+    "ALTER TABLE orders DROP customer; DELETE FROM orders WHERE id = 1",
+    "DELETE FROM orders WHERE id = 2",
+  ]) {
+    await source.run(change);
+    await agree(
+      "SELECT id FROM ids UNION ALL SELECT amount FROM orders",
+      "SELECT id FROM orders UNION ALL SELECT amount FROM orders",
+    );
+  }
 });
 
 test("a value that its column cannot hold fails the table by name, until it is mended in Postgres", async () => {

@@ -5,6 +5,7 @@
 
 import { UnreachableError, UserError } from "../../../core/errors.ts";
 import { physicalFields } from "../../../core/plan/table-schema.ts";
+import type { Field } from "../../../core/types/sql-type.ts";
 import type { Options } from "../../connectors/connector/connector.ts";
 import type { Declaration } from "../../connectors/postgres-cdc/fitness.ts";
 import { isCdc, replicaSettingsOf, slotKeyOf } from "../../connectors/postgres-cdc/settings.ts";
@@ -87,20 +88,47 @@ export function writersOf(records: Records, tableId: string): Job[] {
   return job ? [job] : records.jobs.writing(tableId);
 }
 
-export function awaitsSnapshot(records: Records, tableId: string): boolean {
-  return obstacleToReading(records, tableId) instanceof UnreachableError;
+/** Why it has failed, or else why a column of it cannot be read. */
+export function troubleOf(replica: Replica | undefined): string | undefined {
+  return replica?.error ?? replica?.shape?.lost[0]?.error;
 }
 
-/** A replica that is not current must not be read: it would show a transaction in part, beside the others on its slot. */
-export function obstacleToReading(records: Records, tableId: string): UserError | undefined {
-  const table = records.objects.byId(tableId);
-  if (!isReplica(table)) return undefined;
-  const job = replicatingJob(records, tableId);
-  if (job?.error)
-    return new UserError(`The table ${fullName(table.name)} has stopped following Postgres. ${job.error}`);
-  return job?.progress.loaded
-    ? undefined
-    : new UnreachableError(`The table ${fullName(table.name)} waits for its snapshot.`);
+/** What keeps a table from being read. Any other table than a replica has nothing. */
+export interface Obstacles {
+  /** A replica that is not current would show a transaction in part, beside the others on its slot. */
+  readonly whole?: UserError;
+  /** By name, the columns that its source has lost. */
+  readonly columns: ReadonlyMap<string, UserError>;
+}
+
+const NO_OBSTACLES: Obstacles = { columns: new Map() };
+
+export function obstaclesOf({ objects, jobs }: Records, tableId: string): Obstacles {
+  const table = objects.byId(tableId);
+  if (!isReplica(table)) return NO_OBSTACLES;
+  const replica = (jobs.byId(slotJobIdOf(table)) as SlotJob | undefined)?.replicas[tableId];
+  const columns = new Map(replica?.shape?.lost.map(({ name, error }) => [name, new UserError(error)]));
+  if (isCurrent(replica)) return { columns };
+  const subject = `The table ${fullName(table.name)}`;
+  const whole = replica?.error
+    ? new UserError(`${subject} has stopped following Postgres. ${replica.error}`)
+    : new UnreachableError(`${subject} waits for its snapshot.`);
+  return { whole, columns };
+}
+
+export function awaitsSnapshot(records: Records, tableId: string): boolean {
+  return obstaclesOf(records, tableId).whole instanceof UnreachableError;
+}
+
+/** `read` gives the columns that are wanted, and is called only if some are lost. */
+export function firstObstacle({ whole, columns }: Obstacles, read: () => readonly Field[]): UserError | undefined {
+  return whole ?? (columns.size > 0 ? read() : []).map(({ name }) => columns.get(name)).find(Boolean);
+}
+
+/** For a reader that follows the table's commits, and so has nothing to do while it takes a new snapshot. */
+export function requireFollowable(records: Records, tableId: string, read: () => readonly Field[]): void {
+  const obstacle = firstObstacle(obstaclesOf(records, tableId), read);
+  if (obstacle && !(obstacle instanceof UnreachableError)) throw obstacle;
 }
 
 /** The ids of the replicas among these tables, and among those that they follow continuously. */

@@ -39,6 +39,7 @@ export async function checkServer(
   settings: SlotSettings,
   machine: Machine,
   isFollowed: boolean,
+  warn: (warning: string) => void,
 ): Promise<void> {
   const where = serverName(settings.address);
   const { version, walLevel, freeSlots } = await readServer(connection);
@@ -58,6 +59,8 @@ export async function checkServer(
       `The slot '${settings.slot}' of ${where} is in use. Choose another 'slot.name', or to share it with tables here, give their 'hostname'.`,
     );
   }
+  if (state.slot && !isFollowed)
+    warn(`The slot '${settings.slot}' exists already. mtbin takes it over, so nothing else can go on from it.`);
   if (freeSlots < (state.slot ? 1 : 2)) {
     throw new UserError(
       `${where} has too few free replication slots: mtbin needs one to keep, and one during a snapshot. ` +

@@ -13,7 +13,9 @@ import type { LoadProgress } from "../io/progress.ts";
 
 export interface TargetTable {
   readonly id: string;
+  /** Without the lost columns, which are stored blank. */
   readonly declared: Declaration;
+  readonly lost: Shape["lost"];
   readonly layout: TableLayout;
   /** By column, the metadata that is the same in every row. Any other column that is not sent is the time of the commit. */
   readonly names: ReadonlyMap<string, string>;

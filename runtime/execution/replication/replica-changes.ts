@@ -2,24 +2,23 @@
 
 import { type Batch, byteSize, type Column, isValid } from "../../../core/batch/batch.ts";
 import { sliceBatch } from "../../../core/batch/reshape.ts";
-import { buildColumn, cellReader } from "../../../core/batch/values.ts";
 import { missingValue } from "../../../core/formats/postgres/cells.ts";
 import { type ChangedRows, concatChanges, gatherChanges } from "../../../core/formats/postgres/changed-rows.ts";
 import type { DecodedTuples } from "../../../core/formats/postgres/tuples.ts";
 import { Change } from "../../../core/formats/rows/table.ts";
 import { bufferBytes } from "../../../core/memory.ts";
-import { type Field, isNested } from "../../../core/types/sql-type.ts";
+import type { Field } from "../../../core/types/sql-type.ts";
 import type { KeyIndexes } from "../../storage/tables/key-index.ts";
 import { keepsHistory } from "../../storage/tables/layout.ts";
 import type { Segment, SegmentContext, SegmentDraft } from "../../storage/tables/segment.ts";
 import { LIMITS } from "../../system/limits.ts";
 import { asSegment, discardDrafts, writeDrafts } from "./drafts.ts";
 import type { TableWrites, TargetTable } from "./messages.ts";
-import { storedColumns } from "./stored-columns.ts";
+import { storedColumns, withBlanksForNulls } from "./stored-columns.ts";
 import { withUnchangedValues } from "./unchanged-values.ts";
 
 /** Nothing tells how large the values that were left out are, so they are looked up for few rows at first. */
-const FIRST_FILLED_ROWS = 256;
+const FIRST_FILLED_ROWS = 64;
 const FILLED_GROWTH = 4;
 
 export class ReplicaChanges implements TableWrites {
@@ -131,13 +130,11 @@ function withWholeDeletes(rows: ChangedRows, others: readonly number[]): Changed
   return { ...rows, unchanged };
 }
 
-/** Nothing reads more of a delete than its key, but a NOT NULL column must hold some value there: a zero, or an empty one. */
+/** Nothing reads more of a delete than its key. */
 function withoutForbiddenNulls(column: Column, field: Field, weights: Int32Array | null): Column {
   if (field.type.nullable || !column.validity) return column;
   for (let row = 0; row < column.length; row++) {
     if (!isValid(column, row) && (weights?.[row] ?? 1) > 0) throw missingValue(field, row);
   }
-  if (!isNested(field.type)) return { ...column, validity: null };
-  const read = cellReader(column);
-  return buildColumn(field.type, column.length, (row) => read(row) ?? []);
+  return withBlanksForNulls(column);
 }

@@ -77,7 +77,7 @@ async function copyTables(
       const rows = isCopied ? copiedRows(context, connection, table, source, control) : [];
       try {
         const writes = await replacing(context, table, await writeDrafts(context, table.layout, rows), control.signal);
-        copies.set(table.id, { ...writes, shape: shapeOf(table.declared, source), fromLsn });
+        copies.set(table.id, { ...writes, shape: shapeOf(table.declared, table.lost, source), fromLsn });
       } catch (error) {
         if (!(error instanceof DecodeError)) throw error;
         errors.set(table.id, badValue(table.declared, error));

@@ -4,7 +4,7 @@ import { UserError } from "../../../core/errors.ts";
 import type { Catalog } from "../../catalog/catalog.ts";
 import { isInsert, isRefresh, type Job } from "../../catalog/jobs/job.ts";
 import { lastStepOf } from "../../catalog/jobs/job-progress.ts";
-import { storedInputs } from "../../catalog/jobs/program.ts";
+import { storedInputs, tableColumnsRead } from "../../catalog/jobs/program.ts";
 import type { SinkHistory } from "../../connectors/connector/sink.ts";
 import { isFileTable } from "../../connectors/registry.ts";
 import type { Destination } from "../../execution/io/output.ts";
@@ -73,7 +73,7 @@ export function unreadTables(services: Services, job: Job, snapshot: SourceSnaps
   const read = services.catalog.jobs.cursors(job.id);
   const tables: Record<string, TableInput> = {};
   const cursors = new Map<string, number>();
-  snapshot.requireCurrent(storedInputs(job.program));
+  snapshot.requireCurrent(storedInputs(job.program), (id) => tableColumnsRead(job.program, id));
   for (const id of storedInputs(job.program)) {
     const table = storedTable(services, id);
     const { state, cursor, retiresAt } = rangeOf(job, snapshot.table(id), read.get(id));

@@ -9,7 +9,8 @@ import type { Plan } from "../../../core/plan/nodes/plan.ts";
 import { uniqueKeys } from "../../../core/plan/properties.ts";
 import { timedRelations } from "../../../core/plan/reads.ts";
 import { rewriteUp } from "../../../core/plan/traverse.ts";
-import { type Program, storedInputs } from "../../catalog/jobs/program.ts";
+import { type Program, storedInputs, tableColumnsRead } from "../../catalog/jobs/program.ts";
+import { requireFollowable } from "../../catalog/jobs/replicas.ts";
 import type { StoredTable } from "../../catalog/objects/definitions.ts";
 import type { StepResult, TableInput } from "../../execution/stream/job-messages.ts";
 import { redefinedError } from "../../planner/resolver.ts";
@@ -120,6 +121,7 @@ export class StreamingQuery {
     const tables: Record<string, TableInput> = {};
     for (const table of this.#tables) {
       const { id, layout } = table;
+      requireFollowable(catalog, id, () => tableColumnsRead(this.program, id));
       const input = tableInput(catalog, table, this.#stateOf(id, upTo), number === 1 ? undefined : cursor.position);
       const commits = "commits" in input ? input.commits : [];
       // The plan relies on an input that only grows, and on one that has ended staying so.

@@ -1,5 +1,5 @@
 import type { Run } from "../../catalog/jobs/history.ts";
-import { type Program, storedInputs } from "../../catalog/jobs/program.ts";
+import { type Program, storedInputs, tableColumnsRead } from "../../catalog/jobs/program.ts";
 import type { MaterializedTable } from "../../catalog/objects/definitions.ts";
 import { toJson } from "../../catalog/sqlite/plain-json.ts";
 import { currentConnectorTable } from "../../options/connector-table.ts";
@@ -16,7 +16,7 @@ export async function pinRunInputs(
   { scope }: Run,
   snapshot: SourceSnapshot,
 ): Promise<PinnedInputs> {
-  snapshot.requireCurrent(storedInputs(program));
+  snapshot.requireCurrent(storedInputs(program), (id) => tableColumnsRead(program, id));
   if (scope.length === 0) return pinInputs(services, program.sources, program, snapshot);
   const stored = Object.entries(program.sources).filter(([, source]) => source.kind === "stored");
   const pinned = await pinInputs(services, Object.fromEntries(stored), program, snapshot);

@@ -41,11 +41,14 @@ export async function pinInputs(
   for (const [relation, source] of Object.entries(sources)) {
     if (source.kind !== "stored") continue;
     const { id, layout } = storedTable(services, source.tableId);
-    const { commitNumber, version, obstacle } = snapshot.table(id);
+    const { commitNumber, version, obstacles } = snapshot.table(id);
     const segments = catalog.segments.liveAt(id, commitNumber);
     inputs[relation] = { kind: "stored", version: { layout, segments } };
     const bytes = segments.reduce((sum, segment) => sum + segment.rowBytes, 0);
-    summaries.set(relation, { bytes, fingerprint: obstacle?.message ?? String(version) });
+    summaries.set(relation, {
+      bytes,
+      fingerprint: obstacles.whole?.message ?? [version, ...obstacles.columns.keys()].join(),
+    });
   }
   const held = pins.move();
   const fingerprints = Array.from(summaries.values(), (summary) => summary.fingerprint);

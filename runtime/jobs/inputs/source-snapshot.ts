@@ -1,5 +1,5 @@
-import type { UserError } from "../../../core/errors.ts";
-import { isReplica, obstacleToReading } from "../../catalog/jobs/replicas.ts";
+import type { Field } from "../../../core/types/sql-type.ts";
+import { firstObstacle, isReplica, type Obstacles, obstaclesOf } from "../../catalog/jobs/replicas.ts";
 import type { Position } from "../../connectors/connector/source.ts";
 import type { Services } from "../../services/services.ts";
 import { type TableState, tableStateAt } from "./table-input.ts";
@@ -7,8 +7,7 @@ import { type TableState, tableStateAt } from "./table-input.ts";
 interface PinnedTable extends TableState {
   /** The last commit that had changed the table. */
   readonly version: number;
-  /** Set for a replica that was not current. */
-  readonly obstacle: UserError | undefined;
+  readonly obstacles: Obstacles;
 }
 
 /** One state of some sources, for several readers to share. The first to read a source fixes its state for the rest. */
@@ -24,8 +23,8 @@ export class SourceSnapshot implements Disposable {
     const { catalog, storage } = this.services;
     return this.#tables.getOrInsertComputed(id, () => {
       this.#pins.use(storage.pin(id));
-      const [version, obstacle] = [catalog.segments.version(id), obstacleToReading(catalog, id)];
-      return { ...tableStateAt(catalog, id, catalog.lastCommit), version, obstacle };
+      const [version, obstacles] = [catalog.segments.version(id), obstaclesOf(catalog, id)];
+      return { ...tableStateAt(catalog, id, catalog.lastCommit), version, obstacles };
     });
   }
 
@@ -34,9 +33,9 @@ export class SourceSnapshot implements Disposable {
     for (const id of ids) if (isReplica(this.services.catalog.objects.byId(id))) this.table(id);
   }
 
-  /** Fixes these tables, and throws if the rows of one must not be read. */
-  requireCurrent(ids: readonly string[]): void {
-    const obstacle = ids.map((id) => this.table(id).obstacle).find(Boolean);
+  /** Fixes these tables, and throws if the columns that are read of one are not current. */
+  requireCurrent(ids: readonly string[], columnsRead: (id: string) => readonly Field[]): void {
+    const obstacle = ids.map((id) => firstObstacle(this.table(id).obstacles, () => columnsRead(id))).find(Boolean);
     if (obstacle) throw obstacle;
   }
 

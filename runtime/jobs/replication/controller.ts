@@ -16,7 +16,6 @@ import { toJson } from "../../catalog/sqlite/plain-json.ts";
 import type { Options } from "../../connectors/connector/connector.ts";
 import { presentLsn, releaseSlot } from "../../connectors/postgres-cdc/slot.ts";
 import type { LoadProgress } from "../../execution/io/progress.ts";
-import type { OpenSlot } from "../../execution/replication/messages.ts";
 import { DiskError, SourceReplacedError } from "../../system/errors.ts";
 import { LIMITS } from "../../system/limits.ts";
 import { Pace } from "../../system/pace.ts";
@@ -40,6 +39,7 @@ export class SlotController extends JobController {
   #tables: readonly ReplicaTable[] = [];
   #isReviewDue = true;
   #stream: SlotStream | undefined;
+  #streamBasis: readonly unknown[] = [];
   #snapshot: SlotSnapshot | undefined;
   #surveyMs = -Infinity;
   #acknowledgedLsn: Lsn = 0n;
@@ -160,7 +160,7 @@ export class SlotController extends JobController {
     if (tables.length === 0) return;
     const startups = tables.map((table) => startupOf(this.services, table, job.replicas[table.id]));
     const keepsSlot = job.progress.slot !== undefined || (found.hasSlot && startups.includes("committed-offset"));
-    this.#snapshot = new SlotSnapshot(this.services, tables, { options, keepsSlot, startups }, () => this.wake());
+    this.#snapshot = new SlotSnapshot(this.services, tables, job, { options, keepsSlot }, () => this.wake());
   }
 
   /** A snapshot that has copied nothing ends here, unless it has made the slot, which must then be kept moving. */
@@ -182,9 +182,8 @@ export class SlotController extends JobController {
     const { services, supervisor } = this;
     const { backlogs } = supervisor;
     const snapshot = this.#snapshot?.result && this.#snapshot;
-    const request = streamRequestOf(this.#job, options, tables, snapshot);
-    if (!request) return;
-    const stream = await this.#streamFor(request);
+    const stream = await this.#streamFor(options, tables, snapshot);
+    if (!stream) return;
     this.#pace.begin(this.nowMs);
     backlogs.begin(this.job.id);
     using pins = new SourceSnapshot(services);
@@ -201,7 +200,7 @@ export class SlotController extends JobController {
       await this.commit(
         writes.flatMap(({ segments }) => segments),
         (commit) => {
-          const changed = recordStep(commit, services, this.#job, { request, result, snapshot });
+          const changed = recordStep(commit, services, this.#job, { request: stream.request, result, snapshot });
           if (changed.size > 0) this.#recordIn(commit, changed);
           commit.afterwards(() => {
             for (const tableId of result.writes.keys()) backlogs.handOn({ ...this.job, tableId });
@@ -216,8 +215,18 @@ export class SlotController extends JobController {
   }
 
   /** One that follows other tables is opened again. */
-  async #streamFor(request: OpenSlot): Promise<SlotStream> {
-    if (this.#stream?.serves(request)) return this.#stream;
+  async #streamFor(
+    options: Options,
+    tables: readonly ReplicaTable[],
+    snapshot?: SlotSnapshot,
+  ): Promise<SlotStream | undefined> {
+    const job = this.#job;
+    // These are the same objects for as long as no definition and no table's record has changed.
+    const basis = [tables, job.replicas, snapshot];
+    if (this.#stream && basis.every((part, index) => part === this.#streamBasis[index])) return this.#stream;
+    this.#streamBasis = basis;
+    const request = streamRequestOf(job, options, tables, snapshot);
+    if (!request || this.#stream?.serves(request)) return this.#stream;
     await this.#closeStream();
     this.#stream = new SlotStream(this.services, request);
     await this.#stream.open(this.signal);

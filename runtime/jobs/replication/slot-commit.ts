@@ -1,7 +1,7 @@
 /** What a slot's commits record. Each function is part of its caller's commit. */
 
 import type { Replica, SlotJob } from "../../catalog/jobs/job.ts";
-import { isReplica, slotJobIdOf } from "../../catalog/jobs/replicas.ts";
+import { isReplica, slotJobIdOf, troubleOf } from "../../catalog/jobs/replicas.ts";
 import { fullName } from "../../catalog/objects/definitions.ts";
 import type { Commit } from "../../catalog/sqlite/database.ts";
 import { replicaSettingsOf } from "../../connectors/postgres-cdc/settings.ts";
@@ -41,7 +41,12 @@ export function recordStep(commit: Commit, services: Services, job: SlotJob, ste
     commit.afterwards(() => storage.discard([...unused]));
     if (!isWanted) continue;
     if (stop !== undefined) {
-      changed.set(id, { ...replica, shape, fromLsn: undefined, error: stop ?? undefined });
+      changed.set(id, {
+        ...replica,
+        shape: copy ? shape : replica.shape,
+        fromLsn: undefined,
+        error: stop ?? undefined,
+      });
       continue;
     }
     storage.change(commit, table, segments, copied.isEmptied || streamed.isEmptied ? catalog.segments.live(id) : []);
@@ -68,10 +73,9 @@ export function recordReplicas(
     const table = catalog.objects.byId(id);
     if (!isReplica(table) || slotJobIdOf(table) !== jobId) continue;
     replicas[id] = replica;
-    if (!replica.error || replica.error === job.replicas[id]?.error) continue;
-    commit.afterwards(() =>
-      log("error", `${fullName(table.name)} failed: ${replica.error}`, { job: job.name, job_id: jobId }),
-    );
+    const problem = troubleOf(replica);
+    if (problem === undefined || problem === troubleOf(job.replicas[id])) continue;
+    commit.afterwards(() => log("error", `${fullName(table.name)}: ${problem}`, { job: job.name, job_id: jobId }));
   }
   catalog.jobs.put({ ...job, replicas });
 }

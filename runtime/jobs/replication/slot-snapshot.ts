@@ -1,9 +1,10 @@
 /** A snapshot of some of a slot's tables, from its start until it lands. The slot's other tables go on meanwhile. */
 
-import type { Replica } from "../../catalog/jobs/job.ts";
+import type { Replica, SlotJob } from "../../catalog/jobs/job.ts";
 import { declarationOf, followsSameRows, isReplica, type ReplicaTable } from "../../catalog/jobs/replicas.ts";
 import type { Options } from "../../connectors/connector/connector.ts";
 import { replicaSettingsOf, type StartupMode } from "../../connectors/postgres-cdc/settings.ts";
+import { type Shape, withoutColumns } from "../../connectors/postgres-cdc/shape.ts";
 import type { LoadProgress } from "../../execution/io/progress.ts";
 import type { Copy, SnapshotRequest, SnapshotResult, TargetTable } from "../../execution/replication/messages.ts";
 import type { Services } from "../../services/services.ts";
@@ -23,12 +24,13 @@ export class SlotSnapshot {
   constructor(
     private readonly services: Services,
     readonly tables: readonly ReplicaTable[],
-    request: Omit<SnapshotRequest, "tables"> & { readonly startups: readonly StartupMode[] },
+    job: SlotJob,
+    request: Omit<SnapshotRequest, "tables">,
     onEnd: () => void,
   ) {
     this.startedMs = services.machine.clock.nowMs();
     this.#versions = new Map(tables.map(({ id }) => [id, services.catalog.segments.version(id)]));
-    this.#ended = this.#take(request.options, request.keepsSlot, request.startups)
+    this.#ended = this.#take(job, request)
       .catch((error) => {
         this.failure = error;
       })
@@ -56,39 +58,38 @@ export class SlotSnapshot {
     this.services.storage.discard(this.copies.flatMap(([, { segments }]) => segments));
   }
 
-  async #take(options: Options, keepsSlot: boolean, startups: readonly StartupMode[]): Promise<void> {
+  async #take({ replicas }: SlotJob, request: Omit<SnapshotRequest, "tables">): Promise<void> {
     const { catalog, workers } = this.services;
     using pins = new SourceSnapshot(this.services);
     using lease = workers.lease();
-    const tables = this.tables.map((table, index) => {
+    const tables = this.tables.map((table) => {
+      const replica = replicas[table.id];
       const stored = catalog.segments.liveAt(table.id, pins.table(table.id).commitNumber);
-      return { ...targetOf(table), startup: startups[index], stored };
+      return { ...targetOf(table, replica?.shape), startup: startupOf(this.services, table, replica), stored };
     });
     this.result = await lease.worker.call(
       "snapshotSlot",
-      { options, keepsSlot, tables },
+      { ...request, tables },
       { signal: this.#abort.signal, onEvent: ({ tableId, ...load }) => void this.loads.set(tableId, load) },
     );
   }
 }
 
-const targets = new WeakMap<ReplicaTable, TargetTable>();
-
 /** What a worker needs to know of it. */
-export function targetOf(table: ReplicaTable): TargetTable {
-  return targets.getOrInsertComputed(table, ({ id, layout, schema, options }) => {
-    const declared = declarationOf(table);
-    const values: Options = {
-      database_name: options["database-name"],
-      schema_name: declared.schema,
-      table_name: declared.name,
-    };
-    const names = schema.columns.flatMap((column) => {
-      const value = column.kind === "physical" && values[column.metadataKey ?? ""];
-      return value ? [[column.name, value] as const] : [];
-    });
-    return { id, declared, layout, names: new Map(names) };
+export function targetOf(table: ReplicaTable, shape: Shape | undefined): TargetTable {
+  const { id, layout, schema, options } = table;
+  const lost = shape?.lost ?? [];
+  const declared = withoutColumns(declarationOf(table), lost);
+  const values: Options = {
+    database_name: options["database-name"],
+    schema_name: declared.schema,
+    table_name: declared.name,
+  };
+  const names = schema.columns.flatMap((column) => {
+    const value = column.kind === "physical" && values[column.metadataKey ?? ""];
+    return value ? [[column.name, value] as const] : [];
   });
+  return { id, declared, lost, layout, names: new Map(names) };
 }
 
 /** A table that has had rows can be made right only by a copy, however it first started. */

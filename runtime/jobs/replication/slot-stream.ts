@@ -22,10 +22,10 @@ export function streamRequestOf(
   if (!position) return undefined;
   const current = all.flatMap((table) => {
     const { shape, fromLsn } = replicas[table.id] ?? {};
-    return shape && fromLsn !== undefined ? { ...targetOf(table), shape, fromLsn, nextLsn: position.lsn } : [];
+    return shape && fromLsn !== undefined ? { ...targetOf(table, shape), shape, fromLsn, nextLsn: position.lsn } : [];
   });
   const landing = (snapshot?.copies ?? []).map(([table, { shape, fromLsn }]) => ({
-    ...targetOf(table),
+    ...targetOf(table, shape),
     shape,
     fromLsn,
     nextLsn: fromLsn,
@@ -41,7 +41,7 @@ export class SlotStream {
 
   constructor(
     services: Services,
-    private readonly request: OpenSlot,
+    readonly request: OpenSlot,
   ) {
     this.#lease = services.workers.lease();
   }

@@ -6,7 +6,7 @@ import { declarationOf, isCurrent, type ReplicaTable } from "../../catalog/jobs/
 import { type Connection, StatementError } from "../../connectors/database/connection.ts";
 import { problemOf } from "../../connectors/postgres-cdc/fitness.ts";
 import type { SlotSettings } from "../../connectors/postgres-cdc/settings.ts";
-import { brokenColumn, type Shape, shapeOf, whyOutdated } from "../../connectors/postgres-cdc/shape.ts";
+import { lostColumns, type Shape, shapeOf, whyOutdated, withoutColumns } from "../../connectors/postgres-cdc/shape.ts";
 import { readSlotState, slotProblem, unpublishOthers, whyLost } from "../../connectors/postgres-cdc/slot.ts";
 import { findSources, type SourceTable, wasAttachedWithRows } from "../../connectors/postgres-cdc/source-tables.ts";
 import { SourceReplacedError } from "../../system/errors.ts";
@@ -57,14 +57,17 @@ async function judge(
   replica: Replica,
   source: SourceTable | undefined,
 ): Promise<Finding> {
-  const declared = declarationOf(table);
-  const old = replica.shape;
-  const error = (old && source && brokenColumn(declared, old, source)) ?? problemOf(declared, source, settings);
+  const [whole, old] = [declarationOf(table), replica.shape];
+  const lost = old && source ? lostColumns(whole, old, source) : [];
+  const declared = withoutColumns(whole, lost);
+  const vital = lost.find(({ name }) => whole.key.includes(name) || declared.fields.length === 0);
+  const error = vital?.error ?? problemOf(declared, source, settings);
   if (error || !source) return { replica: { ...replica, fromLsn: undefined, error }, isFit: false };
-  if (!old || !isCurrent(replica)) return { replica, isFit: true };
-  const shape = shapeOf(declared, source);
+  if (!old) return { replica, isFit: true };
+  const shape = shapeOf(declared, lost, source);
+  if (!isCurrent(replica)) return { replica: { ...replica, shape }, isFit: true };
   const outdatedBy = whyOutdated(old, shape, source) ?? (await whyAttached(connection, old, source));
-  return { replica: outdatedBy ? { ...replica, fromLsn: undefined } : { ...replica, shape }, isFit: true, outdatedBy };
+  return { replica: { ...replica, shape, fromLsn: outdatedBy ? undefined : replica.fromLsn }, isFit: true, outdatedBy };
 }
 
 async function whyAttached(connection: Connection, old: Shape, source: SourceTable): Promise<string | undefined> {

@@ -3,7 +3,7 @@
 import { isInsert, isLive, type Job } from "../../catalog/jobs/job.ts";
 import { lastStepOf } from "../../catalog/jobs/job-progress.ts";
 import { storedInputs } from "../../catalog/jobs/program.ts";
-import { replicatingJob } from "../../catalog/jobs/replicas.ts";
+import { replicatingJob, troubleOf } from "../../catalog/jobs/replicas.ts";
 import { fullName, isMaterialized, type MaterializedTable } from "../../catalog/objects/definitions.ts";
 import type { LoadProgress } from "../../execution/io/progress.ts";
 import { freshnessMs } from "../../options/freshness.ts";
@@ -98,7 +98,7 @@ export class Statuses {
         builderFault ??
         catalog.jobs.serving(table.id)?.evolutionError ??
         controller?.warning ??
-        replicas.find(({ lastError }) => lastError)?.lastError ??
+        replicas.find(({ status }) => status === "FAILED" || status === "DEGRADED")?.lastError ??
         this.#runWarning(job),
       load: controllers.findLast((one) => one?.load)?.load ?? replicas.find(({ load }) => load)?.load ?? null,
       link: job.progress.remote?.link,
@@ -118,7 +118,8 @@ export class Statuses {
     const job = replicatingJob(this.services.catalog, tableId);
     if (!job) return undefined;
     const controller = this.supervisor.controllerOf(job.id);
-    const { status, lagMs, lastError } = this.ofInsert(job);
+    const { status, lagMs, lastError: fault } = this.ofInsert(job);
+    const lastError = fault ?? troubleOf(job.replicas[tableId]) ?? null;
     const load = (controller instanceof SlotController && controller.loadOf(tableId)) || null;
     return { status: status === "RUNNING" && !job.progress.loaded ? "PENDING" : status, lagMs, lastError, load };
   }

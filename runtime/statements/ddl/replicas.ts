@@ -70,7 +70,7 @@ export async function checkReplicas(context: StatementContext, objects: readonly
     );
   }
   await using connection = await Connection.open(settings.address, machine);
-  await checkServer(connection, settings, machine, catalog.jobs.statusOf(jobId) !== undefined);
+  await checkServer(connection, settings, machine, catalog.jobs.statusOf(jobId) !== undefined, context.warn);
   const sources = await findSources(connection, settings.publication, tables.map(declarationOf));
   const problem = tables.map((table, index) => problemOf(declarationOf(table), sources[index], settings)).find(Boolean);
   if (problem) throw new UserError(problem);

@@ -8,7 +8,7 @@ import { withValues } from "../../../core/plan/parameters.ts";
 import type { PointLookup } from "../../../core/plan/point-lookup.ts";
 import type { RelationRead } from "../../../core/plan/reads.ts";
 import type { Literal } from "../../../core/types/expression.ts";
-import { obstacleToReading } from "../../catalog/jobs/replicas.ts";
+import { firstObstacle, obstaclesOf } from "../../catalog/jobs/replicas.ts";
 import type { Input, SnapshotQuery } from "../../execution/batch/snapshot-runner.ts";
 import { storedTable } from "../../jobs/inputs/current-tables.ts";
 import type { PinnedInputs } from "../../jobs/inputs/pinned-inputs.ts";
@@ -36,7 +36,7 @@ export function lookUp(
   const keys = wantedKeys(layout, { relation: { columns }, hints: terms.map((term) => withValues(term, values)) });
   // The index would find a row whose key is NULL, which no comparison does.
   if (!keys || keys.some((key) => key.includes(null))) return undefined;
-  if (obstacleToReading(catalog, tableId)) return undefined;
+  if (firstObstacle(obstaclesOf(catalog, tableId), () => columns)) return undefined;
   requireColumns(table, columns);
   resolver.readTableIds.add(tableId);
   return withinBudget({ signal: context.signal }, async ({ signal }) => {

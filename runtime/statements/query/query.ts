@@ -79,11 +79,9 @@ async function openOptimized(context: StatementContext, plan: Plan, shared?: Sou
   const semantics = semanticsOf(context.settings);
   using held = new DisposableStack();
   const snapshot = shared ?? held.use(new SourceSnapshot(context));
-  const sources = context.resolver.sourcesOf(plan);
-  const tableIds = Object.values(sources).flatMap((source) => (source.kind === "stored" ? source.tableId : []));
-  await pinWholeTransactions(context, tableIds, snapshot);
-  const pinned = held.use(await pinInputs(context, sources, semantics, snapshot));
   const reads = relationReads(plan);
+  await pinWholeTransactions(context, reads, snapshot);
+  const pinned = held.use(await pinInputs(context, context.resolver.sourcesOf(plan), semantics, snapshot));
   requireColumnsOf(context, reads);
   if (pinned.bytes === null && !endsEarly(plan)) {
     const wouldLimitHelp = streams(plan);

@@ -1,5 +1,6 @@
 /** A query sees each transaction of a replication slot whole, in all the tables that it reads. */
 
+import type { RelationRead } from "../../../core/plan/reads.ts";
 import { awaitsSnapshot, replicasAbove, slotJobIdOf } from "../../catalog/jobs/replicas.ts";
 import { ContinuousController } from "../../jobs/continuous/controller.ts";
 import { jobsAboveQuery } from "../../jobs/continuous/diamonds.ts";
@@ -10,15 +11,16 @@ import { untilAborted } from "../../system/locks.ts";
 import type { StatementContext } from "../context/context.ts";
 
 /**
- * Pins these stored tables. Materialized tables commit one by one, so the query is the reader of a diamond: the jobs
+ * Pins the stored tables among these reads. Materialized tables commit one by one, so the query is the reader of a diamond: the jobs
  * between it and the slot are first stepped to one snapshot.
  */
 export async function pinWholeTransactions(
   context: StatementContext,
-  tableIds: readonly string[],
+  reads: readonly RelationRead[],
   snapshot: SourceSnapshot,
 ): Promise<void> {
   const { catalog, supervisor, signal } = context;
+  const tableIds = reads.flatMap(({ relation }) => (relation.stored ? relation.id : []));
   const above = replicasAbove(catalog, tableIds);
   // One materialized table is whole by itself.
   const replicaIds = tableIds.length > 1 ? above : above.filter((id) => tableIds.includes(id));
@@ -42,7 +44,11 @@ export async function pinWholeTransactions(
         "A table that this query reads is suspended or has failed, so it may show older transactions than the others.",
       );
     }
-    return snapshot.requireCurrent(tableIds);
+    return snapshot.requireCurrent(tableIds, (id) =>
+      reads.flatMap(({ relation, columns }) =>
+        relation.id === id ? columns.map((column) => relation.columns[column]) : [],
+      ),
+    );
   }
 }
 
