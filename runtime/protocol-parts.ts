@@ -25,6 +25,7 @@ export { postgresReader } from "../core/formats/postgres/values.ts";
 export { BadValue } from "../core/formats/text/options.ts";
 export type { Name } from "../core/sql/ast/expression.ts";
 export type { Cursor } from "../core/sql/cursor.ts";
+export { dataType } from "../core/sql/grammar/data-types.ts";
 export { cursorOver } from "../core/sql/grammar/parser.ts";
 export { atStatementEnd } from "../core/sql/grammar/statements.ts";
 export { type Token, tokenAt } from "../core/sql/lexer.ts";

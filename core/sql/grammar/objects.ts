@@ -26,6 +26,7 @@ export function refuseUnsupportedObject(cursor: Cursor, verb: string): void {
 
 export function objectKind(cursor: Cursor, verb: string): ObjectKind {
   refuseUnsupportedObject(cursor, verb);
+  if (cursor.accept("SCHEMA")) return "database";
   return cursor.choose<ObjectKind>({
     TABLE: () => "table",
     MATERIALIZED: () => {

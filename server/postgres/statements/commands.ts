@@ -1,5 +1,15 @@
 /** The grammar of the statements that are about the connection, and that the engine therefore does not have. */
-import { atStatementEnd, type CopyFormat, type Cursor, cursorOver, type Name } from "../../../runtime/engine.ts";
+import {
+  atStatementEnd,
+  type CopyFormat,
+  type Cursor,
+  cursorOver,
+  dataType,
+  type Name,
+  oidOf,
+  postgresTypeOf,
+  UserError,
+} from "../../../runtime/engine.ts";
 import { copyFormat } from "./copy-options.ts";
 import { isKnownSetting } from "./settings.ts";
 
@@ -30,6 +40,9 @@ export type Command =
   | { readonly kind: "show" | "reset" | "deallocate" | "close"; readonly name: string | null }
   | { readonly kind: "discard"; readonly isAll: boolean }
   | { readonly kind: "unlisten" }
+  | { readonly kind: "prepare"; readonly name: string; readonly oids: readonly number[]; readonly query: Excerpt }
+  /** Each value is in Postgres's text form. */
+  | { readonly kind: "execute"; readonly name: string; readonly values: readonly (string | null)[] }
   | {
       readonly kind: "declare";
       readonly name: string;
@@ -69,6 +82,8 @@ const RULES: Readonly<Record<string, (cursor: Cursor) => Command | undefined>> =
     return { kind: "unlisten" };
   },
   LISTEN: (cursor) => cursor.reject("LISTEN is not supported. Declare a cursor for a WATCH query.", "unsupported"),
+  PREPARE: prepare,
+  EXECUTE: execute,
   DECLARE: declare,
   FETCH: (cursor) => fetch(cursor, "fetch"),
   MOVE: (cursor) => fetch(cursor, "move"),
@@ -83,7 +98,7 @@ export function parseCommand({ text, offset }: Excerpt): Command | undefined {
   const command = Object.hasOwn(RULES, key) ? RULES[key](cursor) : undefined;
   if (command && !atStatementEnd(cursor)) cursor.fail("the end of the statement");
   const moved = (part: Excerpt): Excerpt => ({ ...part, offset: offset + part.offset });
-  if (command?.kind === "declare") return { ...command, query: moved(command.query) };
+  if (command && "query" in command) return { ...command, query: moved(command.query) };
   return command?.kind === "copyOut" && "text" in command.source
     ? { ...command, source: moved(command.source) }
     : command;
@@ -169,6 +184,32 @@ function ofSetting(cursor: Cursor, kind: "show" | "reset"): Command | undefined 
   return kind === "reset" || name.includes("_") || isKnownSetting(name) ? { kind, name } : undefined;
 }
 
+function restOf(cursor: Cursor): Excerpt {
+  const offset = cursor.start;
+  return { text: cursor.takeText(cursor.text.length), offset };
+}
+
+function prepare(cursor: Cursor): Command {
+  const name = foldedName(cursor);
+  const oids = cursor.at("(") ? cursor.parenthesizedList(() => oidOf(postgresTypeOf(dataType(cursor)))) : [];
+  cursor.expect("AS");
+  return { kind: "prepare", name, oids, query: restOf(cursor) };
+}
+
+function execute(cursor: Cursor): Command | undefined {
+  if (["STATEMENT", "INSERT", "SELECT", "PLAN"].includes(cursor.peek().key)) return undefined;
+  const name = foldedName(cursor);
+  return { kind: "execute", name, values: cursor.at("(") ? cursor.parenthesizedList(literalText) : [] };
+}
+
+function literalText(cursor: Cursor): string | null {
+  const value = cursor.expression();
+  if (value.kind === "number" || value.kind === "temporal") return value.text;
+  if (value.kind === "string" || value.kind === "boolean") return value.value === null ? null : String(value.value);
+  if (value.kind === "null") return null;
+  throw new UserError("EXECUTE takes only literals.", value.span, { condition: "unsupported" });
+}
+
 function declare(cursor: Cursor): Command {
   const name = foldedName(cursor);
   let isBinary = false;
@@ -179,8 +220,7 @@ function declare(cursor: Cursor): Command {
   }
   const isHeld = !cursor.accept("WITHOUT", "HOLD") && cursor.accept("WITH", "HOLD");
   cursor.expect("FOR");
-  const offset = cursor.start;
-  return { kind: "declare", name, isBinary, isHeld, query: { text: cursor.takeText(cursor.text.length), offset } };
+  return { kind: "declare", name, isBinary, isHeld, query: restOf(cursor) };
 }
 
 function fetch(cursor: Cursor, kind: "fetch" | "move"): Command {

@@ -26,6 +26,22 @@ export async function prepareCommand(
     run: (_, signal) => run(signal),
   });
   switch (command.kind) {
+    case "prepare":
+      return plain(async (signal) => {
+        context.statements.add(command.name, await context.prepareSql(command.query, command.oids, signal));
+        return { tag: "PREPARE" };
+      });
+    case "execute": {
+      const statement = context.statements.get(command.name);
+      const args = command.values.map((value) => ({
+        bytes: value === null ? null : Buffer.from(value),
+        isBinary: false,
+      }));
+      const { length } = statement.parameterOids;
+      if (args.length !== length)
+        throw new PostgresError("syntax", `The statement takes ${length} values, and was given ${args.length}.`);
+      return plain((signal) => statement.run(args, signal), statement.columns);
+    }
     case "declare":
       return prepareDeclare(context, command, oids, signal);
     case "fetch":

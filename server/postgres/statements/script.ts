@@ -4,7 +4,7 @@ import type { Excerpt } from "./commands.ts";
 
 const QUERY_WORDS = ["SELECT", "WITH", "VALUES", "TABLE", "(", "WATCH"];
 const HARMLESS_WORDS = [...QUERY_WORDS, "SHOW", "DESCRIBE", "DESC", "EXPLAIN", "USE", "SET", "RESET", "FLUSH"];
-const OBJECT_WORDS = ["TABLE", "VIEW", "DATABASE", "CATALOG", "USER", "FUNCTION"];
+const OBJECT_WORDS = ["TABLE", "VIEW", "DATABASE", "SCHEMA", "CATALOG", "USER", "FUNCTION"];
 const MOST_WORDS_BEFORE_OBJECT = 5;
 
 /** The statements, without their semicolons. The text may be long, so other clients get turns. */

@@ -92,6 +92,16 @@ test.each([
   expect(await (await connect(server)).refusal(text)).toBe(sqlState);
 });
 
+test("SQL can prepare a statement too", async () => {
+  const client = await connect(server);
+  await client.query("PREPARE named (numeric) AS SELECT name FROM things WHERE price < $1 AND id = $2");
+  expect(await client.rows("EXECUTE Named (-1.5, '1')")).toEqual([["Zoë"]]);
+  expect([await client.refusal("EXECUTE named (1)"), await client.refusal("DEALLOCATE named; EXECUTE named")]).toEqual([
+    "42601",
+    "26000",
+  ]);
+});
+
 test("an error says where it is in the client's text", async () => {
   const client = await connect(server);
   await expect(client.query("SELECT '😀'; COPY (SELECT nope FROM things) TO STDOUT")).rejects.toMatchObject({
@@ -128,7 +138,7 @@ test("settings are the session's, and end with their transaction as in Postgres"
   expect(await sent("BEGIN; SET LOCAL timezone TO 3")).toContain(" 13:00");
   expect(await sent("COMMIT; BEGIN; SET timezone = 'Asia/Tokyo'; ROLLBACK")).toContain(" 12:00");
   await client.query(
-    "CREATE DATABASE other; SET search_path TO nothing, other; SET work_mem = '1GB'; CREATE TEMPORARY VIEW v AS SELECT 1",
+    "CREATE SCHEMA other; SET search_path TO nothing, other; SET work_mem = '1GB'; CREATE TEMPORARY VIEW v AS SELECT 1",
   );
   expect([await client.rows("SHOW search_path"), warnings]).toEqual([
     [["other"]],
