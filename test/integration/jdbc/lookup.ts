@@ -72,7 +72,7 @@ export function lookupSuite(server) {
     const id = "a0eebc99-9c0b-4ef8-bb6d-6bb9bd380a11";
     const [t, db] = [
       await TestEngine.open(),
-      await server.create(`CREATE TABLE t (u ${uuid}, n ${wide}, d DATE, ts TIMESTAMP(6), b BOOLEAN);
+      await server.create(`CREATE TABLE t (u ${uuid} UNIQUE, n ${wide} UNIQUE, d DATE UNIQUE, ts TIMESTAMP(6), b BOOLEAN);
       INSERT INTO t VALUES ('${id}', 1.5, '2026-01-01', '2026-01-01 00:00:00.5', TRUE)`),
     ];
     const time = server.name === "Postgres" ? "TIMESTAMP(3)" : "TIMESTAMP_LTZ(3)";

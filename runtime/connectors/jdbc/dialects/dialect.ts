@@ -36,8 +36,8 @@ export interface Dialect {
   constant(text: string, column: RemoteColumn): string;
   /** A column of any type as the text that a scan gives. No index serves a comparison with it. */
   asText(column: RemoteColumn): string;
-  /** What IN takes, from rows of constants in parentheses. */
-  rowList(rows: readonly string[]): string;
+  /** Tests whether the operands are any of the rows, each of which is a list of constants. */
+  among(operands: readonly string[], rows: readonly string[], hasIndex: boolean): string;
 }
 
 export type StatementMaker = (batch: Batch, kernel: Kernel) => string;

@@ -51,7 +51,7 @@ export const mysql: Dialect = {
   lines: (connection, selection, settings) => mysqlLines(mysql, connection, selection, settings),
   constant,
   asText: (remote) => `CONVERT(${textOf({ name: remote.name, type: STRING, remote })} USING utf8mb4)`,
-  rowList: (rows) => `(${rows.join(", ")})`,
+  among: (operands, rows) => `(${operands.join(", ")}) IN ((${rows.join("), (")}))`,
 };
 
 function namesOf(columns: readonly Pair[]): string {

@@ -73,7 +73,12 @@ export const postgres: Dialect = {
   // A cast to text would spell some types in another way.
   asText: ({ name }) =>
     `CASE WHEN pg_catalog.num_nulls(${postgresName(name)}) = 0 THEN pg_catalog.format('%s', ${postgresName(name)}) END`,
-  rowList: (rows) => `(VALUES ${rows.join(", ")})`,
+  among(operands, rows, hasIndex) {
+    if (operands.length > 1) return `(${operands.join(", ")}) IN (VALUES (${rows.join("), (")}))`;
+    // If its planner saw how many keys there are, it would often scan the whole table, which takes several times as long.
+    const hidden = `= ANY (ARRAY(SELECT pg_catalog.unnest(ARRAY[${rows.join(", ")}])))`;
+    return `${operands[0]} ${hasIndex ? hidden : `IN (${rows.join(", ")})`}`;
+  },
 };
 
 function namesOf(columns: readonly Pair[]): string[] {

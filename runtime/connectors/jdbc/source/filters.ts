@@ -90,7 +90,12 @@ export function conditionOf(
 }
 
 /** Finds the rows that have any of these keys, which hold no NULL, to the last digit. Undefined if no row can. */
-export function keysCondition(database: Database, key: readonly Pair[], keys: readonly Row[]): string | undefined {
+export function keysCondition(
+  database: Database,
+  table: RemoteTable,
+  key: readonly Pair[],
+  keys: readonly Row[],
+): string | undefined {
   const operands = key.flatMap((pair, column) => {
     const operand = operandOf(database, pair);
     const constants = keys.map((row) => operand?.constant(row[column] as NonNullable<Value>, pair.type));
@@ -102,8 +107,16 @@ export function keysCondition(database: Database, key: readonly Pair[], keys: re
     return constants.includes(null) ? [] : constants.join(", ");
   });
   if (rows.length === 0) return undefined;
-  if (operands.length === 1) return `${operands[0].sql} IN (${rows.join(", ")})`;
-  return `(${operands.map(({ sql }) => sql).join(", ")}) IN ${database.dialect.rowList(rows.map((row) => `(${row})`))}`;
+  const [{ type, remote }] = key;
+  // No index serves a column's text, or an integer that is compared with a decimal.
+  const isPlain =
+    operands[0].sql === database.dialect.name(remote.name) && (type.kind !== "DECIMAL" || remote.family === "decimal");
+  const hasIndex = isPlain && table.uniqueKeys.some(([first]) => first === remote.name);
+  return database.dialect.among(
+    operands.map(({ sql }) => sql),
+    rows,
+    hasIndex,
+  );
 }
 
 export function boundsConditions({ dialect, settings: { bounds } }: Database, table: RemoteTable): string[] {

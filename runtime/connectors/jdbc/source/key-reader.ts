@@ -69,7 +69,7 @@ export class TableKeyReader implements KeyReader {
   }
 
   async #fetch({ database, table, columns, key, decode }: Session, keys: Batch): Promise<Batch> {
-    const condition = keysCondition(database, key, rowsOf(keys));
+    const condition = keysCondition(database, table, key, rowsOf(keys));
     const types = columns.map(({ type }) => type);
     const batches = [batchOf(types, [])];
     if (condition) {
