@@ -66,13 +66,8 @@ export class Connection implements AsyncDisposable {
 
   /** Runs one statement or several, and returns the rows of the last. */
   async rows(statements: string): Promise<TextRow[]> {
-    const rows = await this.bytes(statements);
+    const rows = await this.#last(statements);
     return rows.map((row) => row.map((cell) => cell?.toString() ?? null));
-  }
-
-  /** As `rows`, without decoding the text. */
-  async bytes(statements: string): Promise<(Buffer | null)[][]> {
-    return await this.#last(statements);
   }
 
   /** Runs one statement or several, and returns how many rows the last has changed. */
