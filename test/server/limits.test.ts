@@ -67,7 +67,17 @@ beforeAll(async () => {
 afterAll(() => server.close());
 
 /** Each on a server of its own, as a low value would hinder the other tests. */
-const TESTED_APART = ["header-time", "operations", "changelog-size", "state-size", "value-size"];
+const TESTED_APART = [
+  "header-time",
+  "operations",
+  "changelog-size",
+  "state-size",
+  "value-size",
+  "regex-steps",
+  "pattern-rows",
+  "pattern-steps",
+  "catalog-time",
+];
 
 test("every limit is tested, and documented", () => {
   expect([...Object.keys(LIMITS), ...TESTED_APART]).toEqual(expect.arrayContaining(LIMIT_NAMES));

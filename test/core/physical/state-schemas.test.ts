@@ -22,6 +22,8 @@ const lookup = (table) =>
   `SELECT l.v, r.s FROM (SELECT *, PROCTIME() AS pt FROM ${table}) l JOIN keyed FOR SYSTEM_TIME AS OF l.pt r ON l.k = r.k`;
 const matched = (table, time) =>
   `SELECT * FROM ${table} MATCH_RECOGNIZE (PARTITION BY k ORDER BY ${time} MEASURES COUNT(*) AS n PATTERN (A B) DEFINE A AS k > 0)`;
+const clockSessions = (table) =>
+  `SELECT * FROM TABLE(SESSION((SELECT k, PROCTIME() AS pt FROM ${table}) PARTITION BY k, DESCRIPTOR(pt), INTERVAL '1' MINUTE))`;
 const versioned = (table, versions) =>
   `SELECT r.s FROM ${table} l JOIN ${versions} FOR SYSTEM_TIME AS OF l.ts r ON l.k = r.k`;
 
@@ -48,6 +50,8 @@ const QUERIES = {
   "semi join": "SELECT s FROM a WHERE k IN (SELECT k FROM b)",
   "lookup of inserts": lookup("log"),
   "lookup of changes": lookup("a"),
+  "sessions of inserts by the clock": clockSessions("log"),
+  "sessions of changes by the clock": clockSessions("a"),
   "OVER a whole partition": "SELECT MAX(v) OVER (PARTITION BY k) FROM a",
   "OVER a few rows": "SELECT LAG(s) OVER (PARTITION BY k ORDER BY v) FROM a",
   "running OVER": `SELECT RANK() OVER w, LAG(s) OVER w, COUNT(v) OVER w, SUM(v) OVER w, MIN(v) OVER w,

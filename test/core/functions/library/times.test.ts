@@ -106,6 +106,6 @@ refusals([
   ["DATE_FORMAT(LOCALTIMESTAMP, 'yyyy b')", "the unknown letter 'b'"],
   ["DATE_FORMAT(LOCALTIMESTAMP, 'HH XXX')", "prints a time zone"],
   ["FROM_UNIXTIME(1, 'yyyy ''at')", "a quote that is not closed"],
-  ["TO_TIMESTAMP('2024', 'YYYY')", "the year is 'y'"],
+  ["TO_TIMESTAMP('2024-01-02', 'YYYY-MM-dd')", "the year is 'y'"],
   ["TO_TIMESTAMP_LTZ(1, 6)", "not 6"],
 ]);
