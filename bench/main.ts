@@ -31,6 +31,7 @@ import { latency } from "./workloads/latency.ts";
 import { nexmark } from "./workloads/nexmark.ts";
 import { paimonUpserts } from "./workloads/paimon-upserts.ts";
 import { partitionRefresh } from "./workloads/partition-refresh.ts";
+import { patterns } from "./workloads/patterns.ts";
 import { cdcWorkloads } from "./workloads/postgres-cdc.ts";
 import { postgresProtocolWorkloads } from "./workloads/postgres-protocol.ts";
 import { s3Workloads } from "./workloads/s3.ts";
@@ -43,6 +44,7 @@ import { soak } from "./workloads/soak.ts";
 const WORKLOADS = [
   ...aggregates,
   ...shapes,
+  ...patterns,
   ...scaling,
   ...shards,
   beyondMemory,

@@ -7,7 +7,9 @@ import { CHANGING_TABLES, COLUMNS, TYPICAL_ROWS } from "./tables.ts";
 import { isOrdered } from "./types.ts";
 
 const VARIABLES = ["A", "B", "C"];
-const QUANTIFIERS = ["", "", "?", "*", "+", "*?", "+?", "{1,2}"];
+const QUANTIFIERS = ["", "", "{0,2}", "+", "+?", "{1,2}"];
+/** These may not follow a greedy variable. */
+const OPTIONAL = ["?", "*", "*?"];
 
 const columnsOf = (variable, read = (column) => column) =>
   COLUMNS.map(({ name, type }) => typed(type, sql`${read(`${variable}.${name}`)}`));
@@ -32,7 +34,10 @@ export function patternQuery(context) {
   const table = random.chance(0.5) ? timedTable(context) : random.pick(CHANGING_TABLES);
   const variables = VARIABLES.slice(0, 1 + random.below(VARIABLES.length));
   const last = variables.length - 1;
-  const terms = variables.map((name, at) => name + random.pick(at < last ? QUANTIFIERS : ["", "", "+?", "{2}"]));
+  const terms = variables.map(
+    (name, at) =>
+      name + random.pick(at === last ? ["", "", "+?", "{2}"] : [...QUANTIFIERS, ...(at === 0 ? OPTIONAL : [])]),
+  );
   const definitions = sample(random, variables, 1, variables.length).map((name) => {
     const [own, others] = [columnsOf(name), valuesOf(random, random.pick(variables))];
     const condition = random.chance(0.5)

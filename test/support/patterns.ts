@@ -62,7 +62,8 @@ export function randomPattern(random) {
     condition: random.chance(0.15) ? { text: "TRUE", holds: () => true } : randomCondition(random, index),
   }));
   const needed = [...variables.keys()].filter((index) => variables[index].least > 0);
-  if (needed.length === 0) return randomPattern(random);
+  const followsGreedy = variables.some(({ text }, at) => /^[*?]/.test(text) && variables[at - 1]?.isGreedy);
+  if (needed.length === 0 || followsGreedy) return randomPattern(random);
   const targets = needed.slice(1).flatMap((variable) => [
     { text: `TO FIRST ${NAMES[variable]}`, next: (runs) => runs.slice(0, variable).flat().length },
     { text: `TO LAST ${NAMES[variable]}`, next: (runs) => runs.slice(0, variable + 1).flat().length - 1 },
@@ -77,8 +78,9 @@ export function randomPattern(random) {
 }
 
 /**
- * The matches among the sorted rows of one partition, each as `{runs, ms}`. It goes as Flink does: every row begins a path, all
- * paths go on side by side, and one that is complete waits for those that began before it.
+ * The matches among the sorted rows of one partition, each as `{runs, ms, hasRival}`. It goes as Flink does: every row begins a
+ * path, all paths go on side by side, and one that is complete waits for those that began before it. If another from the same row
+ * is complete by then too, Flink takes whichever its heap puts first.
  */
 export function naiveMatches({ variables, skip, withinMs }, rows, watermarkMs) {
   const matches = [];
@@ -97,7 +99,7 @@ export function naiveMatches({ variables, skip, withinMs }, rows, watermarkMs) {
     complete.sort((a, b) => a.start - b.start);
     while (complete.length > 0 && paths.every(({ start }) => start >= complete[0].start)) {
       const [{ start, runs }] = complete;
-      matches.push({ runs, ms });
+      matches.push({ runs, ms, hasRival: complete[1]?.start === start });
       [paths, complete] = [paths, complete].map((some) => some.filter((one) => one.start >= start + skip.next(runs)));
     }
   }
@@ -118,12 +120,10 @@ export function naiveMatches({ variables, skip, withinMs }, rows, watermarkMs) {
         if (variable < path.variable || path.runs[variable].length >= most) return [];
         if (!reaches(path, variable, row) || !accepts(path.runs, variable, row)) return [];
         const longer = { ...path, variable, runs: withRow(path.runs, variable, row) };
-        if (!reaches({ ...path, variable }, variables.length, row, longer.runs)) return [longer];
-        complete.push(longer);
-        return [];
+        if (reaches({ ...path, variable }, variables.length, row, longer.runs)) complete.push(longer);
+        return [longer];
       }),
     );
-    paths = paths.filter(({ start }) => !complete.some((one) => one.start === start));
     release(row.ms);
   }
   expire(watermarkMs);

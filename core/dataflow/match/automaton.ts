@@ -8,6 +8,7 @@ import { isGreedy } from "../../plan/nodes/match.ts";
 import type { Match } from "../../plan/nodes/plan.ts";
 import { columnsRead } from "../../types/expression.ts";
 import type { Conditions } from "./conditions.ts";
+import type { Lot } from "./lot.ts";
 import { Mapping, Paths } from "./mapping.ts";
 
 /** An attempt that has `expired` met a row beyond WITHIN, and one that is `undecided` ran out of rows. */
@@ -37,6 +38,7 @@ export class Automaton {
   constructor(
     private readonly node: Pattern,
     private readonly conditions: Conditions,
+    private readonly lot: Lot,
   ) {
     const { pattern } = node;
     this.#least = pattern.map(({ least }) => least);
@@ -47,7 +49,7 @@ export class Automaton {
     [this.#paths, this.#nextPaths] = [new Paths(pattern.length + 1), new Paths(pattern.length + 1)];
   }
 
-  /** Turns to the rows that the conditions have turned to. */
+  /** Turns to the rows of the lot, which have these times. */
   begin(timesMs: Float64Array): void {
     this.#timesMs = timesMs;
     this.#visits = [];
@@ -63,9 +65,9 @@ export class Automaton {
   }
 
   #follow(start: number, end: number): Outcome {
-    const { mapping, conditions } = this;
+    const { mapping, lot } = this;
     const deadlineMs = this.#timesMs[start] + (this.node.withinMs ?? Infinity);
-    const lastStep = conditions.steps + limit("pattern-steps");
+    const lastStep = lot.steps + limit("pattern-steps");
     const lastRow = start + limit("pattern-rows") - 1;
     this.#paths.items[0] = 0;
     this.#paths.items[1] = start;
@@ -79,7 +81,7 @@ export class Automaton {
       mapping.row = row;
       for (mapping.at = 0; mapping.at < paths.length; mapping.at += paths.width) {
         if (this.#step(start)) return "matched";
-        if (conditions.steps > lastStep) throw tooManySteps();
+        if (lot.steps > lastStep) throw tooManySteps();
       }
       if (this.#nextPaths.length === 0) return "failed";
       this.#paths = this.#nextPaths;
@@ -118,12 +120,13 @@ export class Automaton {
 
   #holds(variable: number): boolean {
     this.mapping.variable = variable;
+    this.lot.steps++;
     return this.conditions.holds(this.mapping);
   }
 
   #keep(): void {
     // A path that forks takes memory, which the limit on steps is to bound as well.
-    if (this.#nextPaths.length >= this.#paths.length) this.conditions.steps += this.#paths.width;
+    if (this.#nextPaths.length >= this.#paths.length) this.lot.steps += this.#paths.width;
     this.#nextPaths.add(this.mapping);
   }
 

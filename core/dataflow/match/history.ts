@@ -2,9 +2,10 @@
  * What a search has decided, kept so that a change can undo it: the rows, and the matches. The last column of both is the time at
  * which they were decided. A change leaves all alone that was decided before its own time.
  */
-import type { Batch } from "../../batch/batch.ts";
-import { negate, pickColumns } from "../../batch/batch.ts";
+import { type Batch, negate, pickColumns } from "../../batch/batch.ts";
+import { rowsWhere } from "../../batch/selection.ts";
 import { timestampColumn } from "../../batch/times.ts";
+import { gatherColumns } from "../../kernel/gather.ts";
 import type { Kernel } from "../../kernel/kernel.ts";
 import { RowStore } from "../../kernel/row-store.ts";
 import { type Keys, NO_SLOT } from "../../kernel/slots.ts";
@@ -29,9 +30,15 @@ export class History {
     });
   }
 
+  /** Adds those whose time is not NaN. */
   addRows(rows: Batch, decidedMs: Float64Array): void {
+    const decided = rowsWhere(rows.length, (row) => !Number.isNaN(decidedMs[row]));
+    const columns = [
+      ...gatherColumns(this.kernel, rows.columns, decided),
+      timestampColumn(MATCH_TIME, decidedMs.filter(Number.isFinite)),
+    ];
     this.decided.cold?.trim();
-    this.decided.add({ ...rows, columns: [...rows.columns, timestampColumn(MATCH_TIME, decidedMs)] });
+    this.decided.add({ length: decided.length, columns, weights: null });
   }
 
   addMatches(matches: Batch): void {

@@ -1,5 +1,8 @@
 import type { MatchRow } from "../../plan/nodes/plan.ts";
 
+/** Where in a match a row lies. */
+export type Place = Pick<MatchRow, "variable" | "end" | "offset">;
+
 /** What `rowOf` gives where there is none, and what a gather reads as NULL. */
 export const NO_ROW = -1;
 
@@ -30,7 +33,7 @@ export class Mapping {
     return variable === null ? this.row + 1 : this.from(variable + 1);
   }
 
-  rowOf({ variable, end, offset }: MatchRow): number {
+  rowOf({ variable, end, offset }: Place): number {
     const from = this.from(variable);
     const to = this.to(variable);
     if (offset >= to - from) return NO_ROW;

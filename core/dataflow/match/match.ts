@@ -4,7 +4,8 @@
  *
  * State: `waiting`, a bag in order of time; that of `Partitions`; and if matches can be taken back, that of `History`.
  */
-import { BATCH_ROWS, type Batch, totalWeight } from "../../batch/batch.ts";
+import { BATCH_ROWS, type Batch, byteCountOf, rowCountOf, totalWeight } from "../../batch/batch.ts";
+import { concatBatches, sliceBatch } from "../../batch/reshape.ts";
 import { rowsWhere } from "../../batch/selection.ts";
 import { millisecondsOf } from "../../batch/times.ts";
 import { gatherBatch } from "../../kernel/gather.ts";
@@ -17,8 +18,9 @@ import type { Operator, OperatorContext } from "../operator/operator.ts";
 import { weighted } from "../operator/weights.ts";
 import { ALWAYS_MS, Partitions } from "./partitions.ts";
 
-/** A watermark that passes a backlog opens about so many of its rows between two searches. */
-const OPENED_ROWS = 32 * BATCH_ROWS;
+/** A backlog that the watermark passes is searched in parts of about this size. */
+const PASSED_ROWS = 32 * BATCH_ROWS;
+const PASSED_BYTES = 16 << 20;
 
 export function createMatch(node: Lowered<"match">, context: OperatorContext): Operator {
   const partitions = new Partitions(node, context);
@@ -48,7 +50,6 @@ function followingWatermark(
   const waiting = new RowStore(kernel, { ...schema, indexes: [{ ...byTime(time), leavesTies: true }] });
   const [timeline] = waiting.indexes;
   const timesOf = (batch: Batch): Float64Array => millisecondsOf(batch.columns[time]);
-  const searchTo = (timeMs: number): Iterable<Batch> => partitions.search({ readsToMs: timeMs, nowMs: timeMs });
   let passedMs = -Infinity;
 
   function withoutLateRows(batch: Batch): Batch {
@@ -66,32 +67,37 @@ function followingWatermark(
     return gatherBatch(kernel, batch, onTime);
   }
 
+  /** For rows in order of time. More rows of their last millisecond may follow, so those are not read yet. */
+  function* searchAmid(batch: Batch): Generator<Batch> {
+    const timesMs = timesOf(batch);
+    const lastMs = timesMs[batch.length - 1];
+    const [end, clock] = [timesMs.indexOf(lastMs), { readsToMs: lastMs - 1, nowMs: lastMs - 1 }];
+    if (end > 0) yield* partitions.searchWith(sliceBatch(batch, 0, end), clock);
+    partitions.add(sliceBatch(batch, end, batch.length), timesMs.subarray(end));
+    yield* partitions.search(clock);
+  }
+
   return {
     state: { waiting },
     push(_port, all) {
       const batch = withoutLateRows(all);
-      counters.skippedRows += totalWeight({ ...batch, weights: waiting.add(batch) }) - totalWeight(batch);
+      if (node.takesNewRows) waiting.index(waiting.append(batch));
+      else counters.skippedRows += totalWeight({ ...batch, weights: waiting.add(batch) }) - totalWeight(batch);
       return [];
     },
     *advance(watermarkMs) {
       passedMs = watermarkMs;
       if (watermarkMs === -Infinity) return;
-      let opened = 0;
+      const passed: Batch[] = [];
       for (const slots of rowsUpTo(timeline, waiting.types[time], watermarkMs)) {
-        let lastMs = -Infinity;
-        for (const batch of weighted(kernel, waiting.read(slots), waiting.counts(slots))) {
-          const timesMs = timesOf(batch);
-          partitions.add(batch, timesMs);
-          lastMs = timesMs[batch.length - 1];
-        }
+        passed.push(...weighted(kernel, waiting.read(slots), waiting.counts(slots)));
         waiting.remove(slots);
-        opened += slots.length;
-        if (opened < OPENED_ROWS) continue;
-        opened = 0;
-        // More rows of the last millisecond may follow.
-        yield* searchTo(lastMs - 1);
+        if (rowCountOf(passed) >= PASSED_ROWS || byteCountOf(passed) >= PASSED_BYTES)
+          yield* searchAmid(concatBatches(passed.splice(0)));
       }
-      yield* searchTo(watermarkMs);
+      const clock = { readsToMs: watermarkMs, nowMs: watermarkMs };
+      if (passed.length > 0) yield* partitions.searchWith(concatBatches(passed), clock);
+      yield* partitions.search(clock);
     },
     forget: (_port, _column, timeMs) => partitions.history?.forget(timeMs),
     awaitedMs: () => Math.min(oldestMs(waiting, timeline, time), partitions.nextDueMs),

@@ -5,23 +5,25 @@
  * change since its last search, and as its count the number of its open rows.
  */
 import { BATCH_ROWS, type Batch, pickColumns, totalWeight } from "../../batch/batch.ts";
-import { numbersFor, pick, rowsWhere } from "../../batch/selection.ts";
+import { concatBatches, sliceBatch } from "../../batch/reshape.ts";
+import { pick, rowsWhere } from "../../batch/selection.ts";
 import { millisecondsOf, timestampColumn } from "../../batch/times.ts";
+import { batchOf } from "../../batch/values.ts";
 import { columnOver } from "../../batch/views.ts";
 import { consolidate } from "../../consolidate/consolidate.ts";
 import { gatherBatch } from "../../kernel/gather.ts";
 import { RowStore } from "../../kernel/row-store.ts";
 import { concatSlots, type Keys, type Slots } from "../../kernel/slots.ts";
-import { sortIntoRuns, untiedRows } from "../../kernel/sort.ts";
-import { limit } from "../../limits.ts";
+import { sortIntoRuns } from "../../kernel/sort.ts";
 import { MATCH_TIME } from "../../physical/operators/match.ts";
 import type { Lowered } from "../../physical/operators/registry.ts";
+import { typesOf } from "../../plan/nodes/plan.ts";
 import { ascending } from "../../types/sort-key.ts";
 import { INT } from "../../types/sql-type.ts";
 import { byTime, oldestMs, residentUpTo } from "../operator/expiry.ts";
 import type { OperatorContext } from "../operator/operator.ts";
-import { tooManyRows } from "./automaton.ts";
 import { History } from "./history.ts";
+import { inSearchOrder, type Owned } from "./order.ts";
 import { type Progress, Search, type Searched } from "./search.ts";
 
 /** These stand for the infinities, which a timestamp cannot hold. */
@@ -87,41 +89,63 @@ export class Partitions {
   /** Searches the partitions that are due, and yields the changes to their matches. */
   *search(clock: Clock): Generator<Batch> {
     const [timeline] = this.heads.indexes;
+    const none = { rows: batchOf(typesOf(this.node.input), []), owners: new Int32Array(0) };
     for (const dueMs of timeline.dueInRounds(Math.min(clock.nowMs, NEVER_MS - 1))) {
       // A partition that has been searched moves on along the timeline, so each piece is taken from its front.
       const front = (): Slots | undefined => residentUpTo(timeline, MATCH_TIME, dueMs).next().value;
       for (let heads = front(); heads; heads = front()) {
-        const counts = this.heads.counts(heads);
-        for (let start = 0, end = 0; start < heads.length; start = end) {
-          for (let rows = 0; end < heads.length && rows < LOT_ROWS; end++) rows += counts[end];
-          yield* this.#searchLot(heads.subarray(start, end), clock);
+        for (const [start, end] of lotsOf(this.heads.counts(heads))) {
+          yield* this.#searchLot(heads.subarray(start, end), none, clock);
         }
       }
     }
   }
 
-  *#searchLot(heads: Slots, clock: Clock): Generator<Batch> {
-    const { history, context } = this;
-    const keys = this.#keysOf(heads);
-    this.open.cold?.trim();
-    const { slots, owners } = this.#sortedRowsOf(keys);
-    const rows = { length: slots.length, columns: this.open.read(slots), weights: null };
-    const starts = rowsWhere(slots.length, (row) => row === 0 || owners[row] !== owners[row - 1]);
-    const searching = this.#search.run({ rows, starts, ...clock });
-    const progress = yield* history ? this.#againstHistory(history, heads, searching) : searching;
+  /** As `add` and a search of those partitions, but a row that is decided at once is never stored. */
+  *searchWith(batch: Batch, clock: Clock): Generator<Batch> {
+    const { kernel } = this.context;
+    this.#trim();
+    const ofRows = this.#headsOf(batch);
+    const runs = sortIntoRuns(kernel, { ...batch, columns: [columnOver(INT, ofRows)] }, ascending([0]));
+    const [heads, sorted] = [pick(ofRows, pick(runs.rows, runs.starts)), gatherBatch(kernel, batch, runs.rows)];
+    const starts = concatSlots([runs.starts, Int32Array.of(batch.length)]);
+    const counts = this.heads.counts(heads).map((count, at) => count + starts[at + 1] - starts[at]);
+    for (const [start, end] of lotsOf(counts)) {
+      const rows = sliceBatch(sorted, starts[start], starts[end]);
+      const owners = new Int32Array(rows.length);
+      for (let at = start; at < end; at++)
+        owners.fill(at - start, starts[at] - starts[start], starts[at + 1] - starts[start]);
+      yield* this.#searchLot(heads.subarray(start, end), { rows, owners }, clock);
+    }
+  }
 
-    const decided = rowsWhere(slots.length, (row) => !Number.isNaN(progress.decidedMs[row]));
-    const [gone, once] = [pick(slots, decided), new Int32Array(decided.length).fill(-1)];
-    history?.addRows(
-      gatherBatch(context.kernel, rows, decided),
-      numbersFor(decided.length, (at) => progress.decidedMs[decided[at]]),
-    );
-    this.open.addCounts(gone, once);
-    this.open.removeEmpty(gone);
-    this.heads.addCounts(pick(heads, pick(owners, decided)), once);
-    const dueMs = new Float64Array(heads.length).fill(NEVER_MS);
-    for (let at = 0; at < starts.length; at++) dueMs[owners[starts[at]]] = Math.min(progress.dueMs[at], NEVER_MS);
-    const times = [dueMs, dueMs.map(() => NEVER_MS)].map((timesMs) => timestampColumn(MATCH_TIME, timesMs));
+  *#searchLot(heads: Slots, fresh: Owned, clock: Clock): Generator<Batch> {
+    const { history, open } = this;
+    const { kernel } = this.context;
+    open.cold?.trim();
+    const pieces = [...open.indexes[0].rowsOf(this.#keysOf(heads))];
+    const slots = concatSlots(pieces.map((piece) => piece.slots));
+    const { rows, owners, sources } = inSearchOrder(kernel, this.node.order, {
+      rows: concatBatches([open.rows(slots), fresh.rows]),
+      owners: concatSlots([...pieces.map((piece) => piece.origins), fresh.owners]),
+    });
+    const starts = rowsWhere(rows.length, (row) => row === 0 || owners[row] !== owners[row - 1]);
+    const searching = this.#search.run({ rows, starts, ...clock });
+    const { decidedMs, dueMs } = yield* history ? this.#againstHistory(history, heads, searching) : searching;
+
+    history?.addRows(rows, decidedMs);
+    const gone = rowsWhere(rows.length, (row) => sources[row] < slots.length && !Number.isNaN(decidedMs[row]));
+    const kept = rowsWhere(rows.length, (row) => sources[row] >= slots.length && Number.isNaN(decidedMs[row]));
+    const [goneSlots, once] = [pick(slots, pick(sources, gone)), new Int32Array(gone.length).fill(-1)];
+    open.addCounts(goneSlots, once);
+    open.removeEmpty(goneSlots);
+    this.heads.addCounts(pick(heads, pick(owners, gone)), once);
+    this.#addRows(gatherBatch(kernel, rows, kept), pick(heads, pick(owners, kept)));
+
+    const never = new Float64Array(heads.length).fill(NEVER_MS);
+    const due = never.slice();
+    for (let at = 0; at < starts.length; at++) due[owners[starts[at]]] = Math.min(dueMs[at], NEVER_MS);
+    const times = [due, never].map((timesMs) => timestampColumn(MATCH_TIME, timesMs));
     this.heads.write(heads, [this.#dueColumn, this.#changedColumn], times);
     this.heads.removeEmpty(heads);
   }
@@ -142,30 +166,6 @@ export class Partitions {
       if (isInDoubt && !isPause) changes.push(step.value);
       else yield step.value;
     }
-  }
-
-  /** A slot for each copy of a row, and the position of its key. Rows that tie are ordered by all their columns. */
-  #sortedRowsOf(keys: Keys): { slots: Slots; owners: Int32Array } {
-    const { kernel } = this.context;
-    const { order } = this.node;
-    const pieces = [...this.open.indexes[0].rowsOf(keys)];
-    const [slots, owners] = [
-      concatSlots(pieces.map((piece) => piece.slots)),
-      concatSlots(pieces.map((piece) => piece.origins)),
-    ];
-    const { length } = slots;
-    const columns = [
-      columnOver(INT, owners),
-      ...this.open.read(
-        slots,
-        order.map((key) => key.column),
-      ),
-    ];
-    const directions = [...ascending([0]), ...order.map((key, at) => ({ ...key, column: at + 1 }))];
-    let { rows, starts } = sortIntoRuns(kernel, { length, columns, weights: null }, directions);
-    if (starts.length < length) rows = pick(rows, untiedRows(kernel, this.open.read(pick(slots, rows)), starts));
-    rows = withCopies(rows, this.open.counts(slots));
-    return { slots: pick(slots, rows), owners: pick(owners, rows) };
   }
 
   #addRows(batch: Batch, heads: Slots): void {
@@ -204,13 +204,10 @@ export class Partitions {
   }
 }
 
-function withCopies(rows: Int32Array, counts: Float64Array): Int32Array {
-  const length = counts.reduce((sum, count) => sum + count, 0);
-  if (length === rows.length) return rows;
-  if (length - rows.length > limit("pattern-rows")) throw tooManyRows();
-  const copies = new Int32Array(length);
-  for (let at = 0, filled = 0; at < rows.length; filled += counts[rows[at++]]) {
-    copies.fill(rows[at], filled, filled + counts[rows[at]]);
+/** Cuts partitions with so many rows into lots, each from its start to before its end. */
+function* lotsOf(counts: Float64Array): Generator<[number, number]> {
+  for (let start = 0, end = 0; start < counts.length; start = end) {
+    for (let rows = 0; end < counts.length && rows < LOT_ROWS; end++) rows += counts[end];
+    yield [start, end];
   }
-  return copies;
 }

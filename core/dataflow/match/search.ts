@@ -18,6 +18,7 @@ import type { OperatorContext } from "../operator/operator.ts";
 import { RunAggregate } from "./aggregates.ts";
 import { Automaton } from "./automaton.ts";
 import { Conditions } from "./conditions.ts";
+import { Lot } from "./lot.ts";
 import { Mapping, Paths } from "./mapping.ts";
 
 /** After so many steps the search hands its matches on, which lets its task pause or stop. */
@@ -40,8 +41,15 @@ export interface Progress {
   readonly dueMs: Float64Array;
 }
 
+/** The next attempt, and the time by which all before it in its partition were decided. */
+interface Cursor {
+  partition: number;
+  start: number;
+  reachedMs: number;
+}
+
 export class Search {
-  readonly #conditions: Conditions;
+  readonly #lot = new Lot();
   readonly #automaton: Automaton;
   readonly #aggregates = new Map<MatchValue, RunAggregate>();
   /** Of the matches that have yet to be emitted: their paths, and their last rows. */
@@ -52,11 +60,10 @@ export class Search {
     private readonly node: MatchSpec,
     private readonly context: OperatorContext,
   ) {
-    this.#conditions = new Conditions(node, context);
-    this.#automaton = new Automaton(node, this.#conditions);
+    this.#automaton = new Automaton(node, new Conditions(node, this.#lot, context), this.#lot);
     this.#found = new Paths(node.pattern.length + 1);
     for (const measure of node.measures) {
-      if (measure.kind === "aggregate") this.#aggregates.set(measure, new RunAggregate(measure, context));
+      if (measure.kind === "aggregate") this.#aggregates.set(measure, new RunAggregate(measure, this.#lot, context));
     }
   }
 
@@ -65,49 +72,43 @@ export class Search {
     const { rows, starts } = searched;
     const timesMs = millisecondsOf(rows.columns[this.node.time]);
     const progress = { decidedMs: new Float64Array(rows.length).fill(NaN), dueMs: new Float64Array(starts.length) };
-    this.#conditions.begin(rows);
+    this.#lot.begin(rows);
     this.#automaton.begin(timesMs);
-    const turns = this.#turns(searched, timesMs, progress);
-    for (let isDone = false; !isDone; ) {
-      isDone = stoppably(() => turns.next().done === true);
+    const cursor = { partition: 0, start: 0, reachedMs: -Infinity };
+    while (cursor.partition < starts.length) {
+      stoppably(() => this.#takeTurn(cursor, searched, timesMs, progress));
       if (this.#found.length > 0) yield this.#takeMatches(rows, progress);
-      else if (!isDone && this.context.pause) yield this.context.pause;
+      else if (cursor.partition < starts.length && this.context.pause) yield this.context.pause;
     }
     return progress;
   }
 
-  *#turns(
-    { starts, readsToMs, nowMs }: Searched,
-    timesMs: Float64Array,
-    { decidedMs, dueMs }: Progress,
-  ): Generator<void> {
-    const [automaton, conditions, found] = [this.#automaton, this.#conditions, this.#found];
-    const { mapping } = automaton;
+  #takeTurn(cursor: Cursor, searched: Searched, timesMs: Float64Array, { decidedMs, dueMs }: Progress): void {
+    const { starts, readsToMs, nowMs } = searched;
+    const { mapping } = this.#automaton;
     const withinMs = this.node.withinMs ?? Infinity;
-    let lastStep = conditions.steps + STEPS_PER_TURN;
-    for (let partition = 0; partition < starts.length; partition++) {
-      const partitionEnd = partition + 1 < starts.length ? starts[partition + 1] : timesMs.length;
-      let start = starts[partition];
+    const lastStep = this.#lot.steps + STEPS_PER_TURN;
+    while (cursor.partition < starts.length) {
+      const partitionEnd = cursor.partition + 1 < starts.length ? starts[cursor.partition + 1] : timesMs.length;
       let end = partitionEnd;
-      while (end > start && timesMs[end - 1] > readsToMs) end--;
-      for (let reachedMs = -Infinity; start < end; ) {
-        const outcome = automaton.attempt(start, end);
-        const deadlineMs = timesMs[start] + withinMs;
-        if (outcome === "undecided" && (deadlineMs > nowMs || deadlineMs === Infinity)) break;
-        reachedMs = Math.max(
-          reachedMs,
-          outcome === "matched" || outcome === "failed" ? timesMs[mapping.row] : deadlineMs,
-        );
-        const next = outcome === "matched" ? this.#keepMatch(mapping) : start + 1;
-        while (start < next) decidedMs[start++] = reachedMs;
-        if (conditions.steps < lastStep && found.length < BATCH_ROWS * found.width) continue;
-        yield;
-        lastStep = conditions.steps + STEPS_PER_TURN;
+      while (end > cursor.start && timesMs[end - 1] > readsToMs) end--;
+      let nextMs = end < partitionEnd ? timesMs[end] : Infinity;
+      while (cursor.start < end) {
+        if (this.#lot.steps >= lastStep || this.#found.length === BATCH_ROWS * this.#found.width) return;
+        const outcome = this.#automaton.attempt(cursor.start, end);
+        const deadlineMs = timesMs[cursor.start] + withinMs;
+        if (outcome === "undecided" && (deadlineMs > nowMs || deadlineMs === Infinity)) {
+          nextMs = Math.min(nextMs, deadlineMs);
+          break;
+        }
+        const endedMs = outcome === "matched" || outcome === "failed" ? timesMs[mapping.row] : deadlineMs;
+        cursor.reachedMs = Math.max(cursor.reachedMs, endedMs);
+        const next = outcome === "matched" ? this.#keepMatch(mapping) : cursor.start + 1;
+        while (cursor.start < next) decidedMs[cursor.start++] = cursor.reachedMs;
       }
-      dueMs[partition] = Math.min(
-        start < end ? timesMs[start] + withinMs : Infinity,
-        end < partitionEnd ? timesMs[end] : Infinity,
-      );
+      dueMs[cursor.partition++] = nextMs;
+      cursor.start = partitionEnd;
+      cursor.reachedMs = -Infinity;
     }
   }
 
@@ -132,13 +133,16 @@ export class Search {
     const length = this.#found.length / width;
     const mapping = new Mapping();
     mapping.paths = items;
-    const ofEach = (rowOf: () => number): Int32Array =>
-      this.#lastRows.subarray(0, length).map((row, match) => {
+    const ofEach = (rowOf: () => number): Int32Array => {
+      const found = new Int32Array(length);
+      for (let match = 0; match < length; match++) {
         mapping.at = match * width;
         mapping.variable = items[mapping.at];
-        mapping.row = row;
-        return rowOf();
-      });
+        mapping.row = this.#lastRows[match];
+        found[match] = rowOf();
+      }
+      return found;
+    };
     const measured = (measure: MatchValue): Column => {
       if (measure.kind === "row") {
         return gatherColumns(
@@ -148,7 +152,7 @@ export class Search {
         )[0];
       }
       const [froms, tos] = [ofEach(() => mapping.from(measure.variable)), ofEach(() => mapping.to(measure.variable))];
-      return (this.#aggregates.get(measure) as RunAggregate).over(rows, froms, tos);
+      return (this.#aggregates.get(measure) as RunAggregate).columnOver(froms, tos);
     };
     const firsts = ofEach(() => mapping.from(null));
     const columns = [

@@ -1,5 +1,6 @@
 import { takesMatchesBack } from "../../plan/nodes/match.ts";
 import { type Match, typesOf } from "../../plan/nodes/plan.ts";
+import { uniqueKeys } from "../../plan/properties.ts";
 import { timestamp } from "../../types/sql-type.ts";
 import {
   bagOf,
@@ -18,6 +19,8 @@ export interface MatchSpec extends Unary<Match>, Pick<OperatorSpec, "forgets"> {
    * each flush. One that is `correcting` or `recomputing` keeps what it has searched, so that it can do so again.
    */
   readonly variant: "closing" | "correcting" | "arriving" | "recomputing";
+  /** Whether each row is inserted once and never deleted, so that none has to be looked for. */
+  readonly takesNewRows: boolean;
 }
 
 /** Holds milliseconds of the time column, whatever its own type. */
@@ -26,9 +29,9 @@ export const MATCH_TIME = timestamp(3);
 export const match = defineOperator({
   lower(node: Match): MatchSpec {
     const { closes } = node;
-    const spec = { ...node, input: inputFrom(node.input) };
-    if (!closes)
-      return { ...spec, variant: takesMatchesBack(node) || !spec.input.appendOnly ? "recomputing" : "arriving" };
+    const input = inputFrom(node.input);
+    const spec = { ...node, input, takesNewRows: input.appendOnly && uniqueKeys(node.input).length > 0 };
+    if (!closes) return { ...spec, variant: takesMatchesBack(node) || !input.appendOnly ? "recomputing" : "arriving" };
     return takesMatchesBack(node)
       ? { ...spec, variant: "correcting", forgets: [closes] }
       : { ...spec, variant: "closing" };

@@ -94,6 +94,13 @@ function checkPattern({ pattern, definitions }: MatchTable): void {
       last.span,
     );
   }
+  const optional = pattern.find(
+    ({ least, most }, at) => least === 0 && (most ?? 1) === 1 && at > 0 && isGreedy(pattern[at - 1]),
+  );
+  if (optional) {
+    const problem = "An optional variable cannot follow a greedy one. Make the one before it reluctant with '?'.";
+    throw new UserError(problem, optional.span);
+  }
   const unsupported = pattern.find(({ least, most, isReluctant }) => isReluctant && least === 0 && most === 1);
   if (unsupported) throw new UserError("A reluctant optional variable (??) is not supported.", unsupported.span);
   for (const { variable } of definitions) variableOf(pattern, variable);

@@ -157,6 +157,18 @@ test("in processing time, WITHIN runs out by the clock", () => {
   expect(driver.advance(-Infinity, 5000).commit()).toEqual([[1, 1, nanos(5000)]]);
 });
 
+test("a backlog is searched in parts, and rows of one millisecond keep their order across them", () => {
+  const driver = matchOf("MEASURES B.v AS v PATTERN (A B) DEFINE B AS B.v <> A.v + 1 OR B.v = 139999").driver();
+  const rows = Array.from({ length: 140_000 }, (_, at) => [
+    1,
+    at,
+    nanos(Math.floor(at / 50_000)),
+    BigInt(at),
+  ]).reverse();
+  for (let first = 0; first < rows.length; first += 4000) driver.push(0, rows.slice(first, first + 4000));
+  expect(driver.advance(Infinity).commit()).toEqual([[1, 139_999, nanos(2)]]);
+});
+
 test("a long run that never matches takes one pass, however its variables overlap", () => {
   setLimits(readLimits({ "pattern-steps": "1000000" }));
   const driver = matchOf(

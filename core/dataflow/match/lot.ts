@@ -4,17 +4,27 @@ import { cellReader, constantColumn } from "../../batch/values.ts";
 import type { Value } from "../../types/value.ts";
 import { NO_ROW } from "./mapping.ts";
 
-/** The rows that are being searched, by the cell or by the run. */
-export class Cells {
+/** The rows that are being searched, which are those of some partitions in their order. One Lot is turned to each in turn. */
+export class Lot {
   rows: Batch = { length: 0, columns: [], weights: null };
+  /** The work so far: tests of a row, and values that aggregates took. */
+  steps = 0;
   #readers: ((row: number) => Value)[] = [];
+  readonly #resets: (() => void)[] = [];
+
+  /** For whatever remembers something of the rows. */
+  onBegin(reset: () => void): void {
+    this.#resets.push(reset);
+  }
 
   begin(rows: Batch): void {
     this.rows = rows;
+    this.steps = 0;
     this.#readers = rows.columns.map(cellReader);
+    for (const reset of this.#resets) reset();
   }
 
-  at(column: number, row: number): Value {
+  cellAt(column: number, row: number): Value {
     return row === NO_ROW ? null : this.#readers[column](row);
   }
 
