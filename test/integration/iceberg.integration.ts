@@ -346,6 +346,7 @@ describe("the built executable", () => {
     proxy.intercept = slowDown;
     await server.sql("INSERT INTO src VALUES (1, 5), (3, 3)");
     await until(async () => (await server.status("t")) === "DEGRADED");
+    await Bun.sleep(1000 * Number(process.env.OUTAGE_SECONDS ?? 0));
     proxy.up();
     await until(async () => (await server.status("t")) === "RUNNING");
     await agree();

@@ -21,7 +21,10 @@ const FORMATS = [
 const CONTINUOUS = "FRESHNESS = INTERVAL '1' SECOND REFRESH_MODE = CONTINUOUS";
 const FULL = "FRESHNESS = INTERVAL '1' DAY REFRESH_MODE = FULL";
 
-describe.each(FORMATS)("%s", (_, format, own, option) => {
+describe.each(FORMATS)("%s", (title, format, own, option) => {
+  /** For what does not depend on how deletes are written. */
+  const testOnce = title === "Iceberg 3" ? () => {} : test;
+
   async function setUp() {
     const warehouse = scratchFolder();
     const options = Object.entries({ ...own, type: format.name, warehouse }).map(
@@ -158,7 +161,7 @@ describe.each(FORMATS)("%s", (_, format, own, option) => {
     expect((await table.files(table.current)).reduce((sum, { rows }) => sum + rows, 0)).toBeLessThan(70_000);
   }, 60_000);
 
-  test("a restored server takes back what the lost commits published", async () => {
+  testOnce("a restored server takes back what the lost commits published", async () => {
     const { t, expectPublished } = await setUp();
     await t.sql(`
       INSERT INTO src VALUES (1, 'eu', 5);
@@ -173,7 +176,7 @@ describe.each(FORMATS)("%s", (_, format, own, option) => {
     expect(await t.sql("SELECT id FROM lake.db.copy")).toEqual([[1]]);
   });
 
-  test("an old file that no commit came to record is removed, if it is ours", async () => {
+  testOnce("an old file that no commit came to record is removed, if it is ours", async () => {
     const { t, warehouse, files } = await setUp();
     await t.sql(
       `CREATE TABLE lake.db.log (n INT) WITH (${option}, 'snapshot.num-retained.max' = '2'); INSERT INTO lake.db.log VALUES (0)`,
@@ -190,7 +193,7 @@ describe.each(FORMATS)("%s", (_, format, own, option) => {
     expect(await t.value("SELECT COUNT(*) FROM lake.db.log")).toBe(3);
   });
 
-  test("a user who may create tables there can name no other place", async () => {
+  testOnce("a user who may create tables there can name no other place", async () => {
     const { t, expectPublished } = await setUp();
     await t.sql("CREATE USER ann ROLE writer; GRANT CREATE ON DATABASE lake.db TO ann; GRANT SELECT ON src TO ann");
     const ann = t.engine.as("ann");
@@ -203,7 +206,7 @@ describe.each(FORMATS)("%s", (_, format, own, option) => {
     }
   });
 
-  test("a table that is removed outside is published again", async () => {
+  testOnce("a table that is removed outside is published again", async () => {
     const { t, warehouse, expectPublished } = await setUp();
     await t.sql(`
       INSERT INTO src VALUES (1, 'eu', 5);
@@ -221,7 +224,7 @@ describe.each(FORMATS)("%s", (_, format, own, option) => {
     await expectPublished("copy");
   });
 
-  test("so is a FULL table, with the partitions that have not changed", async () => {
+  testOnce("so is a FULL table, with the partitions that have not changed", async () => {
     const { t, warehouse, load, expectPublished } = await setUp();
     await t.sql(`
       INSERT INTO src VALUES (1, 'eu', 5);
@@ -244,7 +247,7 @@ describe.each(FORMATS)("%s", (_, format, own, option) => {
     await expectPublished("copy");
   });
 
-  test("only what was written here is dropped or replaced", async () => {
+  testOnce("only what was written here is dropped or replaced", async () => {
     const { t, other, warehouse, files } = await setUp();
     await t.sql(`
       INSERT INTO src VALUES (1, 'eu', 5);
