@@ -3,6 +3,7 @@
 import type { AggregateCall } from "../functions/aggregates/call.ts";
 import type { AggregateName } from "../functions/aggregates/registry.ts";
 import { isRanking } from "../kernel/ranking.ts";
+import type { Quantifier } from "../sql/ast/query.ts";
 import { type ColumnRef, columnRef, type Expr, renumberColumns } from "../types/expression.ts";
 import {
   arrayOf,
@@ -160,15 +161,19 @@ export function match(input: N.Plan, settings: Settings<N.Match>): N.Match {
     ...settings.partition.map((column) => input.fields[column]),
     ...settings.measures.map((value) => ({
       name: valueText(value, settings.pattern, names),
-      type: matchValueType(input, value),
+      type: measureType(input, settings.pattern, value),
     })),
-    { name: "MATCH_ROWTIME", type: millisecondType(input, settings.time) },
+    { name: "$decided", type: millisecondType(input, settings.time) },
   ];
   return { ...settings, kind: "match", input, fields };
 }
 
-export function matchValueType({ fields }: Pick<N.Plan, "fields">, value: N.MatchValue): SqlType {
-  return value.kind === "row" ? withNullable(fields[value.column].type, true) : value.call.type;
+/** With no pattern, it is the type in a match that may not be whole yet. */
+export function measureType({ fields }: N.Plan, pattern: readonly Quantifier[], value: N.Measure): SqlType {
+  if (value.kind !== "row") return value.kind === "time" ? value.type : value.call.type;
+  const { type } = fields[value.column];
+  const rows = pattern.reduce((sum, { least }, at) => sum + ((value.variable ?? at) === at ? least : 0), 0);
+  return withNullable(type, type.nullable || value.offset >= rows);
 }
 
 /** Like that of a time column, but it has milliseconds and no NULL. */

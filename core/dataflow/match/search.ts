@@ -5,14 +5,14 @@
  * A row is **decided** once its own attempt and all before it are, or a match has skipped it. No row from a later time can then
  * change what became of it. A match is emitted with that time, and so is never behind the watermark.
  */
-import { BATCH_ROWS, type Batch, type Column } from "../../batch/batch.ts";
+import { BATCH_ROWS, type Batch, type Column, pickColumns } from "../../batch/batch.ts";
 import { numbersFor } from "../../batch/selection.ts";
 import { millisecondsOf, timestampColumn } from "../../batch/times.ts";
 import { UserError } from "../../errors.ts";
 import { stoppably } from "../../expression/meter.ts";
 import { gatherColumns } from "../../kernel/gather.ts";
 import type { MatchSpec } from "../../physical/operators/match.ts";
-import type { MatchValue } from "../../plan/nodes/plan.ts";
+import type { Measure } from "../../plan/nodes/plan.ts";
 import { skipText } from "../../sql/print/match.ts";
 import type { OperatorContext } from "../operator/operator.ts";
 import { RunAggregate } from "./aggregates.ts";
@@ -51,7 +51,7 @@ interface Cursor {
 export class Search {
   readonly #lot = new Lot();
   readonly #automaton: Automaton;
-  readonly #aggregates = new Map<MatchValue, RunAggregate>();
+  readonly #aggregates = new Map<Measure, RunAggregate>();
   /** Of the matches that have yet to be emitted: their paths, and their last rows. */
   readonly #found: Paths;
   readonly #lastRows = new Int32Array(BATCH_ROWS);
@@ -143,29 +143,21 @@ export class Search {
       }
       return found;
     };
-    const measured = (measure: MatchValue): Column => {
+    const firsts = ofEach(() => mapping.from(null));
+    const timesMs = numbersFor(length, (match) => decidedMs[firsts[match]]);
+    const measured = (measure: Measure): Column => {
+      if (measure.kind === "time") return timestampColumn(measure.type, timesMs);
       if (measure.kind === "row") {
-        return gatherColumns(
-          kernel,
-          [rows.columns[measure.column]],
-          ofEach(() => mapping.rowOf(measure)),
-        )[0];
+        const read = ofEach(() => mapping.rowOf(measure));
+        return gatherColumns(kernel, [rows.columns[measure.column]], read)[0];
       }
       const [froms, tos] = [ofEach(() => mapping.from(measure.variable)), ofEach(() => mapping.to(measure.variable))];
       return (this.#aggregates.get(measure) as RunAggregate).columnOver(froms, tos);
     };
-    const firsts = ofEach(() => mapping.from(null));
     const columns = [
-      ...gatherColumns(
-        kernel,
-        partition.map((column) => rows.columns[column]),
-        firsts,
-      ),
+      ...gatherColumns(kernel, pickColumns(rows, partition).columns, firsts),
       ...measures.map(measured),
-      timestampColumn(
-        fields[fields.length - 1].type,
-        numbersFor(length, (match) => decidedMs[firsts[match]]),
-      ),
+      timestampColumn(fields[fields.length - 1].type, timesMs),
     ];
     this.#found.length = 0;
     return { length, columns: columns.map((column, at) => ({ ...column, type: fields[at].type })), weights: null };

@@ -2,32 +2,40 @@
  * The expressions of DEFINE and MEASURES. Each pattern variable is a table with the input's columns, and a column with no
  * qualifier belongs to the whole match. Every use of such a column becomes a `MatchValue`.
  */
+import { spend } from "../../effort.ts";
 import { didYouMean, UserError } from "../../errors.ts";
 import type { AggregateFunction } from "../../functions/aggregates/definition.ts";
 import { findAggregate } from "../../functions/aggregates/registry.ts";
 import { call, fitTo, volatilityOf } from "../../functions/calls/call.ts";
 import type { Expression, FunctionCall, Identifier } from "../../sql/ast/expression.ts";
 import type { MatchTable } from "../../sql/ast/query.ts";
-import { type ColumnRef, columnRef, columnsRead, type Expr, replaceColumns } from "../../types/expression.ts";
-import { withNullable } from "../../types/sql-type.ts";
+import {
+  type ColumnRef,
+  columnRef,
+  columnsRead,
+  type Expr,
+  renumberColumns,
+  replaceColumns,
+} from "../../types/expression.ts";
+import { type SqlType, withNullable } from "../../types/sql-type.ts";
 import * as build from "../build.ts";
 import { exactTypeOf } from "../exact-sums.ts";
-import type { Match, MatchRow, MatchValue } from "../nodes/plan.ts";
+import type { Match, MatchRow, MatchValue, Measure } from "../nodes/plan.ts";
 import { AggregateCalls } from "./aggregate-calls.ts";
 import { callsIn, hasSubquery, isGroupingCall } from "./calls.ts";
 import type { Grouped } from "./correlation.ts";
 import { Clause, type Environment } from "./environment.ts";
 import { bindCondition, bindExpression, requireCount } from "./expressions.ts";
-import { fingerprint, type Rows, refsOf } from "./rows.ts";
+import { fingerprint } from "./rows.ts";
 import { type Scope, type ScopeColumn, scopeOf } from "./scope.ts";
 
 const NAVIGATIONS = ["FIRST", "LAST", "PREV", "NEXT"];
 const OWN_FUNCTIONS = [...NAVIGATIONS, "MATCH_ROWTIME", "MATCH_PROCTIME", "CLASSIFIER", "MATCH_NUMBER"];
 
-type Input = Grouped & Pick<Match, "partition" | "time" | "isByArrival">;
+type Input = Grouped & Pick<Match, "time" | "isByArrival">;
 
-/** What a column's id stands for, until its expression is placed. */
-type Meaning = MatchValue | { readonly kind: "time" };
+/** Making a column of a variable costs as much as visiting this many nodes. */
+const COLUMN_STEPS = 10;
 
 export function variableOf(pattern: MatchTable["pattern"], { name, span }: Identifier): number {
   const names = pattern.map(({ variable }) => variable.name);
@@ -36,9 +44,10 @@ export function variableOf(pattern: MatchTable["pattern"], { name, span }: Ident
 }
 
 export class MatchValues {
-  readonly operands: MatchValue[] = [];
-  readonly measures: MatchValue[] = [];
-  private readonly meanings = new Map<number, Meaning>();
+  readonly operands = new Values<MatchValue>();
+  readonly measures = new Values<Measure>();
+  /** What each column's id stands for, until its expression is placed. */
+  private readonly meanings = new Map<number, Measure>();
   private readonly scope: Scope;
 
   constructor(
@@ -47,9 +56,10 @@ export class MatchValues {
     private readonly input: Input,
     private readonly environment: Environment,
   ) {
+    const positions = columns.map(({ expr }) => input.positionOf(expr));
     const columnsOf = (variable: number | null): ScopeColumn[] =>
-      columns.map((column) => {
-        const last = { kind: "row", variable, end: "last", offset: 0, column: input.positionOf(column.expr) } as const;
+      columns.map((column, at) => {
+        const last = { kind: "row", variable, end: "last", offset: 0, column: positions[at] } as const;
         return { ...column, expr: this.refTo(last) };
       });
     const ranges = node.pattern.flatMap(({ variable }, index) => scopeOf([variable.name], columnsOf(index)).ranges);
@@ -64,26 +74,14 @@ export class MatchValues {
     return replaceColumns(expr, ({ index, type }) => {
       const value = this.meanings.get(index) as MatchValue;
       if (isLastRow(value) && (value.variable ?? variable) === variable) return columnRef(value.column, type);
-      return columnRef(plan.fields.length + placeAmong(this.operands, value), type);
+      return columnRef(plan.fields.length + this.operands.placeOf(value), type);
     });
   }
 
-  /** The result is for `overOutput`, once the node has been built. */
+  /** Its columns are the positions of `measures`. */
   measure(node: Expression): Expr {
     const expr = bindExpression(node, this.clauseFor(node, "MEASURES"));
-    for (const id of columnsRead(expr)) {
-      const meaning = this.meanings.get(id) as Meaning;
-      if (meaning.kind !== "time") placeAmong(this.measures, meaning);
-    }
-    return expr;
-  }
-
-  overOutput(measure: Expr, output: Rows): Expr {
-    const refs = refsOf(output).slice(this.input.partition.length);
-    return replaceColumns(measure, ({ index }) => {
-      const meaning = this.meanings.get(index) as Meaning;
-      return refs[meaning.kind === "time" ? this.measures.length : placeAmong(this.measures, meaning)];
-    });
+    return renumberColumns(expr, (id) => this.measures.placeOf(this.meanings.get(id) as Measure));
   }
 
   /** A clause in which the calls that read a match are bound already. */
@@ -165,7 +163,9 @@ export class MatchValues {
     if (args.length > 1 || !args.every((arg) => isTime(bindExpression(arg, clause)))) {
       throw new UserError("MATCH_ROWTIME takes no argument, or the time column of ORDER BY.", span);
     }
-    return this.refTo({ kind: "time" });
+    const type = build.millisecondType(this.input.rows.plan, time);
+    // As in Flink, it is a TIMESTAMP unless it names its column, and so shows an instant in UTC.
+    return this.refTo({ kind: "time", type: args.length > 0 ? type : ({ ...type, kind: "TIMESTAMP" } as SqlType) });
   }
 
   /** The one variable whose columns the arguments of a call read. */
@@ -179,13 +179,11 @@ export class MatchValues {
     return this.meanings.get(id) as MatchRow;
   }
 
-  private refTo(meaning: Meaning): ColumnRef {
-    const { rows, time } = this.input;
+  private refTo(meaning: Measure): ColumnRef {
+    spend(COLUMN_STEPS);
     const id = this.environment.space.newId();
     this.meanings.set(id, meaning);
-    const type =
-      meaning.kind === "time" ? build.millisecondType(rows.plan, time) : build.matchValueType(rows.plan, meaning);
-    return columnRef(id, type);
+    return columnRef(id, build.measureType(this.input.rows.plan, [], meaning));
   }
 }
 
@@ -203,11 +201,13 @@ function refuseVolatile(expr: Expr, { span }: Expression, subject: string): void
   throw new UserError(`${subject} cannot read the clock or a random value. Compute it in a subquery.`, span);
 }
 
-/** Adds the value, unless an equal one is there. */
-function placeAmong(values: MatchValue[], value: MatchValue): number {
-  const keyOf = (one: MatchValue): string =>
-    JSON.stringify(one.kind === "row" ? one : { ...one, args: one.args.map((arg) => fingerprint(arg)) });
-  const key = keyOf(value);
-  const place = values.findIndex((other) => keyOf(other) === key);
-  return place < 0 ? values.push(value) - 1 : place;
+/** Holds equal values once. */
+class Values<Value extends Measure> {
+  readonly all: Value[] = [];
+  private readonly places = new Map<string, number>();
+
+  placeOf(value: Value): number {
+    const args = value.kind === "aggregate" ? value.args.map((arg) => fingerprint(arg)) : [];
+    return this.places.getOrInsertComputed(JSON.stringify({ ...value, args }), () => this.all.push(value) - 1);
+  }
 }

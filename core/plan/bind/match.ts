@@ -2,7 +2,7 @@
 import { UserError } from "../../errors.ts";
 import type { Identifier } from "../../sql/ast/expression.ts";
 import type { MatchTable } from "../../sql/ast/query.ts";
-import { literal, renumberColumns } from "../../types/expression.ts";
+import { literal, renumberColumns, replaceColumns } from "../../types/expression.ts";
 import { BOOLEAN, isTimestamp, typeName } from "../../types/sql-type.ts";
 import * as build from "../build.ts";
 import { isGreedy } from "../nodes/match.ts";
@@ -35,7 +35,7 @@ export function bindMatch(node: MatchTable, input: Source, environment: Environm
   const partition = [...new Set([...keys.map(({ expr }) => groups.positionOf(expr)), ...groups.separators])];
   const time = groups.positionOf(written[0].expr);
 
-  const values = new MatchValues(node, input.scope, { ...groups, partition, time, isByArrival }, clause.environment);
+  const values = new MatchValues(node, input.scope, { ...groups, time, isByArrival }, clause.environment);
   const pattern = node.pattern.map(({ variable, least, most, isReluctant }, index) => {
     const definition = node.definitions.find((one) => one.variable.name === variable.name);
     const condition = definition ? values.condition(definition.condition, index) : literal(true, BOOLEAN);
@@ -50,15 +50,19 @@ export function bindMatch(node: MatchTable, input: Source, environment: Environm
     pattern,
     withinMs,
     skip: skipOf(node),
-    operands: values.operands,
-    measures: values.measures,
+    operands: values.operands.all,
+    measures: values.measures.all,
   });
 
   const rows = rowsOf(environment.space, plan);
+  const refs = refsOf(rows);
   const renamed = (id: number): number => rows.ids[partition.indexOf(groups.rows.ids.indexOf(id))] ?? id;
   const columns = [
-    ...keys.map(({ name, expr }) => ({ name, expr: refsOf(rows)[partition.indexOf(groups.positionOf(expr))] })),
-    ...measures.map(({ name, expr }) => ({ name, expr: values.overOutput(expr, rows) })),
+    ...keys.map(({ name, expr }) => ({ name, expr: refs[partition.indexOf(groups.positionOf(expr))] })),
+    ...measures.map(({ name, expr }) => ({
+      name,
+      expr: replaceColumns(expr, ({ index }) => refs[partition.length + index]),
+    })),
   ];
   checkNames(columns, node);
   const pending = groups.rows.pending.map((term) => renumberColumns(term, renamed));
@@ -103,7 +107,11 @@ function checkPattern({ pattern, definitions }: MatchTable): void {
   }
   const unsupported = pattern.find(({ least, most, isReluctant }) => isReluctant && least === 0 && most === 1);
   if (unsupported) throw new UserError("A reluctant optional variable (??) is not supported.", unsupported.span);
-  for (const { variable } of definitions) variableOf(pattern, variable);
+  // Flink passes over a definition that nothing uses. While a variable has none, it is more likely a misspelling.
+  const defined = new Set(definitions.map(({ variable }) => variable.name));
+  if (!pattern.every(({ variable }) => defined.has(variable.name))) {
+    for (const { variable } of definitions) variableOf(pattern, variable);
+  }
   const redefined = repeatedAmong(definitions.map(({ variable }) => variable));
   if (redefined) throw new UserError(`The pattern variable '${redefined.name}' is defined twice.`, redefined.span);
 }

@@ -3,7 +3,7 @@ import { describeExpr } from "../../expression/describe.ts";
 import type { Quantifier } from "../../sql/ast/query.ts";
 import { quantifierText, skipText } from "../../sql/print/match.ts";
 import { STATEFUL, type UnaryDefinition, withColumnPlaced } from "./definition.ts";
-import { corrects, type Match, type MatchValue } from "./plan.ts";
+import { corrects, type Match, type MatchValue, type Measure } from "./plan.ts";
 import { columnsText, duration, orderText } from "./text.ts";
 
 export const match = {
@@ -54,7 +54,8 @@ export function isGreedy({ least, most, isReluctant }: Quantifier): boolean {
 }
 
 /** As a query would write it. */
-export function valueText(value: MatchValue, pattern: Match["pattern"], names: readonly string[]): string {
+export function valueText(value: Measure, pattern: Match["pattern"], names: readonly string[]): string {
+  if (value.kind === "time") return "MATCH_ROWTIME()";
   const qualifier = value.variable === null ? "" : `${pattern[value.variable].name}.`;
   const qualified = names.map((name) => qualifier + name);
   if (value.kind === "aggregate") {
@@ -66,5 +67,9 @@ export function valueText(value: MatchValue, pattern: Match["pattern"], names: r
 }
 
 function mapValues(node: Match, change: (value: MatchValue) => MatchValue): Match {
-  return { ...node, operands: node.operands.map(change), measures: node.measures.map(change) };
+  return {
+    ...node,
+    operands: node.operands.map(change),
+    measures: node.measures.map((measure) => (measure.kind === "time" ? measure : change(measure))),
+  };
 }

@@ -315,7 +315,7 @@ export interface Match extends Unary {
   readonly skip: AfterMatch<number>;
   /** What the conditions read of the match so far, which includes the row that they test. */
   readonly operands: readonly MatchValue[];
-  readonly measures: readonly MatchValue[];
+  readonly measures: readonly Measure[];
   /** On `time`. Without it no row waits, and one that comes out of order changes the matches after it. */
   readonly closes?: Horizon;
 }
@@ -328,6 +328,9 @@ export interface PatternVariable extends Quantifier {
 
 /** A value of the rows of one variable, which is given by its position, or with null of all the rows of the match. */
 export type MatchValue = MatchRow | MatchAggregate;
+
+/** One that is a `time` repeats the node's last column in a type of its own, with the same milliseconds. */
+export type Measure = MatchValue | { readonly kind: "time"; readonly type: SqlType };
 
 /** A column of the row that is `offset` rows from one end, or NULL if there is none. */
 export interface MatchRow {

@@ -55,7 +55,7 @@ export function clockColumns(node: Plan): readonly boolean[] {
           return argumentsOf(node, column).some((argument) => inputs[argument]);
         case "match": {
           const measure = node.measures[column - node.partition.length];
-          if (!measure) return inputs[node.partition[column] ?? node.time];
+          if (!measure || measure.kind === "time") return inputs[node.partition[column] ?? node.time];
           return measure.kind === "row" ? inputs[measure.column] : measure.args.some((arg) => carries(arg, isSource));
         }
         default:

@@ -66,7 +66,8 @@ export function timeColumn(node: Plan, column: number): TimeColumn | undefined {
     case "temporalJoin":
       return column < node.left.fields.length ? above(node, timeColumn(node.left, column)) : undefined;
     case "match": {
-      const time = node.closes && column === node.fields.length - 1 ? eventTime(node.input, node.time) : undefined;
+      const isTime = node.measures[column - node.partition.length]?.kind === "time";
+      const time = node.closes && isTime ? eventTime(node.input, node.time) : undefined;
       return time && { role: "event", relations: time.relations, keepsLateRows: time.keepsLateRows };
     }
     default: {
