@@ -90,10 +90,10 @@ const snapshot: Workload = {
 const backlog: Workload = {
   name: "cdc-backlog",
   summary:
-    "From the start of mtbin until 1 M changes, in transactions of ten, are in an aggregate, against pg_recvlogical to /dev/null",
+    "From the start of mtbin until 500,000 changes, in transactions of ten, are in an aggregate, against pg_recvlogical to /dev/null",
   needsPeer: true,
   async run(setting) {
-    const transactions = scaled(1_000_000 / CHANGES_PER_TRANSACTION, setting);
+    const transactions = scaled(500_000 / CHANGES_PER_TRANSACTION, setting);
     await using source = await Source.start();
     await source.value(ORDERS);
     await using server = await Server.start(setting.folder);
@@ -106,6 +106,7 @@ const backlog: Workload = {
       await source.value(`DO $$ DECLARE old bigint; BEGIN
         FOR t IN ${repeat * transactions} .. ${(repeat + 1) * transactions - 1} LOOP
           SET LOCAL synchronous_commit = off;
+          SET LOCAL enable_seqscan = off;
           INSERT INTO orders SELECT ${ORDER} FROM generate_series(t * 5::bigint, t * 5 + 4) n;
           old := floor(random() * (t + 1)) * 5;
           UPDATE orders SET amount = amount + 1, paid = true WHERE id IN (old + 1, old + 2, old + 3, old + 4);

@@ -50,7 +50,8 @@ export class CellReader {
     const declinedList = kernel.wasm.scratch((rows + 1) * 4);
     return this.fields.map(({ type }, index) => {
       const address = addressOfColumn(cells, index);
-      if (isNested(type)) return buildColumn(type, rows, (row) => this.#read(index, address, row));
+      if (isNested(type) && type.kind !== "ARRAY")
+        return buildColumn(type, rows, (row) => this.#read(index, address, row));
       const descriptor = kernel.wasm.readPostgresColumn(root, index, address, rows, declinedList);
       const column = kernel.getColumn(descriptor, type, rows);
       const declined = kernel.intsAt(declinedList + 4, kernel.intsAt(declinedList, 1)[0]).slice();

@@ -3,6 +3,7 @@ import fc from "fast-check";
 import { rowsOf } from "../../../core/batch/values.ts";
 import { CopyTextDecoder } from "../../../core/formats/postgres/copy-text.ts";
 import { typeFromPostgres } from "../../../core/formats/postgres/source-types.ts";
+import { postgresReader } from "../../../core/formats/postgres/values.ts";
 import { FIXED_SEMANTICS } from "../../../core/types/semantics.ts";
 import * as types from "../../../core/types/sql-type.ts";
 import { newKernel } from "../../../runtime/system/wasm-modules.ts";
@@ -78,4 +79,38 @@ test("a numeric's modifier gives its precision and scale", () => {
     "DECIMAL(5, 5)",
     "STRING",
   ]);
+});
+
+test("the kernel reads long decimals and arrays as the rules do", () => {
+  const textOf = (units, maxLength) => fc.string({ unit: fc.constantFrom(...units), maxLength, size: "max" });
+  const number = fc.tuple(
+    fc.constantFrom("", "-"),
+    textOf("0599", 24),
+    fc.constantFrom("", ".", "."),
+    textOf("04599", 24),
+  );
+  const items = (...marks) =>
+    textOf([",", ",", '"', "NULL", "nuLl", " ", "\\", "{", "}", ...marks], 7).map((text) => `{${text}}`);
+  const cases = fc.oneof(
+    fc.tuple(
+      fc.constantFrom(decimal(38, 18), decimal(38, 0), decimal(20, 20), decimal(9, 2)),
+      number.map((parts) => parts.join("")),
+    ),
+    fc.tuple(fc.constant(arrayOf(STRING)), items("a", "é", '"b,c"', '""')),
+    fc.tuple(fc.constantFrom(arrayOf(INT), arrayOf(decimal(38, 18))), items("1", "1", "23", '"4"')),
+  );
+  const outcome = (read) => {
+    try {
+      return read();
+    } catch {
+      return "refused";
+    }
+  };
+  fc.assert(
+    fc.property(cases, ([type, text]) => {
+      const decoded = outcome(() => decode([type], `${text.replaceAll("\\", "\\\\")}\n`)[0][0]);
+      expect(decoded).toEqual(outcome(() => postgresReader(type, FIXED_SEMANTICS)(text)));
+    }),
+    { seed: 1, numRuns: 3000 },
+  );
 });

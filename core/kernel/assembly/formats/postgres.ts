@@ -1,18 +1,15 @@
 /**
- * Values in Postgres's text form. A first pass finds the cells of COPY's lines or of pgoutput's tuples, and a second
- * reads them a column at a time. The cells lie by column, each of which has room for `capacity` rows.
+ * Finds the cells of COPY's lines and of pgoutput's tuples, which `postgres-values.ts` then reads a column at a time.
+ * The cells lie by column, each of which has room for `capacity` rows.
  *
  *   cell:    start:u32 | bytes:i32 (or NULL_CELL, or UNCHANGED_CELL)
  *   tuple:   cells:i16 | for each, 'n' (NULL), 'u' (unchanged), or 't' and bytes:i32 and the text. All are big-endian.
  */
-import { copyWithSlack, intAt, newColumn, newValidity, setIntAt, setNull, widthOf } from "../columns/column";
-import { scratch, zeroedScratch } from "../columns/memory";
-import { childAt, Kind, kindOf, physicalOfField } from "./field";
-import { readScalar } from "./scalar";
-import { byteAt, CASE_BIT, Char, isDigit, isUtf8, matches } from "./text";
+import { intAt } from "../columns/column";
+import { byteAt, CASE_BIT, Char, isDigit, matches } from "./text";
 
 const CELL_BYTES: usize = 8;
-const LENGTH: usize = 4;
+export const LENGTH: usize = 4;
 /** As in `core/formats/postgres/cells.ts`. */
 const NULL_CELL = -1;
 const UNCHANGED_CELL = -2;
@@ -20,12 +17,12 @@ const CELL_COUNT_BYTES: usize = 2;
 const TEXT_HEADER_BYTES: usize = 5;
 const UPPER_N = 0x4e;
 const LETTER_V = 0x76;
-const LETTER_X = 0x78;
+export const LETTER_X = 0x78;
 
 let linesEnd: usize = 0;
 
 // @inline
-function cellAt(cells: usize, capacity: i32, column: i32, row: i32): usize {
+export function cellAt(cells: usize, capacity: i32, column: i32, row: i32): usize {
   return cells + <usize>(column * capacity + row) * CELL_BYTES;
 }
 
@@ -121,7 +118,7 @@ function escapedByte(letter: i32): i32 {
 
 /** Of a hexadecimal digit; 16 for any other byte. */
 // @inline
-function digitOf(byte: i32): i32 {
+export function digitOf(byte: i32): i32 {
   if (isDigit(byte)) return byte - Char.Zero;
   const letter = <u32>((byte | CASE_BIT) - Char.A);
   return letter < 6 ? <i32>letter + 10 : 16;
@@ -168,63 +165,4 @@ function lengthOfText(value: usize): i32 {
 // @inline
 function endOfValue(value: usize): usize {
   return byteAt(value) === Char.T ? value + TEXT_HEADER_BYTES + <usize>lengthOfText(value) : value + 1;
-}
-
-/**
- * The column of one field of `root`, from its cells. A field that is no string but varies in length takes bytea's
- * hexadecimal form. `declined` gets the count of the rows that it could not read, and then their numbers.
- */
-export function readPostgresColumn(root: usize, index: i32, cells: usize, rows: i32, declined: usize): usize {
-  const field = childAt(root, index);
-  const width = <usize>widthOf(physicalOfField(field));
-  let bytes = width * <usize>rows;
-  for (let row = 0; width === 0 && row < rows; row++) bytes += max(0, load<i32>(cellAt(cells, 0, 0, row), LENGTH));
-  const values = width === 0 ? scratch(bytes + 16) : zeroedScratch(bytes + 16);
-  const offsets = width === 0 ? zeroedScratch((rows + 1) << 2) : 0;
-  let validity: usize = 0;
-  let used: usize = 0;
-  let declinedRows = 0;
-  for (let row = 0; row < rows; row++) {
-    const start = load<usize>(cellAt(cells, 0, 0, row));
-    const length = load<i32>(cellAt(cells, 0, 0, row), LENGTH);
-    let isRead = true;
-    if (length < 0) {
-      if (validity === 0) validity = newValidity(rows);
-      setNull(validity, row);
-    } else if (width !== 0) {
-      isRead = readFixed(field, start, length, values + width * <usize>row);
-    } else if (kindOf(field) === Kind.String) {
-      copyWithSlack(values + used, start, length);
-      isRead = isUtf8(values + used, length);
-      used += length;
-    } else {
-      isRead = readHex(start, length, values + used);
-      if (isRead) used += (length >> 1) - 1;
-    }
-    if (!isRead) setIntAt(declined, ++declinedRows, row);
-    if (width === 0) setIntAt(offsets, row + 1, <i32>used);
-  }
-  setIntAt(declined, 0, declinedRows);
-  return newColumn(physicalOfField(field), validity, values, offsets);
-}
-
-// @inline
-function readFixed(field: usize, start: usize, length: i32, target: usize): bool {
-  if (kindOf(field) !== Kind.Boolean)
-    return kindOf(field) < Kind.String && readScalar(field, start, target) === start + length;
-  store<bool>(target, byteAt(start) === Char.T);
-  return length === 1 && (byteAt(start) === Char.T || byteAt(start) === Char.F);
-}
-
-function readHex(start: usize, length: i32, target: usize): bool {
-  if (length < 2 || (length & 1) !== 0 || byteAt(start) !== Char.Backslash || byteAt(start + 1) !== LETTER_X)
-    return false;
-  let digits = 0;
-  for (let at = start + 2; at < start + length; at += 2) {
-    const high = digitOf(byteAt(at));
-    const low = digitOf(byteAt(at + 1));
-    digits |= high | low;
-    store<u8>(target++, (high << 4) | low);
-  }
-  return digits < 16;
 }
