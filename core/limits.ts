@@ -40,6 +40,7 @@ const LIMITS = {
   "json-nesting": { unit: "count", initial: "1000", most: "2000" },
   "header-time": { unit: "time", initial: "1 min", most: "24 d" },
   "query-time": { unit: "time", initial: "1 h", most: "24 d" },
+  "function-time": { unit: "time", initial: "10 s", most: "24 d" },
   "catalog-time": { unit: "time", initial: "1 min", most: "24 d" },
   queries: { unit: "count", initial: "1000", most: "1000000" },
   sessions: { unit: "count", initial: "1000", most: "1000000" },

@@ -42,7 +42,14 @@ export { fullName } from "./catalog/objects/definitions.ts";
 export type { Candidate, Completion } from "./completion/complete.ts";
 export { UPLOAD_MEDIA_TYPES } from "./connectors/reading/upload.ts";
 export type { Enricher } from "./ddl/materialized/enricher.ts";
-export { defineFunction, type UserFunction } from "./functions/define.ts";
+export {
+  defineAggregateFunction,
+  defineFunction,
+  defineTableFunction,
+  type UserAggregateFunction,
+  type UserFunction,
+  type UserTableFunction,
+} from "./functions/define.ts";
 export { provideLibrary } from "./functions/load.ts";
 export { backup, backupTo, type Copied, restore } from "./integrity/backup.ts";
 export type { CheckOptions, CheckReport } from "./integrity/check.ts";

@@ -7,7 +7,9 @@ export {
   type Cell,
   cellJson,
   DeniedError,
+  defineAggregateFunction,
   defineFunction,
+  defineTableFunction,
   Engine,
   type EngineOptions,
   type Enricher,
@@ -27,8 +29,10 @@ export {
   type TableChanges,
   type TableSchedule,
   UnknownTableError,
+  type UserAggregateFunction,
   UserError,
   type UserFunction,
+  type UserTableFunction,
   VersionGoneError,
 } from "./engine.ts";
 export type { PreparedStatement } from "./session/prepared-statement.ts";

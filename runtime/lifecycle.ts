@@ -11,7 +11,7 @@ import { openCatalogFile } from "./catalog/sqlite/catalog-file.ts";
 import type { Options } from "./connectors/connector/connector.ts";
 import type { Enricher } from "./ddl/materialized/enricher.ts";
 import type { WorkerContext } from "./execution/io/context.ts";
-import type { UserFunction } from "./functions/define.ts";
+import type { AnyUserFunction } from "./functions/define.ts";
 import { loadFunctions } from "./functions/load.ts";
 import type { CurrentBackup } from "./integrity/current-backup.ts";
 import { repairOnDamage } from "./integrity/repair.ts";
@@ -60,7 +60,7 @@ export interface EngineOptions {
    * Scalar functions by name, or the path of a module that exports them as `functions`. Only a module can be loaded on
    * other threads, so with an object all work stays on the calling one.
    */
-  readonly functions?: string | Readonly<Record<string, UserFunction>>;
+  readonly functions?: string | Readonly<Record<string, AnyUserFunction>>;
   /** Giving either keeps all work on the calling thread, where they are. */
   readonly clock?: Clock;
   readonly disk?: Disk;

@@ -3,8 +3,9 @@
 import { charge } from "../allowance.ts";
 import type { Column } from "../batch/batch.ts";
 import { columnOf, constantColumn } from "../batch/values.ts";
-import { volatilityOf, volatilityOfCall } from "../functions/calls/call.ts";
+import { isCallOf, volatilityOf, volatilityOfCall } from "../functions/calls/call.ts";
 import type { FunctionContext } from "../functions/definition.ts";
+import { bindingNumber } from "../functions/operators/binding.ts";
 import { keepsBytes } from "../functions/operators/cast.ts";
 import type { Call, Expr } from "../types/expression.ts";
 import { typeName } from "../types/sql-type.ts";
@@ -28,6 +29,7 @@ interface Compiled {
 export class Compiler {
   readonly #byIdentity = new Map<Expr, Compiled>();
   readonly #byStructure = new Map<string, Compiled>();
+  readonly #bound = new Map<number, Compiled>();
 
   /** What the columns stand for, if not for the batch's own. */
   #columns: readonly Compiled[] | undefined;
@@ -47,8 +49,10 @@ export class Compiler {
 
   #intern(expr: Expr): Compiled {
     if (expr.kind === "column" && this.#columns) return this.#columns[expr.index];
+    if (isCallOf(expr, "$BOUND")) return this.#bound.get(bindingNumber(expr)) as Compiled;
     let compiled = this.#byIdentity.get(expr);
     if (compiled) return compiled;
+    if (isCallOf(expr, "$LET")) this.#bound.set(bindingNumber(expr), this.#intern(expr.args[1]));
     const args = expr.kind === "call" ? expr.args.map((arg) => this.#intern(arg)) : [];
     const isRandom = expr.kind === "call" && volatilityOfCall(expr) === "random";
     const key = isRandom ? `random ${this.#byStructure.size}` : structureOf(expr, args);
@@ -92,6 +96,10 @@ export class Compiler {
 
   #callStep(call: Call, operands: readonly Step[]): Step {
     const { name, args, type } = call;
+    if (name === "$LET") {
+      // The branches of the body find the value in this scope, and do not draw their own.
+      return (scope) => operands.slice(1).map((operand) => scope.valuesOf(operand))[1];
+    }
     const branching = branchingOf(call);
     if (branching) return (scope) => scope.fromVector(branching(scope, operands, call), type);
     if ((name === "CAST" || name === "TRY_CAST") && keepsBytes(args[0].type, type)) {

@@ -4,6 +4,7 @@ import { charge, sizeOf } from "../allowance.ts";
 import { UserError } from "../errors.ts";
 import { functionOf } from "../functions/calls/call.ts";
 import type { FunctionContext, ShortCircuit } from "../functions/definition.ts";
+import { bindingNumber } from "../functions/operators/binding.ts";
 import { firstThatHolds } from "../functions/operators/conditional.ts";
 import type { Call, Expr } from "../types/expression.ts";
 import type { Row, Value } from "../types/value.ts";
@@ -63,13 +64,21 @@ export function compileExpr(
   expr: Expr,
   context: FunctionContext,
   check?: (call: Call, values: Row) => void,
+  bound: Value[] = [],
 ): (row: Row) => Value {
   if (expr.kind === "literal") return () => expr.value;
   if (expr.kind === "column") return (row) => row[expr.index];
+  if (expr.name === "$BOUND") return () => bound[bindingNumber(expr)];
+  const args = expr.args.map((arg) => compileExpr(arg, context, check, bound));
+  if (expr.name === "$LET") {
+    return (row) => {
+      bound[bindingNumber(expr)] = args[1](row);
+      return args[2](row);
+    };
+  }
   const { shortCircuit } = functionOf(expr);
   const reaches = shortCircuit && REACHES[shortCircuit];
   const apply = compileAnyCall(expr, context);
-  const args = expr.args.map((arg) => compileExpr(arg, context, check));
   return (row) => {
     const values: Value[] = [];
     for (const arg of args) values.push(!reaches || reaches(values) ? arg(row) : null);

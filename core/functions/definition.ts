@@ -1,7 +1,7 @@
-import type { Call, Expr } from "../types/expression.ts";
+import type { Call, Expr, UserCall } from "../types/expression.ts";
 import type { Semantics } from "../types/semantics.ts";
 import type { SqlType } from "../types/sql-type.ts";
-import type { Value } from "../types/value.ts";
+import type { Row, Value } from "../types/value.ts";
 
 /** All that a function may know of the world outside its arguments. */
 export interface FunctionContext extends Semantics {
@@ -16,7 +16,25 @@ export interface FunctionContext extends Semantics {
 }
 
 export interface UserCode {
-  compile(call: Call, timeZone: string): RowFunction;
+  compile(callee: Callee, timeZone: string): RowFunction;
+  compileAggregate(callee: Callee, timeZone: string): UserAggregate;
+}
+
+/** What a plan holds of a user's function. */
+export interface Callee {
+  readonly name: string;
+  readonly user: UserCall;
+}
+
+/** Only the user's code knows what a state is. Each step returns the state that follows, and may have changed the old one. */
+export interface UserAggregate {
+  create(): unknown;
+  add(state: unknown, args: Row): unknown;
+  /** Undoes an `add` of the same arguments. */
+  readonly retract?: (state: unknown, args: Row) => unknown;
+  result(state: unknown): Value;
+  save(state: unknown): Uint8Array;
+  restore(saved: Uint8Array): unknown;
 }
 
 export interface Signature {

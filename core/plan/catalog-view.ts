@@ -11,7 +11,8 @@ export interface CatalogView {
   readonly database?: string;
   /** Resolves one to three name parts, or throws a UserError that offers the nearest name. */
   resolve(name: readonly string[], options?: Readonly<Record<string, string>>): CatalogTable | CatalogQuery;
-  userFunction?(name: string): UserSignature | undefined;
+  /** By one to three name parts, a plug-in's function or the catalog's. */
+  userFunction?(name: readonly string[]): UserSignature | undefined;
 }
 
 export interface CatalogTable {
@@ -35,6 +36,8 @@ export interface CatalogTable {
   readonly canLookUp?: boolean;
   readonly plain?: boolean;
   readonly storedBy?: readonly number[];
+  /** The functions of the catalog that its computed columns and its watermark may call, whoever reads it. */
+  readonly callees?: readonly UserSignature[];
 }
 
 export interface CatalogQuery {

@@ -66,6 +66,13 @@ export class Cursor {
     return new Cursor(this.text.slice(0, hint.end), this.rules, this.bounds, hint.start);
   }
 
+  /** Takes the text between dollar signs, and gives a cursor over it. */
+  takeCode(): Cursor {
+    const { start, end, text } = this.next();
+    const fence = (end - start - text.length) / 2;
+    return new Cursor(this.text.slice(0, end - fence), this.rules, this.bounds, start + fence);
+  }
+
   /** A statement with no semicolon in reach is refused unread. */
   beginStatement(): void {
     this.statementStart = this.start;
@@ -244,8 +251,9 @@ export class Cursor {
     throw new UserError(message, { start, end }, { condition });
   }
 
-  refuse(feature: string): never {
-    this.reject(`${feature} is not supported.`, "unsupported");
+  /** `advice` is a whole sentence that says what to do instead. */
+  refuse(feature: string, advice = ""): never {
+    this.reject(`${feature} is not supported. ${advice}`.trimEnd(), "unsupported");
   }
 
   fail(expected: string): never {

@@ -2,7 +2,7 @@
 import type { Span } from "../errors.ts";
 
 export interface Token extends Span {
-  readonly kind: "word" | "quotedName" | "string" | "number" | "symbol" | "unclosed" | "end";
+  readonly kind: "word" | "quotedName" | "string" | "code" | "number" | "symbol" | "unclosed" | "end";
   /** The text has no quotes. In an `unclosed` token, it says what was left open. */
   readonly text: string;
   /** What the grammar matches: a word in upper case, a symbol, or else nothing. */
@@ -17,6 +17,8 @@ const PUNCTUATION = ",();";
 const QUOTES = "'`\"";
 const SPACE = /\s*/y;
 const WORD = /[\p{L}_$][\p{L}\p{M}\p{N}_$]*/uy;
+/** Opens and closes a function's body: `$$`, or `$tag$` if the body has two dollar signs of its own. */
+const FENCE = /\$(?:[a-z_]\w*)?\$/iy;
 const NUMBER = /(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?/y;
 
 /** The first token at or after `offset`. */
@@ -48,6 +50,8 @@ export function endOfLine(text: string, offset: number): number {
 function bareToken(text: string, start: number): Token {
   if (start >= text.length) return { kind: "end", text: "", key: "", start, end: start };
   if (QUOTES.includes(text[start])) return quotedToken(text, start);
+  const fenceEnd = text[start] === "$" ? endOf(FENCE, text, start) : start;
+  if (fenceEnd > start) return codeToken(text, start, text.slice(start, fenceEnd));
   if (PUNCTUATION.includes(text[start]))
     return { kind: "symbol", text: text[start], key: text[start], start, end: start + 1 };
   let end = endOf(NUMBER, text, start);
@@ -75,6 +79,12 @@ function quotedToken(text: string, start: number): Token {
     }
   }
   return unclosed(quote === "'" ? "string" : "quoted name", text, start);
+}
+
+function codeToken(text: string, start: number, fence: string): Token {
+  const close = text.indexOf(fence, start + fence.length);
+  if (close < 0) return unclosed(fence, text, start);
+  return { kind: "code", text: text.slice(start + fence.length, close), key: "", start, end: close + fence.length };
 }
 
 function unclosed(what: string, text: string, start: number): Token {

@@ -32,6 +32,20 @@ export interface UserCall {
   readonly version: string;
   readonly isDeterministic: boolean;
   readonly takesNulls: boolean;
+  /** Absent for a scalar function. */
+  readonly form?: UserForm;
+  /** Set for a function of the catalog. A plan holds its code, so it runs the same code on any thread and all its life. */
+  readonly script?: Script;
+}
+
+/** A table function is called as a scalar one that gives an ARRAY of its rows. */
+export type UserForm = "table" | "aggregate";
+
+export interface Script {
+  /** A module of TypeScript with a default export. */
+  readonly module: string;
+  readonly parameters: readonly SqlType[];
+  readonly returns: SqlType;
 }
 
 export function columnRef(index: number, type: SqlType): ColumnRef {

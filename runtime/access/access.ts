@@ -19,6 +19,11 @@ export type Credential =
   /** Resetting the token ends what was begun with it. */
   | { readonly kind: "token"; readonly user: string; readonly tokenHash: string };
 
+/** To call a function is to read it, and SQL has another word for that. */
+export function privilegeName(privilege: Privilege, object?: CatalogObject): string {
+  return privilege === "SELECT" && object?.kind === "function" ? "EXECUTE" : privilege;
+}
+
 export class Access {
   constructor(
     private readonly catalog: Catalog,
@@ -75,7 +80,7 @@ export class Access {
   require(privilege: Privilege, object: CatalogObject): void {
     if (this.isAdmin) return;
     const subject = `the ${kindOf(object)} ${fullName(object.name)}`;
-    if (!this.has(privilege, object)) throw this.#lacks(privilege, subject);
+    if (!this.has(privilege, object)) throw this.#lacks(privilege, subject, object);
     if (privilege === "SELECT" && !this.#isStillBacked(object, new Set())) {
       throw new DeniedError(`Cannot read ${subject}: it is made from a table that its owner may no longer read.`);
     }
@@ -110,8 +115,8 @@ export class Access {
     return sources.every((source) => owner.has("SELECT", source) && this.#isStillBacked(source, checked));
   }
 
-  #lacks(privilege: Privilege, subject: string): DeniedError {
+  #lacks(privilege: Privilege, subject: string, object?: CatalogObject): DeniedError {
     const reason = this.role === "reader" && privilege !== "SELECT" ? " A reader can only read." : "";
-    return new DeniedError(`The user '${this.user}' lacks ${privilege} on ${subject}.${reason}`);
+    return new DeniedError(`The user '${this.user}' lacks ${privilegeName(privilege, object)} on ${subject}.${reason}`);
   }
 }

@@ -28,7 +28,7 @@ import { isRunning, rehearse, reportOf, type Step } from "./rehearsal.ts";
 export interface ApplyOptions {
   /** Checks and reports, and changes nothing. */
   readonly dryRun?: boolean;
-  /** Drops the stored columns that the files lack, and the tables and views that they lack in their databases. */
+  /** Drops the stored columns that the files lack, and the tables, views and functions that they lack in their databases. */
   readonly prune?: boolean;
   /** Returns only when the loads and evolutions have ended, with the `error` of each that failed. */
   readonly wait?: boolean;
@@ -40,6 +40,7 @@ const KINDS: Readonly<Record<Declaration["statement"]["kind"], AppliedChange["ki
   createDatabase: "database",
   createTable: "table",
   createView: "view",
+  createFunction: "function",
   createMaterializedTable: "materialized table",
 };
 
@@ -189,7 +190,7 @@ function pruningSteps(parts: EngineParts, declarations: readonly Declaration[]):
   return parts.catalog.objects
     .all()
     .filter(({ name }) => databases.has(fullName(name.slice(0, 2))) && !kept.has(fullName(name)))
-    .filter((object) => parts.access.has("OWNERSHIP", object) && (object.kind === "view" || !object.outside))
+    .filter((object) => parts.access.has("OWNERSHIP", object) && (object.kind !== "table" || !object.outside))
     .map((object) => ({
       name: object.name,
       kind: kindOf(object),

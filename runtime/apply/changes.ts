@@ -4,6 +4,7 @@ import { UserError } from "../../core/errors.ts";
 import type { Inferred } from "../../core/formats/inference.ts";
 import type { QualifiedName } from "../../core/plan/catalog-view.ts";
 import type {
+  CreateFunction,
   CreateMaterializedTable,
   CreateNamespace,
   CreateTable,
@@ -12,7 +13,14 @@ import type {
 import { canAssign } from "../../core/types/coercion.ts";
 import { semanticsOf } from "../../core/types/semantics.ts";
 import { typeName } from "../../core/types/sql-type.ts";
-import { type CatalogObject, fullName, isMaterialized, type Table } from "../catalog/objects/definitions.ts";
+import {
+  type CatalogObject,
+  fullName,
+  isMaterialized,
+  type Routine,
+  type Table,
+  type View,
+} from "../catalog/objects/definitions.ts";
 import type { Commit } from "../catalog/sqlite/database.ts";
 import type { Evolution } from "../ddl/changes/evolution.ts";
 import { checkTableFolder } from "../ddl/changes/folder-checks.ts";
@@ -21,6 +29,7 @@ import { droppedFields, planTableChange, type TableChange } from "../ddl/changes
 import type { PlannedTable } from "../ddl/materialized/materialized.ts";
 import { changesColumns, editOutside, withOutsideColumns } from "../ddl/outside/outside-tables.ts";
 import { corrections, type Survey } from "../ddl/outside/survey.ts";
+import { planFunction } from "../ddl/tables/functions.ts";
 import type { Identity } from "../ddl/tables/tables.ts";
 import { planView } from "../ddl/tables/views.ts";
 import { createVersion } from "../jobs/transitions/versions.ts";
@@ -29,6 +38,7 @@ import { sameInEachAttempt } from "../planner/deferral.ts";
 import { INFORMATION_SCHEMA } from "../planner/resolver.ts";
 import type { StatementContext } from "../statements/context/context.ts";
 import { commitDefinition } from "../statements/context/definitions.ts";
+import { filedAs } from "../statements/context/names.ts";
 import { changePlainTable, checkRereadable, recordTableChange } from "../statements/ddl/alter.ts";
 import {
   claimName,
@@ -40,10 +50,11 @@ import {
 } from "../statements/ddl/create.ts";
 import { dropAll, planDrop } from "../statements/ddl/drop.ts";
 import { planVersion, prepareEvolution, recordEvolution } from "../statements/ddl/evolve.ts";
+import { checkLoads } from "../statements/ddl/functions.ts";
 import { createMaterializedTable, planConversion, recordConversion } from "../statements/ddl/materialized.ts";
 import { checkRefreshEnds, checkReplayable } from "../statements/ddl/preflight.ts";
 import { checkReplicas } from "../statements/ddl/replicas.ts";
-import { recordView } from "../statements/ddl/views.ts";
+import { recordInlined } from "../statements/ddl/views.ts";
 import { newId } from "../system/ids.ts";
 import type { Declaration } from "./declarations.ts";
 
@@ -52,7 +63,7 @@ export type Action = "create" | "nothing" | "metadata only" | "state kept" | "re
 export interface AppliedChange {
   /** The full name. */
   readonly object: string;
-  readonly kind: "catalog" | "database" | "table" | "view" | "materialized table";
+  readonly kind: "catalog" | "database" | "table" | "view" | "function" | "materialized table";
   readonly action: Action;
   readonly reason: string;
   readonly warnings: readonly string[];
@@ -105,6 +116,8 @@ export function planChange(
       return tableChange(context, statement, allowances);
     case "createView":
       return viewChange(context, statement);
+    case "createFunction":
+      return functionChange(context, statement);
     case "createMaterializedTable":
       return materializedChange(context, statement, name as QualifiedName);
   }
@@ -200,12 +213,26 @@ function refuseLoss(change: TableChange): void {
 
 function viewChange(context: StatementContext, statement: CreateView): Change {
   const current = findReplaced(context, statement, "view");
-  const view = planView(context, current ?? newIdentity(context, statement), statement);
-  const record = (commit: Commit): void => recordView(commit, context, view);
+  return inlinedChange(context, current, planView(context, current ?? newIdentity(context, statement), statement));
+}
+
+function functionChange(context: StatementContext, statement: CreateFunction): Change {
+  const creation = { ...statement, name: filedAs("function", statement.name) };
+  const current = findReplaced(context, creation, "function");
+  const routine = planFunction(context, current ?? newIdentity(context, creation), statement);
+  return { ...inlinedChange(context, current, routine), check: () => checkLoads(context, routine) };
+}
+
+function inlinedChange(context: StatementContext, current: CatalogObject | undefined, next: View | Routine): Change {
+  const record = (commit: Commit): void => recordInlined(commit, context, next);
   if (!current) return { ...NEW, record };
-  if (Bun.deepEquals(current, view)) return NOTHING;
-  if (Bun.deepEquals({ ...current, comment: view.comment }, view)) return { ...COMMENTED, record };
-  return { action: "metadata only", reason: "the query has changed", record };
+  if (Bun.deepEquals(current, next)) return NOTHING;
+  if (Bun.deepEquals({ ...current, comment: next.comment }, next)) return { ...COMMENTED, record };
+  return {
+    action: "metadata only",
+    reason: `the ${next.kind === "view" ? "query" : "definition"} has changed`,
+    record,
+  };
 }
 
 function materializedChange(

@@ -4,15 +4,17 @@ import { type Span, UserError } from "../../core/errors.ts";
 import type { QualifiedName } from "../../core/plan/catalog-view.ts";
 import type { Name } from "../../core/sql/ast/expression.ts";
 import type {
+  CreateFunction,
   CreateMaterializedTable,
   CreateNamespace,
   CreateTable,
   CreateView,
   Statement,
 } from "../../core/sql/ast/statement.ts";
-import { tableNamesIn } from "../../core/sql/ast/tree.ts";
+import { functionNamesIn, tableNamesIn } from "../../core/sql/ast/tree.ts";
 import { locate } from "../../core/sql/script-text.ts";
 import { fullName, type Namespace } from "../catalog/objects/definitions.ts";
+import { filedParts } from "../catalog/objects/routines.ts";
 import { namespaceOf } from "../ddl/changes/namespaces.ts";
 import { defaultDatabaseOf } from "../ddl/outside/default-database.ts";
 import { Planner } from "../planner/planner.ts";
@@ -24,7 +26,7 @@ import {
   type SessionState,
   type StatementContext,
 } from "../statements/context/context.ts";
-import { partsOf, qualify, qualifyDatabase } from "../statements/context/names.ts";
+import { filedAs, partsOf, qualify, qualifyDatabase } from "../statements/context/names.ts";
 import { reset, set } from "../statements/control/session.ts";
 import { turnTaker } from "../system/turns.ts";
 
@@ -52,7 +54,7 @@ export interface Place {
 }
 
 export interface Declaration {
-  readonly statement: CreateNamespace | CreateTable | CreateView | CreateMaterializedTable;
+  readonly statement: CreateNamespace | CreateTable | CreateView | CreateFunction | CreateMaterializedTable;
   readonly place: Place;
   readonly session: SessionState;
   /** One part for a catalog, two for a database, and three for the rest. */
@@ -116,9 +118,15 @@ function declare(
   catalogs: ReadonlyMap<string, Namespace>,
 ): Pick<Declaration, "statement" | "name" | "reads"> | undefined {
   const { session, resolver } = context;
-  const object = (reads: readonly Name[], { name }: Declaration["statement"]): Pick<Declaration, "name" | "reads"> => ({
+  const object = (
+    reads: readonly Name[],
+    { name }: Pick<CreateTable, "name">,
+  ): Pick<Declaration, "name" | "reads"> => ({
     name: qualify(context, name),
-    reads: reads.map((read) => qualify(context, read)),
+    reads: [
+      ...reads.map((read) => qualify(context, read)),
+      ...functionNamesIn(statement).map((parts) => resolver.qualify(filedParts(parts))),
+    ],
   });
   if ("temporary" in statement && statement.temporary && statement.kind !== "drop") {
     throw new UserError("What is TEMPORARY cannot be applied, as it would end at once.");
@@ -150,6 +158,8 @@ function declare(
       return { statement, ...object(statement.like ? [statement.like.source] : [], statement) };
     case "createView":
       return { statement, ...object(tableNamesIn(statement.query), statement) };
+    case "createFunction":
+      return { statement, ...object([], { name: filedAs("function", statement.name) }) };
     case "createMaterializedTable":
       return { statement, ...object(tableNamesIn(statement.definition.query), statement) };
     default:

@@ -1,4 +1,5 @@
 /** The words that could stand at a place in a script, which need not parse. */
+
 import { UserError } from "../../core/errors.ts";
 import { allAggregates } from "../../core/functions/aggregates/registry.ts";
 import { allFunctions, findFunction } from "../../core/functions/calls/registry.ts";
@@ -9,6 +10,7 @@ import { parseQuery } from "../../core/sql/grammar/parser.ts";
 import { type Token, tokenAt } from "../../core/sql/lexer.ts";
 import { quoteName, typeName } from "../../core/types/sql-type.ts";
 import { fullName, kindOf } from "../catalog/objects/definitions.ts";
+import { calledName } from "../catalog/objects/routines.ts";
 import { INFORMATION_SCHEMA } from "../planner/resolver.ts";
 import type { StatementContext } from "../statements/context/context.ts";
 import { LIMITS } from "../system/limits.ts";
@@ -53,7 +55,7 @@ export function complete(context: StatementContext, script: string, position: nu
       : []),
     ...names(context, needed, qualifier),
     ...words.sort().map((text): Candidate => ({ text, kind: "keyword" })),
-    ...(isExpression && qualifier.length === 0 ? functions() : []),
+    ...(isExpression && qualifier.length === 0 ? [...userFunctions(context), ...functions()] : []),
   ];
   const unquoted = (text: string): string => text.replace(/^`/, "").toLowerCase();
   const typed = unquoted(script.slice(from, position));
@@ -139,6 +141,11 @@ function columns({ binding }: StatementContext, tokens: readonly Token[], qualif
     }
   }
   return found;
+}
+
+function userFunctions({ catalog, resolver, session }: StatementContext): Candidate[] {
+  const own = resolver.functionsIn(session.catalog, session.database).map((routine) => calledName(routine)[2]);
+  return [...own, ...(catalog.functions?.names ?? [])].map((text): Candidate => ({ text, kind: "function" }));
 }
 
 function functions(): Candidate[] {

@@ -2,10 +2,11 @@
 
 import type { Batch } from "../../core/batch/batch.ts";
 import type { InferredField } from "../../core/formats/format/inference.ts";
+import type { Callee } from "../../core/functions/definition.ts";
 import type { Kernel } from "../../core/kernel/kernel.ts";
 import { RunKernel } from "../../core/kernel/runs/run-kernel.ts";
 import type { ParsedStatement } from "../../core/sql/grammar/parser.ts";
-import type { Semantics } from "../../core/types/semantics.ts";
+import { FIXED_SEMANTICS, type Semantics } from "../../core/types/semantics.ts";
 import type { ConnectorTable, Options } from "../connectors/connector/connector.ts";
 import type { Position, SourceSummary } from "../connectors/connector/source.ts";
 import { ChunkDecoder } from "../connectors/filesystem/decoding/chunk.ts";
@@ -78,6 +79,9 @@ export interface Tasks extends SideTasks, ShardTasks, ReplicationTasks, BackupTa
 
   /** Takes statistics from a plan's inputs, and chooses its joins by them. */
   readonly cost: Task<CostRequest, CostedPlan>;
+
+  /** Runs the top level of a function's code, and throws unless that gives the function. */
+  readonly loadFunction: Task<Callee, void>;
 
   // Work on one snapshot.
   readonly query: Task<SnapshotQuery, void, Batch>;
@@ -189,6 +193,7 @@ export function createTasks(machine: WorkerContext): Tasks {
       coster ??= new (await import("./planning/costing.ts")).Coster(machine);
       return coster.cost(request, signal);
     },
+    loadFunction: async (callee) => void machine.functions?.compile(callee, FIXED_SEMANTICS.timeZone),
     query: (query, control) => snapshots.query(query, control),
     readRow: (read) => snapshots.readRow(read),
     readGroups: (read) => snapshots.readGroups(read),

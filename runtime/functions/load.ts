@@ -1,19 +1,20 @@
 import { messageOf, UserError } from "../../core/errors.ts";
-import { defineFunction, type UserFunction } from "./define.ts";
-import type { UserFunctions } from "./user-functions.ts";
+import type { AnyUserFunction } from "./define.ts";
+import * as library from "./define.ts";
+import { UserFunctions } from "./user-functions.ts";
 
-/** Takes an object, or the absolute path of a module. An engine with no functions loads none of their code. */
+/** Takes an object, or the absolute path of a module. An engine with no plug-in loads none of the code that checks one. */
 export async function loadFunctions(
-  source: string | Readonly<Record<string, UserFunction>> | undefined,
-): Promise<UserFunctions | undefined> {
-  if (source === undefined) return undefined;
-  const { UserFunctions } = await import("./user-functions.ts");
-  if (typeof source === "object") return new UserFunctions(source);
+  source: string | Readonly<Record<string, AnyUserFunction>> | undefined,
+): Promise<UserFunctions> {
+  if (source === undefined) return new UserFunctions();
+  const { pluginOf } = await import("./plugin.ts");
+  if (typeof source === "object") return new UserFunctions(pluginOf(source));
   provideLibrary();
   const { functions } = await import(source).catch((error) => {
     throw new UserError(`Cannot load the functions of ${source}: ${messageOf(error)}`);
   });
-  if (typeof functions === "object" && functions !== null) return new UserFunctions(functions, source);
+  if (typeof functions === "object" && functions !== null) return new UserFunctions(pluginOf(functions, source));
   throw new UserError(`${source} must export an object named functions.`);
 }
 
@@ -22,6 +23,6 @@ export function provideLibrary(): void {
   if (!Bun.isStandaloneExecutable) return;
   Bun.plugin({
     name: "mtbin",
-    setup: (runtime) => void runtime.module("mtbin", () => ({ loader: "object", exports: { defineFunction } })),
+    setup: (runtime) => void runtime.module("mtbin", () => ({ loader: "object", exports: { ...library } })),
   });
 }

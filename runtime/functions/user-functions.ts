@@ -1,103 +1,125 @@
-/** The functions that an engine was opened with, on one thread. */
-import { z } from "zod";
+/** The code of users' functions, on one thread: that of the plug-in, and that which plans bring from the catalog. */
+import { deserialize, serialize } from "bun:jsc";
+import { Overrun } from "../../core/allowance.ts";
 import { messageOf, UserError } from "../../core/errors.ts";
-import { findAggregate } from "../../core/functions/aggregates/registry.ts";
-import { findFunction } from "../../core/functions/calls/registry.ts";
 import { MissingFunctionError, type UserSignature } from "../../core/functions/calls/user.ts";
-import type { RowFunction, UserCode } from "../../core/functions/definition.ts";
-import { parseExpression, parseType } from "../../core/sql/grammar/parser.ts";
-import type { Call } from "../../core/types/expression.ts";
-import { type SqlType, typeName, withNullable } from "../../core/types/sql-type.ts";
-import type { UserFunction } from "./define.ts";
-import { moduleDigest } from "./module-digest.ts";
-import { argumentOf, resultOf } from "./values.ts";
+import type { Callee, RowFunction, UserAggregate, UserCode } from "../../core/functions/definition.ts";
+import type { Row } from "../../core/types/value.ts";
+import type { Cell } from "../results/cells.ts";
+import { callWatch } from "./call-watch.ts";
+import type { AnyUserFunction, UserAggregateFunction, UserFunction } from "./define.ts";
+import { loadScript } from "./script.ts";
+import { argumentOf, resultOf, tableResultOf } from "./values.ts";
 
-const DEFINITION = z.strictObject({
-  parameters: z.array(z.string()),
-  returns: z.string(),
-  takesNulls: z.boolean().optional(),
-  deterministic: z.boolean().optional(),
-  version: z.union([z.string(), z.number()]).optional(),
-  summary: z.string().optional(),
-  evaluate: z.instanceof(Function, { error: "It must be a function" }),
-});
+export interface Plugin {
+  readonly functions: Map<string, { readonly signature: UserSignature; readonly code: AnyUserFunction }>;
+  /** The file that exports them, by which other threads get them, and the digest of its text. */
+  readonly module?: string;
+  readonly digest?: string;
+}
+
+interface Loaded extends Pick<UserSignature, "parameters" | "returns"> {
+  readonly code: object;
+}
 
 export class UserFunctions implements UserCode {
-  readonly #byName = new Map<string, { readonly signature: UserSignature; readonly definition: UserFunction }>();
+  constructor(private readonly plugin: Plugin = { functions: new Map() }) {}
 
-  readonly #moduleDigest: string | undefined;
-
-  /** `module` is the file that exports the definitions, by which other threads get them. */
-  constructor(
-    definitions: Readonly<Record<string, UserFunction>> = {},
-    readonly module?: string,
-  ) {
-    this.#moduleDigest = module && moduleDigest(module);
-    for (const [written, definition] of Object.entries(definitions)) {
-      const name = written.toLowerCase();
-      try {
-        if (this.#byName.has(name)) throw new UserError("Another function has that name, in which case is ignored.");
-        this.#byName.set(name, { signature: signatureOf(name, definition), definition });
-      } catch (error) {
-        throw new UserError(`Cannot register the function ${written}: ${messageOf(error)}`);
-      }
-    }
+  get module(): string | undefined {
+    return this.plugin.module;
   }
 
+  /** Of the plug-in's functions. */
   get names(): string[] {
-    return [...this.#byName.keys()];
+    return [...this.plugin.functions.keys()];
   }
 
   find(name: string): UserSignature | undefined {
-    return this.#byName.get(name.toLowerCase())?.signature;
+    return this.plugin.functions.get(name.toLowerCase())?.signature;
   }
 
   /** Digests the code of these functions. For a module that is all its text, since any of it may decide their results. */
   digestOf(names: readonly string[]): string {
-    const sources = names.map((name) => String(this.#byName.get(name)?.definition.evaluate));
-    return this.#moduleDigest ?? Bun.CryptoHasher.hash("sha256", JSON.stringify(sources), "base64url");
+    const sourceOf = (name: string): string => {
+      const code: object = this.plugin.functions.get(name)?.code ?? {};
+      return Object.values(code)
+        .filter((part) => typeof part === "function")
+        .join();
+    };
+    return this.plugin.digest ?? Bun.CryptoHasher.hash("sha256", JSON.stringify(names.map(sourceOf)), "base64url");
   }
 
-  compile({ name, user }: Call, timeZone: string): RowFunction {
-    const found = this.#byName.get(name);
-    if (!found) throw new MissingFunctionError(name);
-    const { signature, definition } = found;
-    if (signature.version !== user?.version) {
-      throw new UserError(
-        `The function ${name} is now ${signature.version}, and the table was built with ${user?.version}. ` +
-          "ALTER MATERIALIZED TABLE … REBUILD computes it again.",
-      );
+  compile(callee: Callee, timeZone: string): RowFunction {
+    if (callee.user.form === "aggregate") {
+      const { create, result } = this.compileAggregate(callee, timeZone);
+      return () => result(create());
     }
-    const toArguments = signature.parameters.map((type) => argumentOf(type, timeZone));
-    const toValue = resultOf(signature.returns, timeZone);
-    return (...values) => {
-      const args = values.map((value, index) => toArguments[index](value));
-      try {
-        return toValue(definition.evaluate(...args));
-      } catch (error) {
-        throw new UserError(messageOf(error));
-      }
+    const { code, parameters, returns } = this.#load(callee);
+    const cellsOf = argumentsOf(parameters, timeZone);
+    const toValue = (callee.user.form === "table" ? tableResultOf : resultOf)(returns, timeZone);
+    const evaluate = guarded(callee.name, "", (args: Row) =>
+      toValue((code as UserFunction).evaluate(...cellsOf(args))),
+    );
+    return (...args) => evaluate(args, undefined);
+  }
+
+  compileAggregate(callee: Callee, timeZone: string): UserAggregate {
+    const loaded = this.#load(callee);
+    const code = loaded.code as UserAggregateFunction;
+    const cellsOf = argumentsOf(loaded.parameters, timeZone);
+    const toValue = resultOf(loaded.returns, timeZone);
+    const part = <A, B, Result>(name: string, work: (a: A, b: B) => Result): ((a?: A, b?: B) => Result) =>
+      guarded(callee.name, `The aggregate ${callee.name} failed in ${name}: `, work) as () => Result;
+    const step = (name: "add" | "retract"): UserAggregate["add"] =>
+      part(name, (state: unknown, args: Row) => {
+        const next = code[name]?.(state, ...cellsOf(args));
+        return next === undefined ? state : next;
+      });
+    return {
+      create: part("create", () => code.create()),
+      add: step("add"),
+      retract: code.retract && step("retract"),
+      result: part("result", (state: unknown) => toValue(code.result ? code.result(state) : state)),
+      save: part("saving its state, which must be plain data", (state: unknown) =>
+        serialize(state, { binaryType: "nodebuffer" }),
+      ),
+      restore: (saved) => deserialize(saved),
     };
   }
-}
 
-function signatureOf(name: string, definition: UserFunction): UserSignature {
-  checkName(name);
-  const { error } = DEFINITION.safeParse(definition);
-  if (error) throw new UserError(error.issues.map(({ path, message }) => [...path, message].join(": ")).join("; "));
-  const typeOf = (text: string): SqlType => withNullable(parseType(text), true);
-  const [parameters, returns] = [definition.parameters.map(typeOf), typeOf(definition.returns)];
-  const { takesNulls = false, deterministic = true, version = 1, summary = "" } = definition;
-  const types = `(${parameters.map((type) => typeName(type)).join(", ")}) → ${typeName(returns)}`;
-  const described = `version ${version}, ${types}${takesNulls ? ", taking NULLs" : ""}`;
-  return { name, parameters, returns, summary, takesNulls, isDeterministic: deterministic, version: described };
-}
-
-function checkName(name: string): void {
-  if (findFunction(name) || findAggregate(name)) throw new UserError("A built-in function has that name.");
-  // The planner looks names up in plain objects.
-  if (!/^[a-z][a-z0-9_]*$/.test(name) || name in Object.prototype) {
-    throw new UserError("A name is a letter, followed by letters, digits and underscores.");
+  #load({ name, user }: Callee): Loaded {
+    const { script, form } = user;
+    if (script) {
+      const load = guarded(name, `Cannot load the function ${name}: `, loadScript);
+      return { ...script, code: load(script.module, form) };
+    }
+    const found = this.plugin.functions.get(name);
+    if (!found) throw new MissingFunctionError(name);
+    const { signature, code } = found;
+    if (signature.version === user.version) return { ...signature, code };
+    throw new UserError(
+      `The function ${name} is now ${signature.version}, and the table was built with ${user.version}. ` +
+        "ALTER MATERIALIZED TABLE … REBUILD computes it again.",
+    );
   }
-  parseExpression(`${name}()`);
+}
+
+function argumentsOf(parameters: Loaded["parameters"], timeZone: string): (args: Row) => Cell[] {
+  const converters = parameters.map((type) => argumentOf(type, timeZone));
+  return (args) => args.map((value, index) => converters[index](value));
+}
+
+/** Whatever the user's code throws is the user's mistake, and another thread can tell if it never returns. */
+function guarded<A, B, Result>(name: string, prefix: string, work: (a: A, b: B) => Result): (a: A, b: B) => Result {
+  return (a, b) => {
+    const watch = callWatch();
+    watch.begin(name);
+    try {
+      return work(a, b);
+    } catch (error) {
+      throw error instanceof Overrun ? error : new UserError(prefix + messageOf(error));
+    } finally {
+      watch.end();
+    }
+  };
 }

@@ -1,12 +1,21 @@
 /** Users' functions take and give values in the form that results have. */
 
+import { checkValueSize, ELEMENT_BYTES, sizeOf } from "../../core/allowance.ts";
 import { UserError } from "../../core/errors.ts";
 import { castFunction } from "../../core/functions/operators/cast.ts";
 import { fitFunction } from "../../core/functions/operators/fitting.ts";
 import { fitFloat } from "../../core/functions/overflow.ts";
 import { FIXED_SEMANTICS } from "../../core/types/semantics.ts";
-import { isBinary, isInteger, isNumeric, type SqlType, STRING, typeName } from "../../core/types/sql-type.ts";
-import type { Value } from "../../core/types/value.ts";
+import {
+  isBinary,
+  isInteger,
+  isNumeric,
+  type SqlType,
+  STRING,
+  type TypeOf,
+  typeName,
+} from "../../core/types/sql-type.ts";
+import type { Row, Value } from "../../core/types/value.ts";
 import { type Cell, cellOf } from "../results/cells.ts";
 
 /** A result spells NaN and the infinities as text only for the sake of JSON. */
@@ -18,14 +27,53 @@ export function argumentOf(type: SqlType, timeZone: string): (value: Value) => C
 export function resultOf(type: SqlType, timeZone: string): (result: unknown) => Value {
   const convert = converterOf(type, timeZone);
   return (result) => {
-    if (result instanceof Promise) {
-      result.catch(() => {});
-      throw new UserError("It returned a promise, and a function must answer at once.");
-    }
+    refusePromise(result);
     const value = result === null || result === undefined ? (type.nullable ? null : undefined) : convert(result);
     if (value !== undefined) return value;
     throw new UserError(`It returned ${Bun.inspect(result, { compact: true })}, which is no ${typeName(type)}.`);
   };
+}
+
+/** A row is an object, an array with a value for each column, or the value of the only column. */
+export function tableResultOf(type: SqlType, timeZone: string): (result: unknown) => Value {
+  const { fields } = (type as TypeOf<"ARRAY">).element as TypeOf<"ROW">;
+  const converters = fields.map((field) => resultOf(field.type, timeZone));
+  const [only] = fields.length === 1 ? fields : [];
+  const rowOf = (row: unknown): Row => {
+    const named = row !== null && row !== undefined && isRecord(row) ? row : undefined;
+    if (named && fields.some(({ name }) => name in named))
+      return fields.map(({ name }, at) => converters[at](named[name]));
+    const isList = Array.isArray(row) && row.length === fields.length && only?.type.kind !== "ARRAY";
+    if (isList) return converters.map((convert, at) => convert(row[at]));
+    if (only) return [converters[0](row)];
+    const columns = fields.map(({ name }) => name).join(", ");
+    throw new UserError(`It gave ${Bun.inspect(row, { compact: true })}, which is no row of ${columns}.`);
+  };
+  return (result) => {
+    refusePromise(result);
+    if (result === null || result === undefined) return null;
+    if (typeof result !== "object" || !(Symbol.iterator in result)) {
+      throw new UserError(
+        `It returned ${Bun.inspect(result, { compact: true })}. A table function yields its rows, or returns an array of them.`,
+      );
+    }
+    const rows: Row[] = [];
+    let bytes = 0;
+    for (const given of result as Iterable<unknown>) {
+      const row = rowOf(given);
+      // A generator may never end.
+      bytes += row.reduce<number>((sum, value) => sum + sizeOf(value), ELEMENT_BYTES);
+      checkValueSize(bytes);
+      rows.push(row);
+    }
+    return rows;
+  };
+}
+
+function refusePromise(result: unknown): void {
+  if (!(result instanceof Promise)) return;
+  result.catch(() => {});
+  throw new UserError("It returned a promise, and a function must answer at once.");
 }
 
 function converterOf(type: SqlType, timeZone: string): (result: NonNullable<unknown>) => Value | undefined {

@@ -5,7 +5,7 @@ import type { CatalogQuery, CatalogTable, CatalogView } from "../../core/plan/ca
 
 /** It is plain data. A closure would keep the first caller's resolver alive, and with it that caller's session and values. */
 export type Dependency =
-  | { readonly kind: "function"; readonly name: string; readonly signature: UserSignature | undefined }
+  | { readonly kind: "function"; readonly name: readonly string[]; readonly signature: UserSignature | undefined }
   | {
       readonly kind: "object";
       readonly request: Parameters<CatalogView["resolve"]>;
@@ -44,7 +44,8 @@ export function stillHold(dependencies: readonly Dependency[], catalog: CatalogV
 }
 
 function holds(dependency: Dependency, catalog: CatalogView): boolean {
-  if (dependency.kind === "function") return catalog.userFunction?.(dependency.name) === dependency.signature;
+  if (dependency.kind === "function")
+    return Bun.deepEquals(catalog.userFunction?.(dependency.name), dependency.signature);
   const [definition, own] = apart(catalog.resolve(...dependency.request));
   if (!Bun.deepEquals(definition, dependency.definition)) return false;
   return own && dependency.inside ? stillHold(dependency.inside, own) : !own && !dependency.inside;

@@ -21,9 +21,13 @@ import {
   connectorTableOf,
   fullName,
   isGone,
+  isRelation,
+  type Routine,
   readSchemaOf,
   type Table,
+  type View,
 } from "../catalog/objects/definitions.ts";
+import { filedParts, signatureOf } from "../catalog/objects/routines.ts";
 import type { Options } from "../connectors/connector/connector.ts";
 import { readWatermarkOptions, WATERMARK_PREFIX } from "../connectors/connector/watermark-options.ts";
 import { sourceOf } from "../connectors/registry.ts";
@@ -75,6 +79,7 @@ export class Resolver implements CatalogView {
   readonly readTableIds = new Set<string>();
   /** By id, the lasting objects that were resolved. */
   readonly #checked = new Map<string, CatalogObject>();
+  readonly #signatures = new Map<Routine, UserSignature>();
   readonly #sources = new Map<string, QuerySource>();
 
   constructor(
@@ -100,10 +105,37 @@ export class Resolver implements CatalogView {
     return this.scope.database;
   }
 
-  userFunction(name: string): UserSignature | undefined {
-    const declared = this.catalog.functions?.find(name);
+  userFunction(parts: readonly string[]): UserSignature | undefined {
+    return this.#function(parts, (name) => {
+      const object = this.find(name);
+      if (object) this.#check(object);
+      return object;
+    });
+  }
+
+  /** A plug-in's function comes before the catalog's. */
+  #function(
+    parts: readonly string[],
+    find: (name: QualifiedName) => CatalogObject | undefined,
+  ): UserSignature | undefined {
+    const plugged = parts.length === 1 ? this.catalog.functions?.find(parts[0]) : undefined;
+    const object = plugged ? undefined : find(this.qualify(filedParts(parts)));
+    const declared = object?.kind === "function" ? this.signatureOf(object) : plugged;
     if (declared) this.shapes.push([declared.name, declared.version]);
     return declared;
+  }
+
+  signatureOf(routine: Routine): UserSignature {
+    return this.#signatures.getOrInsertComputed(routine, () => signatureOf(routine, this.#calleesOf(routine)));
+  }
+
+  /** A definition is bound to the functions that it named, by their ids, and calls them with its owner's rights. */
+  #calleesOf({ dependencies }: CatalogObject): UserSignature[] {
+    return dependencies.flatMap((id) => {
+      const known = [...this.overrides.values(), ...this.scope.temporary.values()];
+      const object = known.find((one) => one.id === id) ?? this.catalog.objects.byId(id);
+      return object?.kind === "function" ? this.signatureOf(object) : [];
+    });
   }
 
   qualify(parts: readonly string[]): QualifiedName {
@@ -128,7 +160,8 @@ export class Resolver implements CatalogView {
     if (object) return object;
     const [catalog, database] = name;
     this.requireDatabase(catalog, database);
-    const names = this.objectsIn(catalog, database).map((one) => one.name[2]);
+    const others = noun === "function" ? this.functionsIn(catalog, database) : this.objectsIn(catalog, database);
+    const names = others.map((one) => one.name[2]);
     const problem = `The ${noun} '${name[2]}' does not exist in ${fullName([catalog, database])}`;
     const advice = didYouMean(name[2], names);
     if (this.access.isAdmin) throw new UserError(`${problem}.${advice}`, undefined, { condition: "unknownTable" });
@@ -151,7 +184,16 @@ export class Resolver implements CatalogView {
     });
   }
 
-  objectsIn(catalog: string, database: string): CatalogObject[] {
+  /** The tables and views. */
+  objectsIn(catalog: string, database: string): (Table | View)[] {
+    return this.#allIn(catalog, database).filter(isRelation);
+  }
+
+  functionsIn(catalog: string, database: string): Routine[] {
+    return this.#allIn(catalog, database).filter((object) => object.kind === "function");
+  }
+
+  #allIn(catalog: string, database: string): CatalogObject[] {
     const temporary = [...this.scope.temporary.values()].filter(
       ({ name }) => name[0] === catalog && name[1] === database,
     );
@@ -165,12 +207,16 @@ export class Resolver implements CatalogView {
     const name = this.qualify(parts);
     if (name[1].toLowerCase() === INFORMATION_SCHEMA) return this.#systemTable(name);
     const object = this.require(name);
-    if (this.isTemporary(object)) this.transient.push(`the temporary ${object.kind} '${name[2]}'`);
+    this.#check(object);
+    return this.#read(object, hints);
+  }
+
+  #check(object: CatalogObject): void {
+    if (this.isTemporary(object)) this.transient.push(`the temporary ${object.kind} '${object.name[2]}'`);
     else {
       this.access.require("SELECT", object);
       this.#checked.set(object.id, object);
     }
-    return this.#read(object, hints);
   }
 
   /** The ids of the lasting objects on which its caller needed SELECT. */
@@ -190,6 +236,7 @@ export class Resolver implements CatalogView {
   }
 
   #read(object: CatalogObject, hints: Options): CatalogTable | CatalogQuery {
+    if (object.kind === "function") throw new UserError(`'${object.name[2]}' is a function, not a table.`);
     this.shapes.push(
       object.kind === "view" ? [object.query, object.columnNames] : [object.id, object.schema, object.layout?.changes],
     );
@@ -199,6 +246,7 @@ export class Resolver implements CatalogView {
 
   /** A view reads with its owner's rights, so its reader cannot put a temporary table in the place of one that it names. */
   readonly #insideViews: CatalogView = {
+    userFunction: (parts) => this.#function(parts, (name) => this.catalog.objects.find(name)),
     resolve: (parts, hints = {}) => {
       const object = this.catalog.objects.find(this.qualify(parts));
       return object ? this.#read(object, hints) : this.resolve(parts, hints);
@@ -206,6 +254,14 @@ export class Resolver implements CatalogView {
   };
 
   describe(table: Table, hints: Options = {}): CatalogTable {
+    const { columns, watermark } = table.schema;
+    const callees = watermark || columns.some(({ kind }) => kind === "computed") ? this.#calleesOf(table) : [];
+    if (callees.length === 0) return this.#describeRows(table, hints);
+    this.shapes.push(callees.map(({ version }) => version));
+    return { ...this.#describeRows(table, hints), callees };
+  }
+
+  #describeRows(table: Table, hints: Options): CatalogTable {
     checkUsable(table);
     const { id, name, layout, materialization } = table;
     const schema = readSchemaOf(table);

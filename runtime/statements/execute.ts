@@ -15,6 +15,7 @@ import { alterTable } from "./ddl/alter.ts";
 import { createTable } from "./ddl/create.ts";
 import { createTableAs } from "./ddl/create-as.ts";
 import { dropObject } from "./ddl/drop.ts";
+import { createFunction } from "./ddl/functions.ts";
 import { alterMaterializedTable, createMaterializedTable } from "./ddl/materialized.ts";
 import { alterNamespace, createCatalog, createDatabase, dropCatalog, dropDatabase } from "./ddl/namespaces.ts";
 import { alterView, createView } from "./ddl/views.ts";
@@ -102,6 +103,8 @@ function define(
       return createTable(context, statement);
     case "createView":
       return createView(context, statement);
+    case "createFunction":
+      return createFunction(context, statement);
     case "createMaterializedTable":
       return createMaterializedTable(context, statement);
     case "alterCatalog":

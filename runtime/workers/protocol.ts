@@ -25,6 +25,8 @@ export type ToWorker<Tasks, Setup> =
       readonly isBackground: boolean;
       /** Shared memory, in which the thread notes when its present evaluation began. */
       readonly evaluatingSince: Float64Array;
+      /** The cells of a `CallWatch`. */
+      readonly userCalls: Int32Array;
     }
   | { readonly kind: "call"; readonly id: number; readonly task: keyof Tasks; readonly request: unknown }
   | { readonly kind: "taken" | "abort"; readonly id: number };

@@ -4,6 +4,7 @@ import { constants, getPriority, setPriority } from "node:os";
 import { reportEvaluationsTo } from "../../core/expression/meter.ts";
 import { setLimits } from "../../core/limits.ts";
 import { setMemoryBudget } from "../../core/memory.ts";
+import { reportCallsTo } from "../functions/call-watch.ts";
 import { collectIfOverBudget } from "../system/memory.ts";
 import { countWorkTime, shareWorkTimeCounter } from "../system/work-time.ts";
 import { buffersToMove, type FromWorker, packError, type ToWorker } from "./protocol.ts";
@@ -29,6 +30,7 @@ export function serveTasks<Tasks extends TaskSet<Tasks>, Setup>(createTasks: (se
         setMemoryBudget(message.memory);
         shareWorkTimeCounter(message.workTime);
         reportEvaluationsTo(message.evaluatingSince);
+        reportCallsTo(message.userCalls);
         tasks = createTasks(message.setup);
         break;
       case "call":

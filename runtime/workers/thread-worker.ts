@@ -2,11 +2,13 @@
  * A worker on a thread of its own.
  *
  * A task that is asked to stop does so between batches. One that is stuck in an expression, such as a user's function
- * that loops, never gets there, and so its thread is ended. That is as safe as a crash.
+ * that loops, never gets there, and so its thread is ended. That is as safe as a crash. A thread is also ended, unasked, when one
+ * call of a user's function passes the limit `function-time`.
  */
 
-import { allLimits } from "../../core/limits.ts";
+import { allLimits, limit, pastLimit } from "../../core/limits.ts";
 import { budgetOfNewThread, closeAccountsOf } from "../../core/memory.ts";
+import { CallWatch } from "../functions/call-watch.ts";
 import { LIMITS } from "../system/limits.ts";
 import { workTimeCounter } from "../system/work-time.ts";
 import { buffersToMove, type FromWorker, type ToWorker, unpackError } from "./protocol.ts";
@@ -15,6 +17,8 @@ import { type CallOptions, TaskWorker } from "./worker.ts";
 
 /** How often a thread is checked while a task that was asked to stop runs on. */
 const WATCH_MS = 100;
+/** How often in the time that a user's function may take a thread is checked for one that does not return. */
+const LOOKS_PER_LIMIT = 4;
 
 export interface ThreadProgram {
   /** The module that the thread runs, which calls `serveTasks`. */
@@ -47,6 +51,7 @@ export class ThreadWorker<Tasks extends TaskSet<Tasks>> extends TaskWorker<Tasks
   #evaluatingSince: Float64Array | undefined;
   #idleMs: number | null;
   #idleTimer: ReturnType<typeof setTimeout> | undefined;
+  #callTimer: ReturnType<typeof setInterval> | undefined;
   #nextId = 0;
 
   constructor(
@@ -123,6 +128,14 @@ export class ThreadWorker<Tasks extends TaskSet<Tasks>> extends TaskWorker<Tasks
     this.#end(new Error("The worker was ended, to stop an expression that did not return"));
   }
 
+  #endIfInEndlessCall(watch: CallWatch): void {
+    const name = watch.stuckFor(limit("function-time"), performance.now());
+    if (name === undefined) return;
+    const error = pastLimit("function-time", `A call of the function ${name} did not return in time`);
+    // Tasks that share the thread cannot be told apart, so none is blamed, and a job among them tries again.
+    this.#end(this.#pending.size === 1 ? error : new Error(error.message));
+  }
+
   #spawn(): Worker {
     const thread = new Worker(this.program.entry, { name: this.options.name });
     const died = (cause: string): void => {
@@ -136,6 +149,11 @@ export class ThreadWorker<Tasks extends TaskSet<Tasks>> extends TaskWorker<Tasks
       died("it exited");
     });
     this.#evaluatingSince = new Float64Array(new SharedArrayBuffer(Float64Array.BYTES_PER_ELEMENT));
+    const watch = new CallWatch();
+    this.#callTimer = setInterval(
+      () => this.#endIfInEndlessCall(watch),
+      limit("function-time") / LOOKS_PER_LIMIT,
+    ).unref();
     thread.postMessage({
       kind: "start",
       setup: this.program.setup(),
@@ -144,6 +162,7 @@ export class ThreadWorker<Tasks extends TaskSet<Tasks>> extends TaskWorker<Tasks
       workTime: workTimeCounter(),
       isBackground: this.options.isBackground ?? false,
       evaluatingSince: this.#evaluatingSince,
+      userCalls: watch.cells,
     } satisfies ToWorker<Tasks, unknown>);
     return thread;
   }
@@ -162,6 +181,7 @@ export class ThreadWorker<Tasks extends TaskSet<Tasks>> extends TaskWorker<Tasks
 
   #end(reason: Error): void {
     clearTimeout(this.#idleTimer);
+    clearInterval(this.#callTimer);
     this.#thread?.terminate();
     this.#thread = undefined;
     this.#evaluatingSince = undefined;

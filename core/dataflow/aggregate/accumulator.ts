@@ -2,6 +2,7 @@
 
 import { type Column, isValid } from "../../batch/batch.ts";
 import { pick, rowsWhere } from "../../batch/selection.ts";
+import type { UserContext } from "../../functions/calls/user.ts";
 import { gatherColumns, trueRows } from "../../kernel/gather.ts";
 import type { Address, Kernel } from "../../kernel/kernel.ts";
 import type { RowStore } from "../../kernel/row-store.ts";
@@ -26,6 +27,7 @@ export interface Partials {
 
 export interface AccumulatorSetting {
   readonly kernel: Kernel;
+  readonly context: UserContext;
   readonly inputTypes: readonly SqlType[];
   /** The input columns that are the group's key. */
   readonly keys: readonly number[];

@@ -61,7 +61,7 @@ export function reducedBag(call: AggregateCall, setting: AccumulatorSetting): Ac
       reducing(() => {
         const walk = inSqlOrder(kernel, bag.store, index.rowsOf(keys()), order);
         return primitiveOf(call).kind === "list"
-          ? finishLists(kernel, call, listsOf(call, bag, walk, length))
+          ? finishLists(setting, call, listsOf(call, bag, walk, length))
           : columnOf(call.type, reduced(call, bag, walk, length));
       }),
   };

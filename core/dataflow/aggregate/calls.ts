@@ -31,6 +31,7 @@ import {
   spreadAccumulator,
   sumAccumulator,
 } from "./sums.ts";
+import { userState, userStateOrBag } from "./user-state.ts";
 
 /** The types that `keepExtremes` takes. */
 const WORD_NUMBERS: readonly Physical[] = [Physical.I32, Physical.I64, Physical.I128, Physical.F32, Physical.F64];
@@ -49,6 +50,8 @@ const FACTORIES: Record<AccumulatorSpec["accumulator"], Factory> = {
   sortedBag: firstOfBag,
   reducedBag,
   list: listAccumulator,
+  userState,
+  userStateOrBag,
 };
 
 export function createAccumulator(call: AccumulatorSpec, setting: AccumulatorSetting): Accumulator {

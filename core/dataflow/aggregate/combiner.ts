@@ -8,6 +8,7 @@ import { BATCH_ROWS, type Batch } from "../../batch/batch.ts";
 import type { Kernel } from "../../kernel/kernel.ts";
 import { inBatches, type Slots } from "../../kernel/slots.ts";
 import type { Lowered } from "../../physical/operators/registry.ts";
+import { FIXED_SEMANTICS } from "../../types/semantics.ts";
 import { Groups } from "./groups.ts";
 
 /** The groups of a round stay in the cache. */
@@ -70,7 +71,7 @@ export class Combiner implements Disposable {
   }
 
   #newRound(): Round {
-    const context = { kernel: this.kernel, counters: { lateRows: 0, skippedRows: 0 } };
+    const context = { ...FIXED_SEMANTICS, kernel: this.kernel, counters: { lateRows: 0, skippedRows: 0 } };
     return { groups: new Groups(this.#node, context), slots: [], rows: 0 };
   }
 }

@@ -10,6 +10,7 @@
 import { type Batch, type Column, totalWeight } from "../../batch/batch.ts";
 import { pick, rowsWhere } from "../../batch/selection.ts";
 import { constantColumn } from "../../batch/values.ts";
+import type { UserContext } from "../../functions/calls/user.ts";
 import { RowStore } from "../../kernel/row-store.ts";
 import { type Keys, NO_KEY, type Slots } from "../../kernel/slots.ts";
 import { sideTableName } from "../../physical/operators/aggregate.ts";
@@ -27,7 +28,7 @@ export class Groups {
 
   constructor(
     private readonly node: Lowered<"aggregate">,
-    private readonly context: Pick<OperatorContext, "kernel" | "counters">,
+    private readonly context: Pick<OperatorContext, "kernel" | "counters" | keyof UserContext>,
   ) {
     const { input, keys, closes, ttlMs, state } = node;
     const { kernel } = context;
@@ -35,6 +36,7 @@ export class Groups {
     this.#accumulators = node.calls.map((call, index) =>
       createAccumulator(call, {
         kernel,
+        context,
         inputTypes: typesOf(input),
         keys,
         appendOnly: input.appendOnly,

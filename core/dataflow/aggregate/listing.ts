@@ -7,12 +7,14 @@ import { columnOver } from "../../batch/views.ts";
 import type { AggregateCall } from "../../functions/aggregates/call.ts";
 import type { ListPrimitive } from "../../functions/aggregates/primitive.ts";
 import { primitiveOf } from "../../functions/aggregates/reducers.ts";
+import { compileAggregate, type UserContext } from "../../functions/calls/user.ts";
 import { gatherColumns } from "../../kernel/gather.ts";
 import type { Kernel } from "../../kernel/kernel.ts";
 import { nestColumns } from "../../kernel/nesting.ts";
 import { sortableColumn, sortIntoRuns, sortRowsByBytes } from "../../kernel/sort.ts";
 import { ascending, type SortKey } from "../../types/sort-key.ts";
 import { arrayOf, INT, mapOf, type SqlType, withNullable } from "../../types/sql-type.ts";
+import { foldRuns } from "./user-runs.ts";
 
 /** The arguments of the rows that count, one list after another. */
 export interface Lists {
@@ -57,11 +59,19 @@ export function sortedLists(
   return { ...lists, args: gatherColumns(kernel, args, rows) };
 }
 
-export function finishLists(kernel: Kernel, call: AggregateCall, all: Lists): Column {
+export function finishLists(
+  { kernel, context }: { readonly kernel: Kernel; readonly context: UserContext },
+  call: AggregateCall,
+  all: Lists,
+): Column {
   const { length, owners, args } = call.distinct ? distinctLists(kernel, all) : all;
   const starts = new Int32Array(length + 1);
   for (let row = 0; row < owners.length; row++) starts[owners[row] + 1]++;
   for (let list = 0; list < length; list++) starts[list + 1] += starts[list];
+  if (call.callee) {
+    const runs = { froms: starts.subarray(0, length), tos: starts.subarray(1) };
+    return foldRuns(compileAggregate(call.callee, context), call.type, args, runs);
+  }
   const type = listTypeOf(args.map((arg) => arg.type));
   return finishEncoded(kernel, call, nestColumns(kernel, { type, length, validity: null }, args, starts) as Column);
 }

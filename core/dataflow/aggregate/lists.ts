@@ -66,7 +66,7 @@ export function listAccumulator(call: AccumulatorSpec, setting: AccumulatorSetti
   }
 
   function resultsOf(lists: Column): Column {
-    return call.comesInOrder ? finishEncoded(kernel, call, lists) : finishLists(kernel, call, sorted(lists));
+    return call.comesInOrder ? finishEncoded(kernel, call, lists) : finishLists(setting, call, sorted(lists));
   }
 
   function listsOf(groups: RowStore, slots: Slots): Column {

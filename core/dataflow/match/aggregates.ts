@@ -144,7 +144,7 @@ export class RunAggregate {
     const counted = rowsWhere(length, (row) => required.every((column) => isValid(column, row)));
     const listed = call.args.map((arg) => args[arg]);
     const lists = { length: froms.length, owners: pick(owners, counted), args: gatherColumns(kernel, listed, counted) };
-    return reducing(() => finishLists(kernel, call, lists));
+    return reducing(() => finishLists({ kernel, context: this.context }, call, lists));
   }
 
   /** Null too if an argument fails on some row, which may belong to no run. */

@@ -2,9 +2,9 @@
 
 import type { Column } from "../../batch/batch.ts";
 import { cellReader } from "../../batch/values.ts";
-import type { Kernel } from "../../kernel/kernel.ts";
 import type { Lowered } from "../../physical/operators/registry.ts";
 import { typesOf } from "../../plan/nodes/plan.ts";
+import type { OperatorContext } from "../operator/operator.ts";
 import { resultsOf } from "./calls.ts";
 import type { Evaluated } from "./difference.ts";
 import type { Setting } from "./fold.ts";
@@ -25,14 +25,14 @@ export function rangeKeyOf({ input, order: [first] }: Lowered<"over">): RangeKey
 /** `carries` is empty if every tail starts where its partition does. Otherwise it has a column for each call. */
 export function evaluationOf(
   node: Lowered<"over">,
-  kernel: Kernel,
+  context: OperatorContext,
   stored: StoredRows,
   carries: readonly Column[],
 ): Evaluation {
   const types = typesOf(node.fitting?.input ?? node).slice(node.input.fields.length);
   const settings = types.map((type, call): Setting => {
     const carryOf = carries.length > 0 ? cellReader(carries[call]) : () => null;
-    return { kernel, stored, type, carryAt: (row) => carryOf(stored.partitions[row]) };
+    return { kernel: context.kernel, context, stored, type, carryAt: (row) => carryOf(stored.partitions[row]) };
   });
   return {
     settings,

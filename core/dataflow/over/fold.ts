@@ -5,6 +5,7 @@ import { isValid } from "../../batch/batch.ts";
 import type { AggregateCall } from "../../functions/aggregates/call.ts";
 import type { Reducer, Resumable } from "../../functions/aggregates/primitive.ts";
 import { createReducer, reducerInput, resumableOf } from "../../functions/aggregates/reducers.ts";
+import type { UserContext } from "../../functions/calls/user.ts";
 import type { Kernel } from "../../kernel/kernel.ts";
 import type { SqlType } from "../../types/sql-type.ts";
 import type { Value } from "../../types/value.ts";
@@ -14,6 +15,7 @@ import type { RowsInStore, StoredRows, Tails } from "./tails.ts";
 
 export interface Setting {
   readonly kernel: Kernel;
+  readonly context: UserContext;
   readonly stored: StoredRows;
   /** Of the call's results. */
   readonly type: SqlType;

@@ -6,9 +6,11 @@ import { concatColumns, sliceBatch } from "../../batch/reshape.ts";
 import { pick } from "../../batch/selection.ts";
 import { widestRow } from "../../batch/width.ts";
 import type { AggregateCall } from "../../functions/aggregates/call.ts";
+import { compileAggregate } from "../../functions/calls/user.ts";
 import { gatherColumns } from "../../kernel/gather.ts";
 import { concatSlots, type Slots } from "../../kernel/slots.ts";
 import { finishLists, requiredArgs, sortedLists } from "../aggregate/listing.ts";
+import { foldRuns } from "../aggregate/user-runs.ts";
 import { countedRows, type Setting } from "./fold.ts";
 import type { Frames } from "./frames.ts";
 import type { Results } from "./results.ts";
@@ -16,6 +18,12 @@ import type { Tails } from "./tails.ts";
 
 export function listResults(call: AggregateCall, tails: Tails, { froms, tos }: Frames, setting: Setting): Results {
   const { slots, before } = countedSlots(call, tails, setting);
+  if (call.callee && !call.distinct && call.order.length === 0) {
+    const runs = { froms: pick(before, froms), tos: pick(before, tos) };
+    const args = setting.stored.store.read(slots.subarray(0, before[tails.length]), call.args);
+    const folded = foldRuns(compileAggregate(call.callee, setting.context), call.type, args, runs);
+    return { widest: widestRow([folded]), at: (positions) => resultsAt(folded, positions, setting) };
+  }
   const listOfFrame = new Int32Array(froms.length);
   const [finished, lot]: [Column[], Slots[]] = [[], []];
   for (let frame = 0, list = -1, lotSize = 0; frame < froms.length; frame++) {
@@ -47,7 +55,9 @@ function countedSlots(
   return { slots, before };
 }
 
-function finishLot(call: AggregateCall, lot: readonly Slots[], { kernel, stored: { store } }: Setting): Column {
+function finishLot(call: AggregateCall, lot: readonly Slots[], setting: Setting): Column {
+  const { kernel } = setting;
+  const { store } = setting.stored;
   const slots = concatSlots(lot);
   const owners = new Int32Array(slots.length);
   for (let list = 0, row = 0; list < lot.length; row += lot[list++].length)
@@ -57,7 +67,7 @@ function finishLot(call: AggregateCall, lot: readonly Slots[], { kernel, stored:
     slots,
     call.order.map((key) => key.column),
   );
-  const results = finishLists(kernel, call, keys.length > 0 ? sortedLists(kernel, lists, call.order, keys) : lists);
+  const results = finishLists(setting, call, keys.length > 0 ? sortedLists(kernel, lists, call.order, keys) : lists);
   charge(results.values.length);
   return results;
 }

@@ -20,7 +20,8 @@ import { difference } from "./difference.ts";
 import { evaluationOf } from "./evaluation.ts";
 import { StoredRows } from "./tails.ts";
 
-export function singleFlushOver(node: Lowered<"over">, { kernel }: OperatorContext): Operator {
+export function singleFlushOver(node: Lowered<"over">, context: OperatorContext): Operator {
+  const { kernel } = context;
   const rows = new RowStore(kernel, { ...node.state.rows, measuresRows: true });
   const partitions = new RowStore(kernel, tableOf(node, "partitions"));
   const orderColumns = node.order.map((key) => key.column);
@@ -57,7 +58,7 @@ export function singleFlushOver(node: Lowered<"over">, { kernel }: OperatorConte
 
   function resultsOf(stored: StoredRows): Iterable<Batch> {
     const { length } = stored.slots;
-    const { evaluate } = evaluationOf(node, kernel, stored, []);
+    const { evaluate } = evaluationOf(node, context, stored, []);
     const [before, after] = reducing(() => [new Float64Array(0), rows.counts(stored.slots)].map(evaluate));
     return difference(kernel, stored, { affected: new Uint8Array(length).fill(1), before, after });
   }

@@ -203,7 +203,7 @@ export class SortedOver implements Operator {
 
   /** Also gives the tails their new anchors. */
   #evaluate(stored: StoredRows, carries: readonly Column[]): Comparison {
-    const { settings, evaluate } = evaluationOf(this.node, this.context.kernel, stored, carries);
+    const { settings, evaluate } = evaluationOf(this.node, this.context, stored, carries);
     const emitted = integersOf({ ...stored.column(this.#emittedColumn), validity: null });
     const counts = this.#rows.counts(stored.slots);
     const { affected, oldCounts } = scopeOf(stored, emitted, counts, this.node.reach?.rowsAhead === 0);

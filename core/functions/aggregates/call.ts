@@ -1,5 +1,6 @@
 import type { SortKey } from "../../types/sort-key.ts";
 import type { SqlType } from "../../types/sql-type.ts";
+import type { Callee } from "../definition.ts";
 import type { AggregateName } from "./registry.ts";
 
 /** A call of a primitive, over columns of a plan node's input. */
@@ -20,4 +21,6 @@ export interface AggregateCall {
   readonly separator?: string;
   /** PERCENTILE gives an array, with a result for each of these. Its arguments are a value and perhaps how often it counts. */
   readonly fractions?: readonly number[];
+  /** The function of USER_AGGREGATE. */
+  readonly callee?: Callee;
 }

@@ -4,7 +4,7 @@ import type { Expr } from "../../types/expression.ts";
 import type { LossyValues } from "../../types/semantics.ts";
 import { isNumeric, type SqlType } from "../../types/sql-type.ts";
 import type { Value } from "../../types/value.ts";
-import type { Documented } from "../definition.ts";
+import type { Callee, Documented } from "../definition.ts";
 import type { AggregateName } from "./registry.ts";
 
 export interface AggregateFunction extends Documented {
@@ -34,6 +34,7 @@ export interface PrimitiveOptions {
   readonly keepNulls?: boolean;
   readonly separator?: string;
   readonly fractions?: readonly number[];
+  readonly callee?: Callee;
 }
 
 export function unary(

@@ -9,6 +9,7 @@ import { PERCENTILE, PERCENTILE_PRIMITIVE } from "./percentile.ts";
 import type { Total } from "./primitive.ts";
 import { SUMS } from "./sums.ts";
 import { TOTALS } from "./totals.ts";
+import { USER_AGGREGATE } from "./user.ts";
 import { GROUP_FUNCTIONS, type GroupFunction, WINDOW_FUNCTIONS, type WindowFunction } from "./windows.ts";
 
 type Entry = AggregateFunction | WindowFunction | GroupFunction;
@@ -31,6 +32,7 @@ export const PRIMITIVES = {
   PERCENTILE: PERCENTILE_PRIMITIVE,
   ...COLLECTION_PRIMITIVES,
   ...JSON_PRIMITIVES,
+  USER_AGGREGATE,
 };
 
 export type AggregateName = keyof typeof PRIMITIVES;

@@ -29,7 +29,7 @@ import {
   type InternalName,
   type PublicName,
 } from "./registry.ts";
-import { behaviourOf, entryOf, type UserSignature } from "./user.ts";
+import { behaviourOf, entryOf, type UserSignature, userCallOf } from "./user.ts";
 
 /** A literal that a cast would pad by more is not converted while planning. */
 const PADDED_BYTES = 16 * 1024;
@@ -49,8 +49,7 @@ export function call(name: PublicName, args: readonly Expr[]): Expr {
 }
 
 export function userCall(declared: UserSignature, args: readonly Expr[]): Call {
-  const { version, isDeterministic, takesNulls } = declared;
-  return { ...checkedCall(entryOf(declared), args), user: { version, isDeterministic, takesNulls } };
+  return { ...checkedCall(entryOf(declared), args), user: userCallOf(declared) };
 }
 
 /** A call of a function that SQL cannot reach. Its arguments are not checked. */

@@ -1,6 +1,7 @@
 import { type Behaviour, byName, type ScalarFunction } from "../definition.ts";
 import { LIBRARY } from "../library/index.ts";
 import { ARITHMETIC } from "../operators/arithmetic.ts";
+import { BINDINGS } from "../operators/binding.ts";
 import { CASTS } from "../operators/cast.ts";
 import { COMPARISONS } from "../operators/comparison.ts";
 import { CONDITIONALS } from "../operators/conditional.ts";
@@ -13,7 +14,7 @@ import { IN_ROWS } from "../operators/row-list.ts";
 
 const FUNCTIONS = [...COMPARISONS, ...LOGIC, ...ARITHMETIC, ...CONDITIONALS, ...CASTS, ...LIBRARY];
 
-const INTERNAL_FUNCTIONS = [...FITTINGS, ...EXACT_MOMENTS, PARAMETER, IN_ROWS, MAY_BE_KEY];
+const INTERNAL_FUNCTIONS = [...FITTINGS, ...EXACT_MOMENTS, ...BINDINGS, PARAMETER, IN_ROWS, MAY_BE_KEY];
 
 export type PublicName = (typeof FUNCTIONS)[number]["name"];
 export type InternalName = (typeof INTERNAL_FUNCTIONS)[number]["name"];

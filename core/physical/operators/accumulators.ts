@@ -74,6 +74,10 @@ export const ACCUMULATORS = {
     slot: [BYTES, BIGINT],
     tables: { chunks: { types: [...typesAt(input, keys), BIGINT, BYTES], key: [...keys.keys(), keys.length] } },
   }),
+  /** The saved state of a user's aggregate. */
+  userState: () => ({ slot: [BYTES] }),
+  /** Only the user's code tells whether it can retract. If it can, it uses the slot, and otherwise it is a `reducedBag`. */
+  userStateOrBag: (call, input, keys) => ({ slot: [BYTES], ...sortedRows(call, input, keys) }),
 } satisfies Record<string, LayoutOf>;
 
 export function layoutOf(call: AccumulatorSpec, input: Input, keys: readonly number[]): Layout {
@@ -86,7 +90,8 @@ export function layoutOf(call: AccumulatorSpec, input: Input, keys: readonly num
 /** With no deletes no row has to be found again, so a bag can give way to what has the same results. */
 export function forInserts(call: AccumulatorSpec): AccumulatorSpec {
   if (call.accumulator === "sortedBag") return { ...call, accumulator: "bestRow" };
-  return primitiveOf(call).kind === "list" && !call.distinct ? { ...call, accumulator: "list" } : call;
+  if (call.accumulator === "userStateOrBag") return { ...call, accumulator: "userState" };
+  return primitiveOf(call).kind === "list" && !call.distinct && !call.callee ? { ...call, accumulator: "list" } : call;
 }
 
 /** A count must come back whole from a double. */
@@ -134,6 +139,7 @@ export function lowerCall(call: AggregateCall, input: Input, ascends: (column: n
       );
     case "list": {
       const [first] = call.order;
+      if (call.callee && !call.distinct && !first) return { ...call, accumulator: "userStateOrBag" };
       return {
         ...call,
         accumulator: "reducedBag",

@@ -55,7 +55,8 @@ export class AggregateCalls {
       lossyValues: clause.environment.context.lossyValues,
       isCorrelated: clause.rows.pending.length > 0,
       primitive: (name, values, type, options = {}) => {
-        const mayBeNull = site.mayBeEmpty || filter !== null || values.some((value) => value.type.nullable);
+        const mayLackValues = site.mayBeEmpty || filter !== null || values.some((value) => value.type.nullable);
+        const mayBeNull = mayLackValues || options.callee !== undefined;
         return this.add({
           distinct: node.distinct,
           ...options,
@@ -78,10 +79,20 @@ export class AggregateCalls {
 
   private add(primitive: Primitive): Expr {
     const { name, args, type, filter, order, empty } = primitive;
-    const { distinct = false, keepNulls = false, separator, fractions } = primitive;
+    const { distinct = false, keepNulls = false, separator, fractions, callee } = primitive;
     const operands = [...args, ...(filter ? [filter] : []), ...order.map(({ expr }) => expr)];
     const directions = order.map(({ descending, nullsFirst }) => [descending, nullsFirst]);
-    const settings = [name, type.kind, args.length, distinct, keepNulls, separator, fractions, directions];
+    const settings = [
+      name,
+      type.kind,
+      args.length,
+      distinct,
+      keepNulls,
+      separator,
+      fractions,
+      directions,
+      callee?.name,
+    ];
     const key = JSON.stringify([settings, operands.map((operand) => fingerprint(operand))]);
     const entry = this.primitives.get(key) ?? {
       id: this.clause.environment.space.newId(),
@@ -96,6 +107,7 @@ export class AggregateCalls {
         keepNulls,
         ...(separator !== undefined && { separator }),
         ...(fractions && { fractions }),
+        ...(callee && { callee }),
       }),
     };
     this.primitives.set(key, entry);

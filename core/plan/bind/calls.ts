@@ -1,10 +1,36 @@
-/** Finding the calls that a SELECT must bind before the expressions that hold them. */
+/** What a call names, and finding the calls that a SELECT must bind before the expressions that hold them. */
+
 import { findAggregate } from "../../functions/aggregates/registry.ts";
+import { userAggregate } from "../../functions/aggregates/user.ts";
+import { findFunction } from "../../functions/calls/registry.ts";
+import type { UserSignature } from "../../functions/calls/user.ts";
 import type { Expression, FunctionCall, WindowSpecification } from "../../sql/ast/expression.ts";
+import { partsOfCall } from "../../sql/ast/tree.ts";
+import type { Environment } from "./environment.ts";
+
+/** The user's function that the call names, unless a built-in one has that name. The canonical text qualifies it. */
+export function userFunctionOf(node: FunctionCall, environment: Environment): UserSignature | undefined {
+  const { name, qualifier } = node.name;
+  if (!qualifier && (findFunction(name) || findAggregate(name))) return undefined;
+  const declared = environment.context.catalog.userFunction?.(partsOfCall(node));
+  if (declared?.object) {
+    const { object } = declared;
+    environment.dependencies.set(JSON.stringify(object), { kind: "function", name: object });
+    environment.expansion.replace(node.name, { ...node.name, qualifier: object.slice(0, 2) });
+  }
+  return declared;
+}
+
+/** The function of many rows that the call names, built in or a user's. */
+export function aggregateOf(node: FunctionCall, environment: Environment): ReturnType<typeof findAggregate> {
+  const declared = userFunctionOf(node, environment);
+  if (declared?.form === "aggregate") return userAggregate(declared, node.order.length > 0);
+  return node.name.qualifier ? undefined : findAggregate(node.name.name);
+}
 
 /** Whether the call has one value for each group: an aggregate, GROUPING, or the bound of a group window. */
-export function isGroupingCall(node: FunctionCall): boolean {
-  const kind = findAggregate(node.name.name)?.kind;
+export function isGroupingCall(node: FunctionCall, environment: Environment): boolean {
+  const kind = aggregateOf(node, environment)?.kind;
   return !node.over && (kind === "aggregate" || kind === "group");
 }
 

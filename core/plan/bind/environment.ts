@@ -5,7 +5,7 @@ import type { FunctionCall, Identifier } from "../../sql/ast/expression.ts";
 import type { Query } from "../../sql/ast/query.ts";
 import { columnsRead, type Expr } from "../../types/expression.ts";
 import type { Semantics } from "../../types/semantics.ts";
-import type { CatalogQuery, CatalogTable, CatalogView } from "../catalog-view.ts";
+import type { CatalogQuery, CatalogTable, CatalogView, QualifiedName } from "../catalog-view.ts";
 import type { Plan } from "../nodes/plan.ts";
 import type { Relation } from "../nodes/relation.ts";
 import type { Expansion } from "./expansion.ts";
@@ -20,12 +20,14 @@ export interface BindContext extends Semantics, Placeholders {
   readonly lifted?: Lifted;
 }
 
+type Named = CatalogTable | CatalogQuery | { readonly kind: "function"; readonly name: QualifiedName };
+
 export interface BoundQuery {
   readonly plan: Plan;
   /** Canonical SQL that binds to the same plan: table names are qualified, `*` is spelled out and `?` filled in. */
   readonly expanded: string;
   /** The objects that the query names itself. */
-  readonly dependencies: readonly (CatalogTable | CatalogQuery)[];
+  readonly dependencies: readonly Named[];
 }
 
 export interface Environment {
@@ -35,7 +37,7 @@ export interface Environment {
   /** The relations whose metadata the statement reads. */
   readonly metadataRead: Set<Relation>;
   /** The objects that the text names, by their qualified name. */
-  readonly dependencies: Map<string, CatalogTable | CatalogQuery>;
+  readonly dependencies: Map<string, Named>;
   /** The views whose text is being bound, outermost first. */
   readonly views: readonly string[];
   /** The queries that WITH has named. */

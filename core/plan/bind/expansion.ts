@@ -1,8 +1,8 @@
 /** The canonical text of a query, which means the same whatever the current database and whatever columns tables gain. */
 import type { Span } from "../../errors.ts";
-import type { Identifier } from "../../sql/ast/expression.ts";
+import type { Expression, Identifier } from "../../sql/ast/expression.ts";
 import type { Query } from "../../sql/ast/query.ts";
-import { printQuery } from "../../sql/print/printer.ts";
+import { printExpression, printQuery } from "../../sql/print/printer.ts";
 
 /** Collects the parts of a syntax tree that the canonical text spells otherwise. */
 export class Expansion {
@@ -20,6 +20,10 @@ export class Expansion {
 
   print(query: Query): string {
     return printQuery(this.rewritten(query) as Query);
+  }
+
+  printExpression(expression: Expression): string {
+    return printExpression(this.rewritten(expression) as Expression);
   }
 
   private rewritten(node: unknown): unknown {

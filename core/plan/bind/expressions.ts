@@ -14,11 +14,13 @@ import {
   volatilityOf,
 } from "../../functions/calls/call.ts";
 import { allFunctions, findFunction, type PublicName } from "../../functions/calls/registry.ts";
-import { callsUserFunction } from "../../functions/calls/user.ts";
+import { callsUserFunction, type UserSignature } from "../../functions/calls/user.ts";
 import { namesOf } from "../../functions/definition.ts";
 import { SYNONYMS, type Synonym, synonymsOf } from "../../functions/synonyms/synonyms.ts";
 import { keepTime } from "../../patience.ts";
 import type { Case, Expression, FunctionCall, Name, Operation, OrderItem } from "../../sql/ast/expression.ts";
+import { partsOfCall } from "../../sql/ast/tree.ts";
+import { parseExpression } from "../../sql/grammar/parser.ts";
 import { columnsRead, type Expr, type Literal, literal, UNTYPED_NULL } from "../../types/expression.ts";
 import { semanticsOf } from "../../types/semantics.ts";
 import {
@@ -34,14 +36,16 @@ import {
   withNullable,
 } from "../../types/sql-type.ts";
 import type { Row } from "../../types/value.ts";
-import { isGroupingCall } from "./calls.ts";
+import { isGroupingCall, userFunctionOf } from "./calls.ts";
 import { compare } from "./comparisons.ts";
 import { disjunctionOf } from "./disjunctions.ts";
 import { Clause, type Environment } from "./environment.ts";
+import { inline } from "./inlining.ts";
 import { bindLiteral } from "./literals.ts";
 import { bindPlaceholder, isBeingPrepared } from "./placeholders.ts";
 import { type Ordering, oneRow } from "./rows.ts";
 import { EMPTY_SCOPE, fieldOf, lookUp } from "./scope.ts";
+import { detached, withinDefinition } from "./stored-text.ts";
 import { exists, quantified, scalarSubquery } from "./subqueries.ts";
 
 /** Binding a node takes about as long as walking so many. */
@@ -234,7 +238,8 @@ function bindCall(node: FunctionCall, clause: Clause): Expr {
   const { name, span } = node.name;
   if (node.over) throw new UserError(`${name} with OVER cannot be used in ${clause.name}.`);
   if (findAggregate(name)?.kind === "window") throw new UserError(`${name} needs an OVER clause.`);
-  if (isGroupingCall(node)) throw new UserError(`${name} is an aggregate, and cannot be used in ${clause.name}.`);
+  if (isGroupingCall(node, clause.environment))
+    throw new UserError(`${name} is an aggregate, and cannot be used in ${clause.name}.`);
   const { context, expansion } = clause.environment;
   if (name === "CURRENT_DATABASE" && context.catalog.database !== undefined) {
     if (node.args.length > 0) throw new UserError(`${name} takes no arguments.`, span);
@@ -244,25 +249,57 @@ function bindCall(node: FunctionCall, clause: Clause): Expr {
     expansion.replace<Expression>(node, constant);
     return bindPart(constant, clause);
   }
-  const isBuiltIn = findFunction(name) !== undefined;
-  const declared = isBuiltIn ? undefined : context.catalog.userFunction?.(name);
-  const synonyms = declared ? [] : synonymsOf(name);
-  if (!isBuiltIn && !declared && synonyms.length === 0) {
+  const declared = userFunctionOf(node, clause.environment);
+  if (declared?.form === "table") {
+    throw new UserError(`${name} is a table function. Call it in FROM, as LATERAL TABLE(${name}(…)).`);
+  }
+  if (declared) return bindUserCall(node, declared, clause);
+  const [isBuiltIn, synonyms] = [findFunction(name) !== undefined, synonymsOf(name)];
+  if (node.name.qualifier || (!isBuiltIn && synonyms.length === 0)) {
     const names = namesOf([...allFunctions(), ...allAggregates(), ...SYNONYMS]);
-    throw new UserError(`There is no function '${name}'.${didYouMean(name, names)}`, span, {
+    throw new UserError(`There is no function '${partsOfCall(node).join(".")}'.${didYouMean(name, names)}`, span, {
       condition: "unknownFunction",
     });
   }
-  if (node.distinct || node.filter || node.nulls || node.order.length > 0) {
-    throw new UserError(`${name} is not an aggregate, so it takes no DISTINCT, FILTER, ORDER BY or NULLS clause.`);
-  }
-  const args = node.args.map((arg) => bindPart(arg, clause));
+  const args = bindArguments(node, clause);
   for (const synonym of synonyms) {
     const expanded = bindSynonym(synonym, args, clause.environment);
     if (expanded) return expanded;
   }
-  if (!isBuiltIn && !declared) throw misappliedError(synonyms[0], args);
-  return declared ? userCall(declared, args) : call(name as PublicName, args);
+  if (!isBuiltIn) throw misappliedError(synonyms[0], args);
+  return call(name as PublicName, args);
+}
+
+function bindArguments(node: FunctionCall, clause: Clause): Expr[] {
+  if (node.over || node.distinct || node.filter || node.nulls || node.order.length > 0) {
+    const { name } = node.name;
+    throw new UserError(`${name} is not an aggregate, so it takes no DISTINCT, FILTER, ORDER BY or NULLS clause.`);
+  }
+  return node.args.map((arg) => bindPart(arg, clause));
+}
+
+function bindUserCall(node: FunctionCall, declared: UserSignature, clause: Clause): Expr {
+  const checked = userCall(declared, bindArguments(node, clause));
+  const { sql, returns } = declared;
+  if (!sql) return checked;
+  return withinDefinition(`function '${node.name.name.toLowerCase()}'`, node.span, () => {
+    const body = { ...sql, expression: parseExpression(sql.expression), returns };
+    return inline(body, checked.args, detached(clause.environment, sql.callees), bindExpression);
+  });
+}
+
+/** The rows that a table function gives, as an ARRAY. */
+export function bindTableCall(node: FunctionCall, clause: Clause): Expr {
+  return at(node.span, () => {
+    const declared = userFunctionOf(node, clause.environment);
+    if (declared?.form === "table") return bindUserCall(node, declared, clause);
+    throw new UserError(
+      `There is no table function '${partsOfCall(node).join(".")}'. There are UNNEST, TUMBLE, HOP, CUMULATE and SESSION, ` +
+        "and those that CREATE FUNCTION … RETURNS TABLE has made.",
+      node.name.span,
+      { condition: "unknownFunction" },
+    );
+  });
 }
 
 function bindCase(node: Case, clause: Clause): Expr {

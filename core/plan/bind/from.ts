@@ -1,7 +1,7 @@
 /** The FROM clause: tables, their aliases, and their joins. */
 import { at, UserError } from "../../errors.ts";
 import { call } from "../../functions/calls/call.ts";
-import type { Expression, Identifier } from "../../sql/ast/expression.ts";
+import type { Expression, FunctionCall, Identifier } from "../../sql/ast/expression.ts";
 import type {
   DerivedTable,
   JoinedTable,
@@ -17,7 +17,7 @@ import type { JoinType } from "../nodes/plan.ts";
 import { joinRows, unnestRows } from "./algebra.ts";
 import { hasSubquery } from "./calls.ts";
 import { Clause, type Environment } from "./environment.ts";
-import { bindCondition, bindExpression, emptyClause } from "./expressions.ts";
+import { bindCondition, bindExpression, bindTableCall, emptyClause } from "./expressions.ts";
 import { bindMatch } from "./match.ts";
 import { pivoted, unpivoted } from "./pivot.ts";
 import type { Output } from "./rows.ts";
@@ -68,7 +68,7 @@ function bindPivot(node: PivotTable | UnpivotTable, environment: Environment): S
   const { expansion } = environment;
   const { span } = node;
   const { scope } = bindAliased(node.input, environment);
-  const query = node.kind === "pivot" ? pivoted(node, scope) : unpivoted(node, scope, expansion);
+  const query = node.kind === "pivot" ? pivoted(node, scope, environment) : unpivoted(node, scope, expansion);
   const alias = node.alias ?? { name: expansion.newAlias(span), columns: [], span };
   const table: DerivedTable = { kind: "derived", query, lateral: false, alias, span };
   expansion.replace<SingleTable>(node, table);
@@ -81,7 +81,7 @@ function aliased(node: SingleTable, source: Source, { expansion }: Environment):
   const { span } = node;
   const { columns } = source.scope;
   // An alias names the only column of an UNNEST or of VALUES as well, unless it lists another name.
-  const isBare = node.kind === "unnest" || (node.kind === "derived" && node.query.kind === "values");
+  const isBare = (node.kind === "unnest" && !node.isCall) || (node.kind === "derived" && node.query.kind === "values");
   const namesColumn = isBare && columns.length === 1;
   const listed = namesColumn ? [{ name: columns[0].name, span }] : [];
   const alias = node.alias ?? { name: expansion.newAlias(span), columns: listed, span };
@@ -111,12 +111,12 @@ function bindTable(node: Exclude<SingleTable, PivotTable | UnpivotTable>, enviro
 }
 
 /** The clause's rows, unnested, with a scope that holds only the new columns. */
-function bindUnnest({ collections, ordinality }: UnnestTable, clause: Clause, outer: boolean): Source {
+function bindUnnest({ collections, ordinality, isCall }: UnnestTable, clause: Clause, outer: boolean): Source {
   if (collections.length > 1) {
     throw new UserError("UNNEST of several collections is not supported.", collections[1].span);
   }
   const [node] = collections;
-  const collection = bindExpression(node, clause);
+  const collection = isCall ? bindTableCall(node as FunctionCall, clause) : bindExpression(node, clause);
   if (!["ARRAY", "MAP", "MULTISET"].includes(collection.type.kind)) {
     throw new UserError(`UNNEST needs an ARRAY, MAP or MULTISET, and this is ${typeName(collection.type)}.`, node.span);
   }

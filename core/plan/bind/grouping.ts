@@ -1,6 +1,5 @@
 /** GROUP BY: its keys, its grouping sets, and the calls that have one value for each group. */
 import { at, UserError } from "../../errors.ts";
-import { findAggregate } from "../../functions/aggregates/registry.ts";
 import { call } from "../../functions/calls/call.ts";
 import type { Expression, FunctionCall } from "../../sql/ast/expression.ts";
 import type { GroupingElement, Select } from "../../sql/ast/query.ts";
@@ -10,6 +9,7 @@ import * as build from "../build.ts";
 import { AggregateCalls } from "./aggregate-calls.ts";
 import { aggregateRows, type Deferred } from "./algebra.ts";
 import { withArrival } from "./arrival.ts";
+import { aggregateOf } from "./calls.ts";
 import { compute, unpadded } from "./correlation.ts";
 import { Clause, type Environment } from "./environment.ts";
 import { bindExpression } from "./expressions.ts";
@@ -57,7 +57,7 @@ export function bindGrouping(
     },
   });
   const values = calls.map((node) => {
-    const definition = findAggregate(node.name.name);
+    const definition = aggregateOf(node, environment);
     return definition?.kind === "aggregate" ? aggregates.bind(node, definition) : undefined;
   });
 

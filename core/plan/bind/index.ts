@@ -4,6 +4,7 @@ import { bounded } from "../../effort.ts";
 import { UserError } from "../../errors.ts";
 import type { Query } from "../../sql/ast/query.ts";
 import type { BindContext, BoundQuery } from "./environment.ts";
+import * as functionBody from "./function-body.ts";
 import * as modification from "./modification.ts";
 import { finish, newEnvironment } from "./query.ts";
 import * as schema from "./schema.ts";
@@ -16,6 +17,7 @@ export const bindInsert = withinBounds(modification.bindInsert);
 export const bindUpdate = withinBounds(modification.bindUpdate);
 export const bindDelete = withinBounds(modification.bindDelete);
 export const bindConstant = withinBounds(modification.bindConstant);
+export const bindFunctionBody = withinBounds(functionBody.bindFunctionBody);
 export const bindSchema = withinBounds(schema.bindSchema);
 
 function withinBounds<Args extends unknown[], Bound>(bind: (...args: Args) => Bound): (...args: Args) => Bound {

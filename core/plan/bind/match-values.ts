@@ -5,7 +5,6 @@
 import { spend } from "../../effort.ts";
 import { didYouMean, UserError } from "../../errors.ts";
 import type { AggregateFunction } from "../../functions/aggregates/definition.ts";
-import { findAggregate } from "../../functions/aggregates/registry.ts";
 import { call, fitTo, volatilityOf } from "../../functions/calls/call.ts";
 import type { Expression, FunctionCall, Identifier } from "../../sql/ast/expression.ts";
 import type { MatchTable } from "../../sql/ast/query.ts";
@@ -22,7 +21,7 @@ import * as build from "../build.ts";
 import { exactTypeOf } from "../exact-sums.ts";
 import type { Match, MatchRow, MatchValue, Measure } from "../nodes/plan.ts";
 import { AggregateCalls } from "./aggregate-calls.ts";
-import { callsIn, hasSubquery, isGroupingCall } from "./calls.ts";
+import { aggregateOf, callsIn, hasSubquery, isGroupingCall } from "./calls.ts";
 import type { Grouped } from "./correlation.ts";
 import { Clause, type Environment } from "./environment.ts";
 import { bindCondition, bindExpression, requireCount } from "./expressions.ts";
@@ -88,6 +87,8 @@ export class MatchValues {
   private clauseFor(node: Expression, name: "DEFINE" | "MEASURES"): Clause {
     if (hasSubquery(node)) throw new UserError(`A subquery cannot be used in ${name}.`, node.span);
     const clause = new Clause(name, this.environment, { rows: this.input.rows, scope: this.scope });
+    const readsMatch = (one: FunctionCall): boolean =>
+      (!one.over && OWN_FUNCTIONS.includes(one.name.name)) || isGroupingCall(one, this.environment);
     for (const outer of callsIn([node], readsMatch)) {
       const [inner] = callsIn(outer.args, readsMatch);
       if (inner) throw new UserError(`${inner.name.name} cannot be used inside ${outer.name.name}.`, inner.span);
@@ -101,7 +102,7 @@ export class MatchValues {
 
   private bindCall(node: FunctionCall, clause: Clause): Expr {
     const { name } = node.name;
-    const definition = findAggregate(name);
+    const definition = aggregateOf(node, this.environment);
     if (NAVIGATIONS.includes(name)) return this.navigation(node, clause);
     if (definition?.kind === "aggregate") return this.aggregate(node, definition, clause);
     if (name !== "MATCH_ROWTIME" && name !== "MATCH_PROCTIME") {
@@ -185,10 +186,6 @@ export class MatchValues {
     this.meanings.set(id, meaning);
     return columnRef(id, build.measureType(this.input.rows.plan, [], meaning));
   }
-}
-
-function readsMatch(node: FunctionCall): boolean {
-  return isGroupingCall(node) || (!node.over && OWN_FUNCTIONS.includes(node.name.name));
 }
 
 function isLastRow(value: MatchValue): value is MatchRow {

@@ -22,7 +22,10 @@ export function withSelectedKeys(
   };
   const selected = (key: Expression): Expression => {
     const expression = itemOf(key)?.expression;
-    if (!expression || callsIn([expression], (call) => call.over !== null || isGroupingCall(call)).length > 0)
+    if (
+      !expression ||
+      callsIn([expression], (call) => call.over !== null || isGroupingCall(call, environment)).length > 0
+    )
       return key;
     // The canonical text must mean the same to Flink, and when a table gains a column with the alias's name.
     if (expression.kind !== "number") environment.expansion.replace(key, expression);

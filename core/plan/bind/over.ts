@@ -25,7 +25,7 @@ import type { Frame, FrameBound, OverCall } from "../nodes/plan.ts";
 import { AggregateCalls } from "./aggregate-calls.ts";
 import { type Deferred, overRows } from "./algebra.ts";
 import { isProcessingTime, withArrival } from "./arrival.ts";
-import { callsIn } from "./calls.ts";
+import { aggregateOf, callsIn } from "./calls.ts";
 import type { Clause } from "./environment.ts";
 import { asConstant, bindExpression, orderingOf, requireConstant, requireCount } from "./expressions.ts";
 import { fingerprint, type Ordering } from "./rows.ts";
@@ -148,7 +148,7 @@ function rangeOffset(node: Expression, key: SqlType, clause: Clause): Value {
 
 function bindCall(node: FunctionCall, window: WindowSpecification, frame: Frame, clause: Clause): BoundCall {
   const { name } = node.name;
-  const definition = findAggregate(name);
+  const definition = aggregateOf(node, clause.environment);
   if (definition?.kind === "aggregate") {
     const mayBeEmpty = frame.start.kind === "following" || frame.end.kind === "preceding";
     const aggregates = new AggregateCalls(clause, { mayBeEmpty, mayBePadded: false, arrival: () => [] });

@@ -2,6 +2,7 @@
  * PIVOT and UNPIVOT, as the plain queries that they stand for. Those become the canonical text, so that a column which the
  * input gains later does not become a key.
  */
+
 import { type Span, UserError } from "../../errors.ts";
 import type { Expression, Identifier, OperationName } from "../../sql/ast/expression.ts";
 import type { PivotTable, Select, SelectItem, UnnestTable, UnpivotTable } from "../../sql/ast/query.ts";
@@ -9,11 +10,16 @@ import { selectFrom } from "../../sql/ast/synthetic.ts";
 import { branchesOf, rewriteTree } from "../../sql/ast/tree.ts";
 import { printExpression } from "../../sql/print/queries.ts";
 import { callsIn, isGroupingCall } from "./calls.ts";
+import type { Environment } from "./environment.ts";
 import type { Expansion } from "./expansion.ts";
 import { lookUp, requireColumn, type Scope } from "./scope.ts";
 
 /** Groups by every column that it does not name, and has a column for each cell and aggregate. */
-export function pivoted({ input, aggregates, axes, cells, span }: PivotTable, scope: Scope): Select {
+export function pivoted(
+  { input, aggregates, axes, cells, span }: PivotTable,
+  scope: Scope,
+  environment: Environment,
+): Select {
   const read = branchesOf(aggregates).flatMap((node) => {
     const expression = node as Expression;
     return expression.kind === "name" ? (lookUp(scope, expression.parts)?.column.name ?? []) : [];
@@ -25,7 +31,7 @@ export function pivoted({ input, aggregates, axes, cells, span }: PivotTable, sc
     const cellName = cell.alias?.name ?? cell.values.map(printExpression).join("_");
     return aggregates.map(({ expression, alias }) => {
       const name = alias ? `${cellName}_${alias.name}` : cellName;
-      return item(filtered(expression, tests), { name, span: cell.span });
+      return item(filtered(expression, tests, environment), { name, span: cell.span });
     });
   });
   const groupBy = keys.length > 0 ? [{ kind: "keys" as const, keys: keys.map(column), span }] : null;
@@ -75,12 +81,12 @@ export function unpivoted(node: UnpivotTable, scope: Scope, expansion: Expansion
 }
 
 /** The expression, with each of its aggregates kept to the rows that pass the tests. */
-function filtered(expression: Expression, tests: readonly Expression[]): Expression {
-  if (callsIn([expression], isGroupingCall).length === 0) {
+function filtered(expression: Expression, tests: readonly Expression[], environment: Environment): Expression {
+  if (callsIn([expression], (call) => isGroupingCall(call, environment)).length === 0) {
     throw new UserError("PIVOT needs an aggregate before FOR, such as SUM(amount).", expression.span);
   }
   return rewriteTree<Expression, Expression>(expression, (node) =>
-    node.kind === "call" && isGroupingCall(node)
+    node.kind === "call" && isGroupingCall(node, environment)
       ? { ...node, filter: joined("AND", node.filter ? [...tests, node.filter] : tests, node.span) }
       : node,
   );

@@ -3,8 +3,6 @@
 import { UserError } from "../../errors.ts";
 import type { Expression } from "../../sql/ast/expression.ts";
 import type { ColumnDefinition, PrimaryKeyDefinition, TableElement, WatermarkDefinition } from "../../sql/ast/table.ts";
-import { printExpression } from "../../sql/print/printer.ts";
-import type { Expr } from "../../types/expression.ts";
 import { bareTypeName, type Field, isTimestamp, notNull, type SqlType, timestampLtz } from "../../types/sql-type.ts";
 import * as build from "../build.ts";
 import { ROWTIME } from "../nodes/relation.ts";
@@ -38,7 +36,7 @@ export function bindSchema(elements: readonly TableElement[], context: BindConte
     if (column.kind === "metadata") {
       return { kind: "metadata", ...typed(column), key: column.key, virtual: column.virtual, ...comment };
     }
-    const { type } = bindOver(readable, column.expression, "a computed column", context);
+    const { type, text } = bindOver(readable, column.expression, "a computed column", context);
     if (type.kind === "NULL") {
       throw new UserError("A computed column needs a type. Write CAST(NULL AS type).", column.span);
     }
@@ -46,7 +44,7 @@ export function bindSchema(elements: readonly TableElement[], context: BindConte
       kind: "computed",
       name: column.name.name,
       type,
-      expression: printExpression(column.expression),
+      expression: text,
       ...comment,
     };
   });
@@ -122,11 +120,11 @@ function bindWatermark(
   // Such a table leaves its watermark to the source, whose own is the event time itself.
   const isSources = expression.kind === "call" && expression.name.name === "SOURCE_WATERMARK";
   const used: Expression = isSources ? { kind: "name", parts: [column], span: column.span } : expression;
-  const { type } = bindOver(columns, used, "a WATERMARK", context);
+  const { type, text } = bindOver(columns, used, "a WATERMARK", context);
   if (!isTimestamp(type) || type.kind !== time.type.kind) {
     throw new UserError(`The WATERMARK is ${shown(type)}, but '${time.name}' is ${shown(time.type)}.`, expression.span);
   }
-  return { column: time.name, expression: printExpression(used) };
+  return { column: time.name, expression: text };
 }
 
 function withRowtime(fields: readonly Field[]): readonly Field[] {
@@ -134,11 +132,17 @@ function withRowtime(fields: readonly Field[]): readonly Field[] {
 }
 
 /** The expression is kept as text, so it can hold no placeholder. */
-function bindOver(declared: readonly Field[], node: Expression, place: string, context: BindContext): Expr {
+function bindOver(
+  declared: readonly Field[],
+  node: Expression,
+  place: string,
+  context: BindContext,
+): { type: SqlType; text: string } {
   if (hasSubquery(node)) throw new UserError(`A subquery cannot be used in ${place}.`, node.span);
   const environment = newEnvironment({ ...context, params: [] });
   const fields = withRowtime(declared);
   const rows = rowsOf(environment.space, build.values(fields, []));
   const columns = refsOf(rows).map((expr, index) => ({ name: fields[index].name, expr }));
-  return bindExpression(node, new Clause(place, environment, { rows, scope: { ranges: [], columns } }));
+  const { type } = bindExpression(node, new Clause(place, environment, { rows, scope: { ranges: [], columns } }));
+  return { type, text: environment.expansion.printExpression(node) };
 }

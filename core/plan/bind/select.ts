@@ -35,7 +35,9 @@ export function bindSelect(node: Select, ordered: OrderedQuery | null, environme
     ...(ordered?.orderBy.map(({ expression }) => expression) ?? []),
   ];
   const named = node.windows.flatMap(({ window }) => windowKeys(window));
-  const calls = callsIn([...selected, ...(node.having ? [node.having] : []), ...named, ...late], isGroupingCall);
+  const calls = callsIn([...selected, ...(node.having ? [node.having] : []), ...named, ...late], (call) =>
+    isGroupingCall(call, environment),
+  );
   const groupBy = withSelectedKeys(node.groupBy ?? [], items, source.scope, environment);
   const clause =
     node.groupBy || node.having || calls.length > 0

@@ -14,10 +14,10 @@ import { type Relation, type RelationColumn, ROWTIME } from "../nodes/relation.t
 import { physicalFields } from "../table-schema.ts";
 import { compute } from "./correlation.ts";
 import { Clause, type Environment } from "./environment.ts";
-import { Expansion } from "./expansion.ts";
 import { bindExpression } from "./expressions.ts";
 import { place, type Result, type Rows, refsOf, rowsOf, withNewIds } from "./rows.ts";
 import { type ScopeColumn, type Source, scopeOf, withDistinctNames } from "./scope.ts";
+import { detached, withinDefinition } from "./stored-text.ts";
 
 /** How far the watermark of a table with no WATERMARK clause stays behind `$rowtime`. */
 const DEFAULT_WATERMARK_DELAY_MS = 1000;
@@ -61,21 +61,6 @@ function reused(name: readonly string[], result: Result): Source {
   return { rows, scope: scopeOf(name, columns) };
 }
 
-/** Stored text has offsets of its own, so its errors point at the place that refers to it. */
-function withinDefinition<T>(owner: string, span: Span, action: () => T): T {
-  try {
-    return action();
-  } catch (error) {
-    if (error instanceof UserError) throw new UserError(`In ${owner}: ${error.message}`, span, { cause: error });
-    throw error;
-  }
-}
-
-/** Stored text sees nothing of the statement that uses it, and adds nothing to its canonical form. */
-function detached(environment: Environment): Environment {
-  return { ...environment, expansion: new Expansion(), dependencies: new Map(), named: new Map(), outer: null };
-}
-
 function bindView(view: CatalogQuery, environment: Environment): Source {
   const key = JSON.stringify(view.name);
   if (environment.views.includes(key)) throw new UserError("The view refers to itself.");
@@ -94,7 +79,9 @@ export function bindTable(table: CatalogTable, span: Span, environment: Environm
   const owner = `table '${table.name[2]}'`;
   const stored = withinDefinition(owner, span, () => relationColumns(table));
   const input = rowsOf(environment.space, build.values(stored, []));
-  const declared = withinDefinition(owner, span, () => declaredColumns(table, stored, input, detached(environment)));
+  const declared = withinDefinition(owner, span, () =>
+    declaredColumns(table, stored, input, detached(environment, table.callees)),
+  );
   const relation: Relation = {
     id: table.id,
     name: table.name[2],

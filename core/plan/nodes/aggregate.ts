@@ -33,6 +33,7 @@ export const aggregate = {
   stateText({ calls, input, closes, ttlMs }, isAppendOnly) {
     const keepsValues = calls.some((call) => {
       const { kind } = primitiveOf(call);
+      if (call.callee) return call.distinct || call.order.length > 0 || !isAppendOnly(input);
       return call.distinct || kind === "list" || kind === "tally" || (kind === "extreme" && !isAppendOnly(input));
     });
     return (keepsValues ? "a row and the values of each group" : "a row per group") + lifetime(input, closes, ttlMs);
@@ -81,9 +82,9 @@ function renumberOverCall(call: OverCall, place: Renumber): OverCall {
   return { ...call, column: place(call.column), factor, fallback };
 }
 
-function callText({ name, args, distinct, filter }: AggregateCall, names: readonly string[]): string {
+function callText({ name, args, distinct, filter, callee }: AggregateCall, names: readonly string[]): string {
   const operands = args.map((column) => names[column]).join(", ") || "*";
-  return `${name}(${distinct ? "DISTINCT " : ""}${operands})${filter === null ? "" : ` FILTER ${names[filter]}`}`;
+  return `${callee?.name ?? name}(${distinct ? "DISTINCT " : ""}${operands})${filter === null ? "" : ` FILTER ${names[filter]}`}`;
 }
 
 function overText(call: OverCall, names: readonly string[]): string {

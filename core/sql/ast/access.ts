@@ -4,7 +4,7 @@ import type { Identifier, Located, Name } from "./expression.ts";
 export const ROLES = ["admin", "writer", "reader"] as const;
 export type Role = (typeof ROLES)[number];
 
-/** CREATE is a database's alone, and OWNERSHIP a table's or a view's. */
+/** CREATE is a database's alone, and OWNERSHIP an object's. On a function, SELECT is spelt EXECUTE. */
 export const PRIVILEGES = ["SELECT", "INSERT", "UPDATE", "DELETE", "CREATE", "OWNERSHIP"] as const;
 export type Privilege = (typeof PRIVILEGES)[number];
 
@@ -33,7 +33,7 @@ export interface Grant extends Located {
   readonly kind: "grant" | "revoke";
   readonly privileges: readonly Privilege[] | "ALL";
   /** `table` covers views and materialized tables. */
-  readonly object: "database" | "table";
+  readonly object: "database" | "table" | "function";
   readonly name: Name;
   readonly users: readonly Identifier[];
 }

@@ -141,8 +141,8 @@ export interface Operation extends Located {
 /** `name(args)`: a scalar, aggregate or window function. */
 export interface FunctionCall extends Located {
   readonly kind: "call";
-  /** In upper case. */
-  readonly name: Identifier;
+  /** In upper case. A function of the catalog may have its database before it, and its catalog before that. */
+  readonly name: Identifier & { readonly qualifier?: readonly string[] };
   /** COUNT(*) has a star, and JSON_OBJECTAGG its key and value. */
   readonly args: readonly Expression[];
   readonly distinct: boolean;

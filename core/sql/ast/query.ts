@@ -13,6 +13,7 @@ export interface UnparsedQuery extends Located {
   readonly parameters: number;
   /** Of a statement that has yet to be checked and put in order: the tables that its query names, and its hints. */
   readonly names?: readonly Name[];
+  readonly calls?: string[][];
   readonly hints?: readonly Hint[];
 }
 
@@ -121,6 +122,8 @@ export interface DerivedTable extends Located {
 export interface UnnestTable extends Located {
   readonly kind: "unnest";
   readonly collections: readonly Expression[];
+  /** Set for `TABLE(f(…))`, whose one collection is the call of a user's table function. */
+  readonly isCall?: true;
   readonly ordinality: boolean;
   readonly alias: TableAlias | null;
 }

@@ -1,4 +1,6 @@
 /** The syntax tree of statements. A statement's span leaves out its semicolon. */
+import type { UserForm } from "../../types/expression.ts";
+import type { Field, SqlType } from "../../types/sql-type.ts";
 import type { AccessStatement } from "./access.ts";
 import type { Expression, Identifier, Located, Name } from "./expression.ts";
 import type { Hint, Option, Query, UnparsedQuery } from "./query.ts";
@@ -73,6 +75,7 @@ export type DefinitionStatement =
   | CreateNamespace
   | CreateTable
   | CreateView
+  | CreateFunction
   | CreateMaterializedTable
   | AlterNamespace
   | AlterTable
@@ -81,7 +84,7 @@ export type DefinitionStatement =
   | Drop;
 
 /** A catalog's name has one part, a database's one or two, and any other one to three. */
-export type ObjectKind = "catalog" | "database" | "table" | "view" | "materializedTable";
+export type ObjectKind = "catalog" | "database" | "table" | "view" | "materializedTable" | "function";
 
 interface Create extends Located {
   readonly name: Name;
@@ -110,6 +113,23 @@ export interface CreateView extends Create {
   readonly columnNames: readonly Identifier[];
   readonly comment: string | null;
   readonly query: Query | UnparsedQuery;
+}
+
+export interface CreateFunction extends Create {
+  readonly kind: "createFunction";
+  readonly temporary: boolean;
+  readonly orReplace: boolean;
+  /** Absent for a scalar function. */
+  readonly form?: UserForm;
+  readonly parameters: readonly Field[];
+  /** For a table function, the ROW of its columns. */
+  readonly returns: SqlType;
+  readonly isDeterministic: boolean;
+  readonly takesNulls: boolean;
+  readonly comment: string | null;
+  readonly body:
+    | { readonly language: "SQL"; readonly expression: Expression }
+    | (Located & { readonly language: "TYPESCRIPT"; readonly source: string });
 }
 
 export interface CreateMaterializedTable extends Create {

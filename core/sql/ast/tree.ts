@@ -1,5 +1,5 @@
 /** Walking trees of plain data, such as syntax, without naming every kind of node. */
-import type { Name, Parameter } from "./expression.ts";
+import type { FunctionCall, Name, Parameter } from "./expression.ts";
 import type { Hint, NamedTable, Option, Query, UnparsedQuery, WithQuery } from "./query.ts";
 import type { Statement } from "./statement.ts";
 
@@ -28,6 +28,18 @@ export function hintsIn(tree: unknown): Hint[] {
 
 export function parametersIn(tree: unknown): Parameter[] {
   return branchesOf(tree).filter((node: Kinded): node is Parameter => node.kind === "parameter");
+}
+
+/** One name of one to three parts for each call, built-in or not. */
+export function functionNamesIn(tree: unknown): string[][] {
+  return branchesOf(tree).flatMap((node: Kinded) => {
+    if (node.kind === "unparsed") return (node as UnparsedQuery).calls ?? [];
+    return node.kind === "call" ? [partsOfCall(node as FunctionCall)] : [];
+  });
+}
+
+export function partsOfCall({ name }: FunctionCall): string[] {
+  return [...(name.qualifier ?? []), name.name];
 }
 
 export function hintedOptions(hints: readonly Hint[]): Option[] {

@@ -27,13 +27,16 @@ export function dropUser(cursor: Cursor): Unplaced {
 }
 
 export function grant(cursor: Cursor, kind: "grant" | "revoke"): Unplaced {
-  const given = privileges(cursor);
+  const isExecute = cursor.accept("EXECUTE");
+  const given = isExecute ? (["SELECT"] as const) : privileges(cursor);
   cursor.expect("ON");
   const preposition = kind === "grant" ? "TO" : "FROM";
   // A word with no name after it is itself the name of a table.
   const modifier = (...words: string[]): boolean =>
     ![preposition, "."].includes(cursor.peek(words.length).key) && cursor.accept(...words);
-  const object = modifier("DATABASE") ? "database" : "table";
+  const object = modifier("DATABASE") ? "database" : modifier("FUNCTION") ? "function" : "table";
+  if (isExecute && object !== "function")
+    cursor.reject("EXECUTE is granted ON FUNCTION. SELECT on a database covers its functions.");
   if (object === "table") [["TABLE"], ["VIEW"], ["MATERIALIZED", "TABLE"]].some((words) => modifier(...words));
   const name = objectName(cursor, object);
   cursor.expect(preposition);

@@ -33,6 +33,7 @@ export function drop(cursor: Cursor): Unplaced {
 
 export function alter(cursor: Cursor): Unplaced {
   const object = objectKind(cursor, "ALTER");
+  if (object === "function") cursor.refuse("ALTER FUNCTION", "Use CREATE OR REPLACE FUNCTION.");
   const ifExists = (object === "table" || object === "materializedTable") && cursor.accept("IF", "EXISTS");
   const name = objectName(cursor, object);
   switch (object) {

@@ -11,8 +11,16 @@ import type { Cursor } from "../cursor.ts";
 import { jsonEntry, onNull } from "./json-calls.ts";
 import { atName } from "./keywords.ts";
 
+/** Whether a call comes next whose name has a database, and perhaps a catalog. */
+export function atQualifiedCall(cursor: Cursor): boolean {
+  const keyAt = (distance: number): string => cursor.peek(distance).key;
+  return keyAt(1) === "." && (keyAt(3) === "(" || (keyAt(3) === "." && keyAt(5) === "("));
+}
+
 export function functionCall(cursor: Cursor): FunctionCall {
-  const { name: written, span } = cursor.identifier();
+  const { parts, span } = cursor.name("a name");
+  const qualifier = parts.map((part) => part.name);
+  const written = qualifier.pop() as string;
   const name = written.toUpperCase();
   cursor.expect("(");
   if (cursor.at("SELECT")) cursor.reject(`A query as an argument of ${name} needs parentheses of its own.`);
@@ -34,7 +42,7 @@ export function functionCall(cursor: Cursor): FunctionCall {
   const over = cursor.accept("OVER") ? windowReference(cursor) : null;
   return {
     kind: "call",
-    name: { name, span },
+    name: qualifier.length > 0 ? { name, qualifier, span } : { name, span },
     args,
     distinct,
     nulls,

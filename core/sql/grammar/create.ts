@@ -3,6 +3,7 @@ import type { Name } from "../ast/expression.ts";
 import type { CreateTable } from "../ast/statement.ts";
 import type { TableLike } from "../ast/table.ts";
 import type { Cursor } from "../cursor.ts";
+import { functionClauses } from "./functions.ts";
 import { objectKind, objectName, temporary, type Unplaced } from "./objects.ts";
 import { withOptions } from "./options.ts";
 import { materializedDefinition, partition, tableClauses } from "./table-clauses.ts";
@@ -16,8 +17,9 @@ export function create(cursor: Cursor): Unplaced {
   const start = cursor.start;
   const alternative = cursor.accept("OR") ? cursor.expectOneOf(["ALTER", "REPLACE"]) : null;
   const isTemporary = temporary(cursor);
+  const isAggregate = cursor.peek(1).key === "FUNCTION" && cursor.accept("AGGREGATE");
   const object = objectKind(cursor, "CREATE");
-  const takesReplace = object === "table" || object === "view";
+  const takesReplace = object === "table" || object === "view" || object === "function";
   const refuse = (problem: string): never => {
     throw new UserError(problem, cursor.spanFrom(start));
   };
@@ -25,9 +27,11 @@ export function create(cursor: Cursor): Unplaced {
     refuse("CREATE OR ALTER is supported for materialized tables alone.");
   }
   if (alternative === "REPLACE" && !takesReplace) {
-    refuse("CREATE OR REPLACE is supported for tables and views alone. A materialized table takes CREATE OR ALTER.");
+    refuse(
+      "CREATE OR REPLACE is supported for tables, views and functions alone. A materialized table takes CREATE OR ALTER.",
+    );
   }
-  if (isTemporary && !takesReplace) refuse("TEMPORARY is supported for tables and views alone.");
+  if (isTemporary && !takesReplace) refuse("TEMPORARY is supported for tables, views and functions alone.");
   const ifNotExists = cursor.accept("IF", "NOT", "EXISTS");
   if (ifNotExists && alternative) refuse(`OR ${alternative} and IF NOT EXISTS contradict each other.`);
   const head = { ifNotExists, name: objectName(cursor, object) };
@@ -50,6 +54,10 @@ export function create(cursor: Cursor): Unplaced {
         ...clauses,
         query: cursor.query(),
       };
+    }
+    case "function": {
+      const manner = { temporary: isTemporary, orReplace: alternative !== null };
+      return { kind: "createFunction", ...head, ...manner, ...functionClauses(cursor, isAggregate) };
     }
     case "materializedTable":
       if (alternative && cursor.accept("REFRESH")) {

@@ -1,4 +1,5 @@
 /** The FROM clause: tables, subqueries, table functions and joins. */
+
 import type {
   JoinCondition,
   JoinedTable,
@@ -9,8 +10,10 @@ import type {
   TableExpression,
 } from "../ast/query.ts";
 import type { Cursor } from "../cursor.ts";
+import { atQualifiedCall, functionCall } from "./calls.ts";
 import { atName, atParenthesizedQuery, optionalAlias } from "./keywords.ts";
 import { matchRecognize } from "./match.ts";
+import { INSTEAD } from "./objects.ts";
 import { hints } from "./options.ts";
 import { optionalPivot } from "./pivot.ts";
 import { windowFunction } from "./window-functions.ts";
@@ -98,9 +101,10 @@ function bareTable(cursor: Cursor, lateral: boolean): SingleTable {
     const query = cursor.parenthesized(() => cursor.query());
     return { kind: "derived", query, lateral, alias: null, span: cursor.spanFrom(start) };
   }
-  if (cursor.peek(1).key !== "(") return namedTable(cursor);
+  if (cursor.peek(1).key !== "(" && !atQualifiedCall(cursor)) return namedTable(cursor);
   if (cursor.at("VALUES")) cursor.reject("VALUES in a FROM clause needs parentheses around it.");
-  return cursor.accept("TABLE") ? cursor.parenthesized(tableFunction) : tableFunction(cursor);
+  const called = cursor.accept("TABLE") ? cursor.parenthesized(tableFunction) : tableFunction(cursor);
+  return called.kind === "unnest" && cursor.accept("WITH", "ORDINALITY") ? { ...called, ordinality: true } : called;
 }
 
 function tableFunction(cursor: Cursor): SingleTable {
@@ -109,9 +113,16 @@ function tableFunction(cursor: Cursor): SingleTable {
   if (shape) return windowFunction(cursor, shape, start);
   if (!cursor.accept("UNNEST")) {
     if (!atName(cursor)) cursor.fail("a table function");
-    cursor.reject(
-      `The table function ${cursor.peek().text} is not supported. There are UNNEST, TUMBLE, HOP, CUMULATE and SESSION.`,
-    );
+    const { key } = cursor.peek();
+    if (["ML_PREDICT", "ML_EVALUATE"].includes(key)) cursor.refuse(key, INSTEAD.MODEL);
+    if (cursor.peek(2).key === "TABLE" || cursor.peek(3).key === "=>") {
+      cursor.refuse(
+        `The table function ${key}`,
+        "Only TUMBLE, HOP, CUMULATE and SESSION take a table or named arguments.",
+      );
+    }
+    const collections = [functionCall(cursor)];
+    return { kind: "unnest", collections, isCall: true, ordinality: false, alias: null, span: cursor.spanFrom(start) };
   }
   const collections = cursor.parenthesized(() => cursor.expressions());
   const ordinality = cursor.accept("WITH", "ORDINALITY");

@@ -8,6 +8,7 @@ import { objectKind, objectName, refuseUnsupportedObject, type Unplaced } from "
 import { partition } from "./table-clauses.ts";
 
 export function show(cursor: Cursor): Unplaced {
+  if (cursor.peek(1).key === "MODULES") cursor.accept("FULL");
   refuseUnsupportedObject(cursor, "SHOW");
   const listAfter = (word: string, listing: Listing): Unplaced => {
     cursor.expect(word);
@@ -63,11 +64,11 @@ export function describe(cursor: Cursor): Unplaced {
   // A word with no name after it is itself the name of a table.
   const modifier = (...words: string[]): boolean => atName(cursor, words.length) && cursor.accept(...words);
   const objects: readonly Describe["object"][] = ["catalog", "database", "function", "table"];
-  if (atName(cursor, 1) && cursor.at("MODEL")) cursor.refuse("DESCRIBE MODEL");
+  if (atName(cursor, 1) && cursor.at("MODEL")) refuseUnsupportedObject(cursor, "DESCRIBE");
   const object = modifier("MATERIALIZED", "TABLE")
     ? "table"
     : (objects.find((word) => modifier(word.toUpperCase())) ?? "table");
   const extended = modifier("EXTENDED");
-  const name = object === "function" ? cursor.name("a function's name") : objectName(cursor, object);
+  const name = objectName(cursor, object);
   return { kind: "describe", object, extended, name };
 }

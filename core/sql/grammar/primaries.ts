@@ -1,7 +1,7 @@
 /** The expressions that operators join: literals, names, calls, CASE, subqueries and collections. */
 import type { Case, ClockName, Expression, OperationName } from "../ast/expression.ts";
 import type { Cursor } from "../cursor.ts";
-import { functionCall } from "./calls.ts";
+import { atQualifiedCall, functionCall } from "./calls.ts";
 import { dataType } from "./data-types.ts";
 import { atInterval, intervalExpression, optionalTimeDifference } from "./intervals.ts";
 import { atName, atParenthesizedQuery } from "./keywords.ts";
@@ -77,6 +77,7 @@ function atom(cursor: Cursor, tighterThan: OperandRule): Expression {
     return operation(key, itemsUntil(cursor, "]"));
   }
   if (following === "[" && key === "MULTISET") cursor.refuse("MULTISET[…]");
+  if (atQualifiedCall(cursor)) return functionCall(cursor);
   if (following !== "(") return { kind: "name", parts: [cursor.identifier()], span: cursor.spanFrom(start) };
   if (cursor.accept("ROW", "(")) return operation("ROW", itemsUntil(cursor, ")"));
   if (cursor.accept("EXISTS")) return subquery(cursor, "exists", start);

@@ -10,7 +10,7 @@ import { alter, drop } from "./alter.ts";
 import { create, replaceTable } from "./create.ts";
 import { describe, show } from "./inspect.ts";
 import { atName, atParenthesizedQuery, optionalAlias } from "./keywords.ts";
-import { objectName, type Unplaced } from "./objects.ts";
+import { INSTEAD, objectName, type Unplaced } from "./objects.ts";
 import { hints } from "./options.ts";
 import { assignment, partition } from "./table-clauses.ts";
 
@@ -42,15 +42,16 @@ const RULES: Readonly<Record<string, (cursor: Cursor) => Unplaced>> = {
   WATCH: (cursor) => ({ kind: "query", query: cursor.query(), isWatched: true }),
 };
 
-const UNSUPPORTED: Readonly<Record<string, string>> = {
-  ADD: "ADD JAR",
-  REMOVE: "REMOVE JAR",
-  LOAD: "LOAD MODULE",
-  UNLOAD: "UNLOAD MODULE",
-  COMPILE: "COMPILE PLAN",
-  CALL: "CALL",
-  MERGE: "MERGE",
-  UPSERT: "UPSERT",
+/** By first word: the statement's name, and what to do instead. */
+const UNSUPPORTED: Readonly<Record<string, readonly [string, string]>> = {
+  ADD: ["ADD JAR", INSTEAD.JAR],
+  REMOVE: ["REMOVE JAR", INSTEAD.JAR],
+  LOAD: ["LOAD MODULE", INSTEAD.MODULE],
+  UNLOAD: ["UNLOAD MODULE", INSTEAD.MODULE],
+  COMPILE: ["COMPILE PLAN", INSTEAD.PLAN],
+  CALL: ["CALL", INSTEAD.PROCEDURE],
+  MERGE: ["MERGE", INSTEAD.UPSERT],
+  UPSERT: ["UPSERT", INSTEAD.UPSERT],
 };
 
 const EXPLAIN_DETAILS: readonly ExplainDetail[] = [
@@ -62,7 +63,7 @@ const EXPLAIN_DETAILS: readonly ExplainDetail[] = [
 
 export function statement(cursor: Cursor): Statement {
   const { key, start } = cursor.peek();
-  if (key in UNSUPPORTED) cursor.refuse(UNSUPPORTED[key]);
+  if (key in UNSUPPORTED) cursor.refuse(...UNSUPPORTED[key]);
   if (["SELECT", "WITH", "VALUES", "TABLE", "("].some((word) => cursor.at(word))) {
     return { kind: "query", query: cursor.query(), span: cursor.spanFrom(start) };
   }
@@ -123,7 +124,7 @@ function analyze(cursor: Cursor): Unplaced {
 }
 
 function execute(cursor: Cursor): Unplaced {
-  if (cursor.at("PLAN")) cursor.refuse("EXECUTE PLAN");
+  if (cursor.at("PLAN")) cursor.refuse("EXECUTE PLAN", INSTEAD.PLAN);
   if (!["STATEMENT", "INSERT", "SELECT"].some((word) => cursor.at(word))) {
     cursor.fail("STATEMENT SET, INSERT or SELECT");
   }
@@ -167,7 +168,7 @@ function explain(cursor: Cursor): Unplaced {
 
 function use(cursor: Cursor): Unplaced {
   const word = atName(cursor, 1) ? cursor.acceptOneOf(["CATALOG", "DATABASE", "MODULES"]) : null;
-  if (word === "MODULES") cursor.refuse("USE MODULES");
+  if (word === "MODULES") cursor.refuse("USE MODULES", INSTEAD.MODULE);
   const object = word === "CATALOG" ? "catalog" : "database";
   return { kind: "use", object, name: objectName(cursor, object) };
 }

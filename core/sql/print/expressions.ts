@@ -4,7 +4,6 @@ import type {
   Case,
   Expression,
   FunctionCall,
-  Identifier,
   Operation,
   OrderItem,
   WindowBound,
@@ -221,7 +220,8 @@ export class ExpressionPrinter {
   }
 }
 
-function functionName({ name }: Identifier): string {
+function functionName({ name, qualifier }: FunctionCall["name"]): string {
+  if (qualifier) return [...qualifier, name.toLowerCase()].map(quoteName).join(".");
   return /^[A-Z_]\w*$/.test(name) ? name : quoteName(name);
 }
 

@@ -6,6 +6,7 @@
 import { quoteName } from "../../types/sql-type.ts";
 import type { CreateTable, Listing, ObjectKind, Statement } from "../ast/statement.ts";
 import { printAccess } from "./access.ts";
+import { functionClauses } from "./functions.ts";
 import { clause, printExpression, printQuery } from "./queries.ts";
 import {
   assignments,
@@ -21,7 +22,7 @@ import { dotted, hintComment, lines, nameList, option, quoteString, words } from
 export { printExpression, printQuery, quoteString };
 
 const REPLACING = { never: "CREATE", ifExists: "CREATE OR REPLACE", always: "REPLACE" } as const;
-const PHRASES: Readonly<Partial<Record<ObjectKind | Listing | "function", string>>> = {
+const PHRASES: Readonly<Partial<Record<ObjectKind | Listing, string>>> = {
   materializedTable: "MATERIALIZED TABLE",
   materializedTables: "MATERIALIZED TABLES",
   userFunctions: "USER FUNCTIONS",
@@ -92,6 +93,12 @@ export function printStatement(statement: Statement): string {
         nameList(statement.columnNames),
       );
       return lines(head, commentClause(statement.comment), `AS ${printQuery(statement.query)}`);
+    }
+    case "createFunction": {
+      const kind = statement.form === "aggregate" ? "AGGREGATE FUNCTION" : "FUNCTION";
+      return (
+        words("CREATE", statement.orReplace && "OR REPLACE", temporary, kind, guardedName) + functionClauses(statement)
+      );
     }
     case "createMaterializedTable":
       return materializedDefinition(

@@ -102,7 +102,10 @@ function bareTable(from: SingleTable): string {
     case "derived":
       return words(from.lateral && "LATERAL", `(${printQuery(from.query)})`);
     case "unnest":
-      return words(`UNNEST(${expressions.list(from.collections)})`, from.ordinality && "WITH ORDINALITY");
+      return words(
+        `${from.isCall ? "LATERAL TABLE" : "UNNEST"}(${expressions.list(from.collections)})`,
+        from.ordinality && "WITH ORDINALITY",
+      );
     case "window":
       return windowFunction(from);
     case "match":

@@ -2,7 +2,7 @@
 import type { Located } from "../ast/expression.ts";
 import type { Query, UnparsedQuery } from "../ast/query.ts";
 import type { CreateView, Delete, Insert, Statement, Update } from "../ast/statement.ts";
-import { hintsIn, tableNamesIn } from "../ast/tree.ts";
+import { functionNamesIn, hintsIn, tableNamesIn } from "../ast/tree.ts";
 import { WIDEST_BOUNDS } from "../cursor.ts";
 import { type ParsedStatement, type ScriptPlace, statementAt } from "../grammar/parser.ts";
 
@@ -41,8 +41,8 @@ export function withLongDefinitionUnparsed<S extends Statement>(statement: S, sc
   if (end - start < LONG_DEFINITION) return statement;
   const shorten = <Holder extends { readonly query: Query | UnparsedQuery }>(holder: Holder): Holder => {
     const query = parsed(holder.query);
-    const [names, hints] = [tableNamesIn(query), hintsIn(query)];
-    return { ...holder, query: { ...unparsedPart(script, place, statement, query), names, hints } };
+    const [names, hints, calls] = [tableNamesIn(query), hintsIn(query), functionNamesIn(query)];
+    return { ...holder, query: { ...unparsedPart(script, place, statement, query), names, hints, calls } };
   };
   switch (statement.kind) {
     case "createView":

@@ -62,6 +62,8 @@ interface Inserts {
   readonly setId?: string;
   /** If a user started it, it runs with that user's rights on its table, and on these ids that its query names. */
   readonly author?: { readonly user: string; readonly reads: readonly string[] };
+  /** The ids of the functions that its query names. */
+  readonly calls?: readonly string[];
 }
 
 interface Replicates {

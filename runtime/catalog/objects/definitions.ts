@@ -1,8 +1,10 @@
 /** What the catalog records. These shapes are stored as JSON, so they are part of the format on disk. */
+
 import { UserError } from "../../../core/errors.ts";
 import type { QualifiedName } from "../../../core/plan/catalog-view.ts";
 import type { Analysis } from "../../../core/plan/cost/statistics.ts";
 import type { TableSchema } from "../../../core/plan/table-schema.ts";
+import type { CreateFunction } from "../../../core/sql/ast/statement.ts";
 import { quoteName } from "../../../core/types/sql-type.ts";
 import type { ConnectorTable, Options } from "../../connectors/connector/connector.ts";
 import type { TableLayout } from "../../storage/tables/layout.ts";
@@ -15,14 +17,14 @@ export interface Namespace {
   readonly directory?: string;
 }
 
-export type CatalogObject = Table | View;
+export type CatalogObject = Table | View | Routine;
 
 interface Named {
   /** The id stays the same through renames and evolutions. */
   readonly id: string;
   readonly name: QualifiedName;
   readonly comment: string | null;
-  /** The ids of the tables and views that its query names. */
+  /** The ids of the tables, views and functions that its text names. */
   readonly dependencies: readonly string[];
 }
 
@@ -31,6 +33,17 @@ export interface View extends Named {
   /** The query is expanded, so it means the same in any session. */
   readonly query: string;
   readonly columnNames: readonly string[];
+}
+
+/** A function. The last part of its name is as `filedName` gives it. */
+export interface Routine
+  extends Named,
+    Pick<CreateFunction, "form" | "parameters" | "returns" | "isDeterministic" | "takesNulls"> {
+  readonly kind: "function";
+  readonly body:
+    | { readonly language: "SQL"; readonly expanded: string }
+    /** The source is as it was written, and the module is what runs. */
+    | { readonly language: "TYPESCRIPT"; readonly source: string; readonly module: string };
 }
 
 export interface Table extends Named {
@@ -113,6 +126,11 @@ export function isMaterialized(object: CatalogObject): object is MaterializedTab
   return object.kind === "table" && object.materialization !== null;
 }
 
+/** Whether it has rows. */
+export function isRelation(object: CatalogObject): object is Table | View {
+  return object.kind !== "function";
+}
+
 /** Whether listings leave it out. */
 export function isGone(object: CatalogObject): boolean {
   return object.kind === "table" && object.outside?.isGone === true;
@@ -123,7 +141,7 @@ export function checkUsable({ name, outside }: Table): void {
   if (outside?.problem) throw new UserError(`Cannot use the table ${fullName(name)}. ${outside.problem}`);
 }
 
-export function kindOf(object: CatalogObject): "table" | "view" | "materialized table" {
+export function kindOf(object: CatalogObject): CatalogObject["kind"] | "materialized table" {
   return isMaterialized(object) ? "materialized table" : object.kind;
 }
 

@@ -1,7 +1,8 @@
-/** Whether what depends on a table or a view can follow a change of it. */
+/** Whether what depends on a table, a view or a function can follow a change of it. */
 
 import { UserError } from "../../../core/errors.ts";
 import { isWidening } from "../../../core/functions/operators/keeping.ts";
+import { type BindContext, bindSchema } from "../../../core/plan/bind/index.ts";
 import { unparsedQuery } from "../../../core/sql/print/unparsed.ts";
 import { FIXED_SEMANTICS } from "../../../core/types/semantics.ts";
 import { isInteger, type SqlType, sameType, typeName } from "../../../core/types/sql-type.ts";
@@ -9,15 +10,18 @@ import type { Catalog } from "../../catalog/catalog.ts";
 import { isInsert, isLive, isRefresh, type Job, nextVersionOf, ROLES, shownIdOf } from "../../catalog/jobs/job.ts";
 import { inputsOf, tableColumnsRead } from "../../catalog/jobs/program.ts";
 import { type CatalogObject, fullName, isMaterialized, kindOf, type Table } from "../../catalog/objects/definitions.ts";
+import { statementOf } from "../../catalog/objects/routines.ts";
 import { bindDefinition } from "../../planner/planner.ts";
 import { Resolver } from "../../planner/resolver.ts";
 import type { Services } from "../../services/services.ts";
 import { replanMaterialized } from "../materialized/materialized.ts";
+import { clausesOf } from "../tables/clauses.ts";
+import { planFunction } from "../tables/functions.ts";
 
 /** A change is refused for the sake of what depends on the object, and may pass once that has changed. */
 export class DependantsError extends UserError {}
 
-/** The objects whose queries name this one, directly or through views. Versions that are being built count too. */
+/** The objects whose queries name this one, directly or through views and functions. Versions that are being built count too. */
 export function dependantsThroughViews({ objects, jobs }: Catalog, id: string): CatalogObject[] {
   const coming = jobs.builders().map(({ next }) => next);
   const sourceIds = new Set([id]);
@@ -25,7 +29,8 @@ export function dependantsThroughViews({ objects, jobs }: Catalog, id: string): 
   for (const sourceId of sourceIds) {
     for (const object of objects.dependantsOf(sourceId)) {
       found.set(object.id, object);
-      if (object.kind === "view") sourceIds.add(object.id);
+      // A table's computed columns are part of its readers' plans, as a view is.
+      if (object.kind !== "table" || objects.byId(sourceId)?.kind === "function") sourceIds.add(object.id);
     }
   }
   return [...found.values(), ...coming.filter(({ dependencies }) => dependencies.some((one) => sourceIds.has(one)))];
@@ -49,11 +54,12 @@ export function checkDependants(services: Services, changed: CatalogObject): voi
   for (const dependant of dependantsThroughViews(catalog, changed.id)) {
     try {
       const resolver = Resolver.over(catalog, [changed]);
-      if (isMaterialized(dependant)) {
-        replanMaterialized(services, dependant, resolver);
-      } else if (dependant.kind === "view") {
-        bindDefinition(unparsedQuery(dependant.query), { catalog: resolver, ...FIXED_SEMANTICS });
-      }
+      const binding = { catalog: resolver, ...FIXED_SEMANTICS };
+      if (isMaterialized(dependant)) replanMaterialized(services, dependant, resolver);
+      else if (dependant.kind === "view") bindDefinition(unparsedQuery(dependant.query), binding);
+      else if (dependant.kind === "function")
+        planFunction({ catalog, resolver, binding }, dependant, statementOf(dependant));
+      else checkComputedColumns(dependant, binding);
     } catch (error) {
       if (!(error instanceof UserError)) throw error;
       if (!faults.has(titleOf(dependant))) faults.set(titleOf(dependant), `would fail: ${error.message}`);
@@ -62,6 +68,12 @@ export function checkDependants(services: Services, changed: CatalogObject): voi
   if (faults.size === 0) return;
   const list = [...faults].map(([title, fault]) => `${title} ${fault}`).join("; ");
   throw new DependantsError(`Cannot change '${changed.name[2]}' so, as ${list}`);
+}
+
+function checkComputedColumns(table: Table, binding: BindContext): void {
+  const { columns } = bindSchema(clausesOf(table).elements, binding);
+  const retyped = columns.find(({ type }, index) => !sameType(type, table.schema.columns[index].type));
+  if (retyped) throw new UserError(`The column '${retyped.name}' would become ${typeName(retyped.type)}.`);
 }
 
 /** Whether rows get from one table to the other, by queries, by versions that are being built or by INSERT jobs. */

@@ -30,6 +30,7 @@ import type { TableLayout } from "../../storage/tables/layout.ts";
 import { withAddress } from "../outside/outside-tables.ts";
 import { atOption, optionList } from "../tables/clauses.ts";
 import { deriveSchema } from "../tables/derived-schema.ts";
+import { functionIdsOf } from "../tables/functions.ts";
 import { columnNumbers, declaredTable, type Identity, layoutOf, type Warn } from "../tables/tables.ts";
 import { asTopicTable } from "../tables/topic-tables.ts";
 import { definitionOf, printDefinition } from "./definition.ts";
@@ -126,7 +127,7 @@ export function planMaterialized(
     const inherited = inherits && inheritedWatermark(declared.schema, derived.plan, sources);
     const table: MaterializedTable = {
       ...declared,
-      dependencies: resolver.idsOf(bound.dependencies),
+      dependencies: [...new Set([...resolver.idsOf(bound.dependencies), ...functionIdsOf(resolver, declared.schema)])],
       layout: layoutOf(catalog, declared, shape),
       materialization: {
         ...materialization,

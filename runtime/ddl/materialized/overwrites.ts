@@ -21,7 +21,7 @@ export function overwrittenAmong(catalog: Catalog, ids: readonly string[]): stri
       object.materialization?.mode === "FULL"
     )
       return object.name[2];
-    if (object.kind === "view" || object.layout?.changes === "append")
+    if (object.kind !== "table" || object.layout?.changes === "append")
       for (const source of object.dependencies) reached.add(source);
   }
   return undefined;

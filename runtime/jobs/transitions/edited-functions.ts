@@ -20,7 +20,7 @@ const EDITED_SINCE_END = "The code of a function that it calls has been edited s
 /** At the start, before any job runs. */
 export async function followEditedFunctions(catalog: Catalog): Promise<void> {
   const { jobs, functions } = catalog;
-  const changed = functions ? jobs.all().flatMap((job) => afterEdit(job, functions) ?? []) : [];
+  const changed = functions?.names.length ? jobs.all().flatMap((job) => afterEdit(job, functions) ?? []) : [];
   if (changed.length === 0) return;
   await catalog.commit(() => {
     for (const job of changed) jobs.put(job);

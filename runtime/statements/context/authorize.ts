@@ -10,6 +10,7 @@ import type {
   AlterMaterializedTable,
   AlterTable,
   AlterView,
+  CreateFunction,
   CreateMaterializedTable,
   CreateTable,
   CreateView,
@@ -24,7 +25,7 @@ import { addressOf } from "../../ddl/outside/outside-tables.ts";
 import { strategiesOf } from "../../ddl/tables/like.ts";
 import { newestVersion } from "../../jobs/transitions/versions.ts";
 import type { StatementContext } from "./context.ts";
-import { newNameOf, qualify } from "./names.ts";
+import { filedAs, newNameOf, qualify } from "./names.ts";
 
 export function authorize(context: StatementContext, statement: Statement): void {
   const { access } = context;
@@ -81,6 +82,11 @@ export function authorize(context: StatementContext, statement: Statement): void
     case "createMaterializedTable":
       authorizeCreation(context, statement);
       break;
+    case "createFunction":
+      if (statement.body.language === "TYPESCRIPT")
+        access.requireAdmin("write a function in TypeScript, which runs with the server's rights");
+      authorizeCreation(context, statement);
+      break;
     case "alterTable":
     case "alterView":
     case "alterMaterializedTable":
@@ -93,7 +99,7 @@ export function authorize(context: StatementContext, statement: Statement): void
     case "revoke":
       if (statement.object === "database") access.requireAdmin("change the grants on a database");
       if (statement.privileges.includes("OWNERSHIP")) access.requireAdmin("change an owner");
-      need(context, statement.name, "OWNERSHIP");
+      need(context, filedAs(statement.object, statement.name), "OWNERSHIP");
       break;
     default:
       access.requireAdmin("manage users, catalogs and databases");
@@ -112,17 +118,20 @@ function need(context: StatementContext, name: Name, ...privileges: Privilege[])
 
 function authorizeCreation(
   context: StatementContext,
-  statement: CreateTable | CreateView | CreateMaterializedTable,
+  statement: CreateTable | CreateView | CreateFunction | CreateMaterializedTable,
 ): void {
   const { access, catalog } = context;
-  const name = qualify(context, statement.name);
+  const name = qualify(
+    context,
+    statement.kind === "createFunction" ? filedAs("function", statement.name) : statement.name,
+  );
   const isLasting = statement.kind === "createMaterializedTable" || !statement.temporary;
   const existing = isLasting && !statement.ifNotExists ? catalog.objects.find(name) : undefined;
   at(statement.name.span, () => {
     if (existing) access.require("OWNERSHIP", existing);
     else if (isLasting) access.requireCreate(name[0], name[1]);
   });
-  if (statement.kind === "createView") return;
+  if (statement.kind === "createView" || statement.kind === "createFunction") return;
   const address = addressOf(catalog, name);
   if (!address && reachesOutside(catalog.objects.catalog(name[0])?.options ?? {})) {
     access.requireAdmin("define a table in a catalog that has brokers, where its name is a topic's");
@@ -167,7 +176,7 @@ function authorizeAlteration(
 function authorizeDrop(context: StatementContext, { object, name, cascade }: Drop): void {
   const { access, catalog } = context;
   if (object === "catalog" || object === "database") access.requireAdmin("manage users, catalogs and databases");
-  const dropped = need(context, name, "OWNERSHIP");
+  const dropped = need(context, filedAs(object, name), "OWNERSHIP");
   const doomed = new Set(dropped && cascade ? [dropped.id] : []);
   // A table also depends on what only its coming version reads.
   const versions = [...catalog.objects.all(), ...catalog.jobs.builders().map(({ next }) => next)];

@@ -3,16 +3,23 @@
 import { at, UserError } from "../../../core/errors.ts";
 import type { QualifiedName } from "../../../core/plan/catalog-view.ts";
 import type { Name } from "../../../core/sql/ast/expression.ts";
+import { nameOf } from "../../../core/sql/ast/synthetic.ts";
 import {
   type CatalogObject,
   isMaterialized,
   kindOf,
   type MaterializedTable,
 } from "../../catalog/objects/definitions.ts";
+import { filedParts } from "../../catalog/objects/routines.ts";
 import type { StatementContext } from "./context.ts";
 
 export function partsOf(name: Name): string[] {
   return name.parts.map((part) => part.name);
+}
+
+/** The name under which the catalog has an object of this kind. */
+export function filedAs(kind: string, name: Name): Name {
+  return kind === "function" ? { ...nameOf(filedParts(partsOf(name))), span: name.span } : name;
 }
 
 export function qualify({ resolver }: StatementContext, name: Name): QualifiedName {
@@ -25,7 +32,7 @@ export function requireObject(context: StatementContext, name: Name, noun?: stri
 
 /** The statement starts with `verb` and has a form for each kind of object, so the error can name the right one. */
 export function requireKind(context: StatementContext, name: Name, noun: string, verb: string): CatalogObject {
-  const object = requireObject(context, name, noun);
+  const object = requireObject(context, filedAs(noun, name), noun);
   const kind = kindOf(object);
   if (kind === noun) return object;
   throw new UserError(`'${object.name[2]}' is a ${kind}, not a ${noun}. Use ${verb} ${kind.toUpperCase()}.`, name.span);

@@ -48,7 +48,7 @@ export async function flush(context: StatementContext, name: Name | null): Promi
   const { objects, jobs } = context.catalog;
   const tablesUnder = (object: CatalogObject | undefined): string[] => {
     if (!object) return [];
-    return object.kind === "view" ? object.dependencies.flatMap((id) => tablesUnder(objects.byId(id))) : [object.id];
+    return object.kind !== "table" ? object.dependencies.flatMap((id) => tablesUnder(objects.byId(id))) : [object.id];
   };
   // By its jobs, as one may write a temporary table, which the catalog does not hold.
   const tableIds = name

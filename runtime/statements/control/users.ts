@@ -11,7 +11,7 @@ import type {
 } from "../../../core/sql/ast/access.ts";
 import type { Identifier } from "../../../core/sql/ast/expression.ts";
 import { STRING } from "../../../core/types/sql-type.ts";
-import { Access } from "../../access/access.ts";
+import { Access, privilegeName } from "../../access/access.ts";
 import { ADMIN_TOKEN_FILE, newAdminName, saveAdminToken, savedAdminToken } from "../../access/admin-token.ts";
 import { hashOfToken, newToken } from "../../access/tokens.ts";
 import { fullName, kindOf } from "../../catalog/objects/definitions.ts";
@@ -21,10 +21,15 @@ import type { Grantable, User } from "../../catalog/users.ts";
 import { changeRights } from "../../jobs/transitions/job-rights.ts";
 import type { StatementContext } from "../context/context.ts";
 import { commitDefinition } from "../context/definitions.ts";
-import { qualifyDatabase, requireObject } from "../context/names.ts";
+import { filedAs, qualifyDatabase, requireObject } from "../context/names.ts";
 import { listOutcome, OK, type Outcome, rowsOutcome } from "../context/outcome.ts";
 
 const ROW_PRIVILEGES: readonly Privilege[] = ["SELECT", "INSERT", "UPDATE", "DELETE"];
+const ALL_PRIVILEGES: Readonly<Record<Grant["object"], readonly Privilege[]>> = {
+  database: [...ROW_PRIVILEGES, "CREATE"],
+  table: ROW_PRIVILEGES,
+  function: ["SELECT"],
+};
 
 export async function createUser(context: StatementContext, { user, role, ifNotExists }: CreateUser): Promise<Outcome> {
   if (!context.catalog.users.exist) return createFirstUser(context, { name: user.name, role });
@@ -62,12 +67,12 @@ export async function dropUser(context: StatementContext, { user, ifExists }: Dr
 export async function changeGrants(context: StatementContext, statement: Grant): Promise<Outcome> {
   const { catalog, warn } = context;
   const { kind, object, name } = statement;
-  const all: readonly Privilege[] = object === "database" ? [...ROW_PRIVILEGES, "CREATE"] : ROW_PRIVILEGES;
+  const all = ALL_PRIVILEGES[object];
   const privileges = statement.privileges === "ALL" ? all : statement.privileges;
-  const misplaced = object === "database" ? "OWNERSHIP" : "CREATE";
-  if (privileges.includes(misplaced)) throw new UserError(`A ${object} has no privilege ${misplaced}.`, name.span);
+  const misplaced = privileges.find((one) => !all.includes(one) && (one !== "OWNERSHIP" || object === "database"));
+  if (misplaced) throw new UserError(`A ${object} has no privilege ${misplaced}.`, name.span);
   if (privileges.includes("OWNERSHIP") && statement.users.length > 1) {
-    throw new UserError("A table has one owner.", statement.users[1].span);
+    throw new UserError(`A ${object} has one owner.`, statement.users[1].span);
   }
   const target = grantable(context, statement);
   const users = statement.users.map((user) => requireUser(context, user));
@@ -108,7 +113,7 @@ export function showGrants(context: StatementContext, statement: ShowGrants): Ou
     const isShown = access.isAdmin || grant.user === access.user || (object && access.has("OWNERSHIP", object));
     if (!isShown || (wanted !== null && grant.user !== wanted)) return [];
     const name = fullName(object?.name ?? ([grant.catalog, grant.database] as string[]));
-    return [[grant.user, object ? kindOf(object) : "database", name, grant.privilege]];
+    return [[grant.user, object ? kindOf(object) : "database", name, privilegeName(grant.privilege, object)]];
   });
   return rowsOutcome({ "user name": STRING, kind: STRING, object: STRING, privilege: STRING }, rows.sort());
 }
@@ -169,7 +174,7 @@ function refuseOwn({ access }: StatementContext, { name, span }: Identifier, act
 }
 
 function grantable(context: StatementContext, { object, name }: Grant): Grantable {
-  const table = object === "table" ? requireObject(context, name) : undefined;
+  const table = object !== "database" ? requireObject(context, filedAs(object, name), object) : undefined;
   const [catalog, database] = table?.name ?? qualifyDatabase(context, name);
   at(name.span, () => context.resolver.requireDatabase(catalog, database));
   if (catalog === SAMPLE_CATALOG) throw new UserError("The samples take no grants: everyone may read them.", name.span);

@@ -15,6 +15,7 @@ import { toJson } from "../../catalog/sqlite/plain-json.ts";
 import { checkDependants } from "../../ddl/changes/dependants.ts";
 import { checkReplacedFolder } from "../../ddl/changes/folder-checks.ts";
 import { deriveSchema } from "../../ddl/tables/derived-schema.ts";
+import { functionIdsOf } from "../../ddl/tables/functions.ts";
 import { declaredTable, planPlainTable } from "../../ddl/tables/tables.ts";
 import { rebuildAll, withFollowers } from "../../jobs/transitions/followers.ts";
 import { removeJob } from "../../jobs/transitions/job-records.ts";
@@ -81,7 +82,12 @@ async function planCreation(
   const bound = withDeclaredColumns(await planner.bind(query, binding), statement);
   const { schema, plan } = deriveSchema({ ...statement, query }, bound, binding);
   const declared = declaredTable({ id: replaced?.id ?? newId(), name }, statement, schema);
-  const table = planPlainTable(catalog, declared, statement, context.warn);
+  const table = planPlainTable(
+    catalog,
+    { ...declared, dependencies: functionIdsOf(context.resolver, schema) },
+    statement,
+    context.warn,
+  );
   if (isReplica(table))
     throw new UserError("A table that follows Postgres gets its rows from there, and takes no query.");
   await checkReplacedFolder(context.machine, replaced, table);

@@ -17,6 +17,7 @@ import { resolveUserPath } from "../../connectors/stores/paths.ts";
 import { editOutside } from "../../ddl/outside/outside-tables.ts";
 import { isColumn } from "../../ddl/tables/alterations.ts";
 import { clausesOf, columnElement, optionsOf } from "../../ddl/tables/clauses.ts";
+import { functionIdsOf } from "../../ddl/tables/functions.ts";
 import { mergeClauses } from "../../ddl/tables/like.ts";
 import { declaredTable, directoryOf, type Identity, planPlainTable } from "../../ddl/tables/tables.ts";
 import { ownOptions } from "../../ddl/tables/topic-tables.ts";
@@ -59,7 +60,7 @@ export function claimName(context: StatementContext, creation: Creation): Qualif
 export function findReplaced(
   context: StatementContext,
   creation: Creation,
-  noun: "table" | "view",
+  noun: CatalogObject["kind"],
 ): CatalogObject | undefined {
   const existing = holderOf(context, creation);
   if (!existing || kindOf(existing) === noun) return existing;
@@ -76,7 +77,11 @@ export async function createTable(context: StatementContext, statement: CreateTa
   const name = claimName(context, statement);
   if (!name) return OK;
   const inferred = await inferColumns(context, statement);
-  const table = planTable(context, { id: newId(), name }, completeClauses(context, statement, inferred));
+  const table = planTable(
+    context,
+    { id: newId(), name },
+    { ...completeClauses(context, statement, inferred), temporary: statement.temporary },
+  );
   if (statement.temporary && isReplica(table)) {
     throw new UserError("A table that follows Postgres cannot be temporary, as mtbin stores its rows.");
   }
@@ -97,9 +102,14 @@ export async function createOutside(context: StatementContext, table: Table): Pr
   });
 }
 
-export function planTable(context: StatementContext, { id, name }: Identity, clauses: TableClauses): Table {
+export function planTable(
+  context: StatementContext,
+  { id, name }: Identity,
+  clauses: TableClauses & Pick<Creation, "temporary">,
+): Table {
   const declared = declaredTable({ id, name }, clauses, bindSchema(clauses.elements, context.binding));
-  return planPlainTable(context.catalog, declared, clauses, context.warn);
+  const dependencies = functionIdsOf(context.resolver, declared.schema, clauses.temporary);
+  return planPlainTable(context.catalog, { ...declared, dependencies }, clauses, context.warn);
 }
 
 /** With what LIKE brings, or with the columns that were inferred. */
@@ -117,8 +127,8 @@ export function completeClauses(context: StatementContext, statement: CreateTabl
     return { ...statement, elements: [...columns, ...elements], options: [...statement.options, ...found] };
   }
   const source = requireObject(context, like.source);
-  if (source.kind === "view") {
-    throw new UserError(`LIKE needs a table, and '${source.name[2]}' is a view.`, like.source.span);
+  if (source.kind !== "table") {
+    throw new UserError(`LIKE needs a table, and '${source.name[2]}' is a ${source.kind}.`, like.source.span);
   }
   const { options } = sinkTableOf({ ...source, options: ownOptions(context.catalog, source) });
   // What was inferred of the source's files says nothing of files in another format.

@@ -1,4 +1,4 @@
-/** DROP of tables and views, with all that belongs to them. */
+/** DROP of tables, views and functions, with all that belongs to them. */
 
 import { messageOf, UserError } from "../../../core/errors.ts";
 import type { Drop } from "../../../core/sql/ast/statement.ts";
@@ -21,14 +21,14 @@ import { changeRights } from "../../jobs/transitions/job-rights.ts";
 import { sinkTableOf } from "../../options/connector-table.ts";
 import type { StatementContext } from "../context/context.ts";
 import { commitDefinition } from "../context/definitions.ts";
-import { qualify, requireKind } from "../context/names.ts";
+import { filedAs, qualify, requireKind } from "../context/names.ts";
 import { OK, type Outcome } from "../context/outcome.ts";
 import { awaitRemoteStop } from "./remote-stop.ts";
 import { awaitSlotRelease } from "./replicas.ts";
 
 export async function dropObject(context: StatementContext, statement: Drop): Promise<Outcome> {
   const noun = statement.object === "materializedTable" ? "materialized table" : statement.object;
-  const name = qualify(context, statement.name);
+  const name = qualify(context, filedAs(noun, statement.name));
   const { span } = statement.name;
   const temporary = context.session.temporary.get(fullName(name));
   if (statement.ifExists && !(statement.temporary ? temporary : context.resolver.find(name))) return OK;
@@ -88,7 +88,11 @@ export function planDrop(
   const doomed = new Map(objects.map((object) => [object.id, object]));
   const readers = new Map<string, Job>();
   for (const object of doomed.values()) {
-    const jobs = catalog.jobs.reading(object.id).filter((job) => !doomed.has(job.tableId));
+    const users =
+      object.kind === "function"
+        ? catalog.jobs.inserts().filter((job) => job.calls?.includes(object.id))
+        : catalog.jobs.reading(object.id);
+    const jobs = users.filter((job) => !doomed.has(job.tableId));
     // A table also depends on what only its coming version reads.
     const evolving = catalog.jobs
       .builders()
@@ -144,5 +148,7 @@ function refuseIfUsed(
     ...inserts.map((job) => `the job '${shownIdOf(job)}' (${job.name})`),
   ];
   if (users.length === 0) return;
-  throw new DependantsError(`Cannot drop '${object.name[2]}': it is read by ${users.join(", ")}. ${advice}`);
+  throw new DependantsError(
+    `Cannot drop '${object.name[2]}': it is ${object.kind === "function" ? "used" : "read"} by ${users.join(", ")}. ${advice}`,
+  );
 }

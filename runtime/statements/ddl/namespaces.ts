@@ -78,7 +78,7 @@ export async function dropCatalog(context: StatementContext, statement: Drop): P
   if (isNeeded) throw new UserError(`Cannot drop the catalog '${name}': ${isNeeded}.`, statement.name.span);
   const contents = objects.databaseNames(name).flatMap((database) => objects.inDatabase(name, database));
   // An outside catalog is only forgotten, and keeps its tables.
-  const own = contents.filter((object) => object.kind === "view" || !object.outside);
+  const own = contents.filter((object) => object.kind !== "table" || !object.outside);
   checkMayDrop(statement, own);
   const spared = isOutsideCatalog(context.catalog, name) ? name : undefined;
   await dropAll(context, contents, statement.cascade, { andThen: () => objects.removeCatalog(name), spared });

@@ -56,6 +56,7 @@ function recordName(services: Services, { id, name: from }: CatalogObject, to: Q
   const { objects, jobs } = catalog;
   const renamed = <T extends CatalogObject>(object: T): T => {
     const name = object.id === id ? to : object.name;
+    if (object.kind === "function") return object;
     if (object.kind === "view") {
       return { ...object, name, query: step("renamedIn", unparsedQuery(object.query), from, to) };
     }

@@ -1,7 +1,7 @@
 /** CREATE [OR REPLACE] VIEW and ALTER VIEW. */
 
 import type { AlterView, CreateView } from "../../../core/sql/ast/statement.ts";
-import { isMaterialized, type MaterializedTable, type View } from "../../catalog/objects/definitions.ts";
+import { isMaterialized, type MaterializedTable, type Routine, type View } from "../../catalog/objects/definitions.ts";
 import type { Commit } from "../../catalog/sqlite/database.ts";
 import { toJson } from "../../catalog/sqlite/plain-json.ts";
 import { checkDependants, dependantsThroughViews } from "../../ddl/changes/dependants.ts";
@@ -22,39 +22,42 @@ export async function createView(context: StatementContext, statement: CreateVie
   const name = replaced?.name ?? claimName(context, statement);
   if (!name) return OK;
   const view = await context.planner.settle(() => planView(context, { id: replaced?.id ?? newId(), name }, statement));
-  return replaced && !statement.temporary ? replaceView(context, view) : register(context, view, statement.temporary);
+  return replaced && !statement.temporary
+    ? replaceInlined(context, view)
+    : register(context, view, statement.temporary);
 }
 
 export async function alterView(context: StatementContext, { name, change }: AlterView): Promise<Outcome> {
   const current = requireAlterable(context, name, "view");
   if (change.kind === "rename") return rename(context, current, change.to);
   const clauses = { query: change.query, columnNames: [], comment: current.comment, temporary: false };
-  return replaceView(context, await context.planner.settle(() => planView(context, current, clauses)));
+  return replaceInlined(context, await context.planner.settle(() => planView(context, current, clauses)));
 }
 
-async function replaceView(context: StatementContext, view: View): Promise<Outcome> {
-  const record = (commit: Commit): void => recordView(commit, context, view);
+/** Views and functions become part of the plans that name them, so they are replaced alike. */
+export async function replaceInlined(context: StatementContext, object: View | Routine): Promise<Outcome> {
+  const record = (commit: Commit): void => recordInlined(commit, context, object);
   await rehearseDefinition(context, record);
   await commitDefinition(context, record);
   return OK;
 }
 
-/** A table over the view is built again only if its plan changes, which it does not for a column that it never reads. */
-export function recordView(commit: Commit, context: StatementContext, view: View): void {
+/** A table that uses it is built again only if its plan changes, which it does not for a column that it never reads. */
+export function recordInlined(commit: Commit, context: StatementContext, object: View | Routine): void {
   const { catalog } = context;
-  checkDependants(context, view);
+  checkDependants(context, object);
   const planOf = (table: MaterializedTable): string =>
     toJson(replanMaterialized(context, newestVersion(context, table)).program.plan);
-  const tables = dependantsThroughViews(catalog, view.id).filter(isMaterialized);
+  const tables = dependantsThroughViews(catalog, object.id).filter(isMaterialized);
   const plans = tables.map(planOf);
-  withFollowers(context, view, () => {
-    catalog.objects.put(view);
+  withFollowers(context, object, () => {
+    catalog.objects.put(object);
     const changed = tables.filter((table, index) => planOf(table) !== plans[index]);
     rebuildAll(
       commit,
       context,
       changed.flatMap(({ id }) => catalog.jobs.refreshing(id)),
-      view,
+      object,
     );
   });
 }

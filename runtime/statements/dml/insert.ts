@@ -74,7 +74,7 @@ export async function bindInsertInto(context: StatementContext, statement: Inser
   const { binding, planner, resolver, warn } = context;
   const { table: name, hints } = statement;
   const object = requireObject(context, name);
-  const table = object.kind === "view" || object.layout ? writableTable(object, name) : object;
+  const table = object.kind !== "table" || object.layout ? writableTable(object, name) : object;
   checkUsable(table);
   const scope = partitionSpec(context, table, statement.partition);
   const common = { name, table, overwrite: statement.overwrite ? scope : null };
@@ -117,6 +117,7 @@ export async function planInsertJobs(context: StatementContext, inserts: readonl
   const name = settings.jobName ?? insertJobName(inserts.map(({ table }) => table.name.join(".")));
   const setId = inserts.length > 1 ? newId() : undefined;
   const author = access.user === null ? undefined : { user: access.user, reads: resolver.checkedIds };
+  const calls = resolver.checkedIds.filter((id) => context.catalog.objects.byId(id)?.kind === "function");
   const planJob = (bound: BoundInsert): InsertJob => {
     const plan = planChanges(context, bound);
     const program = {
@@ -131,7 +132,19 @@ export async function planInsertJobs(context: StatementContext, inserts: readonl
     };
     checkInsertCanFollow(context.catalog, program);
     const { sink } = bound;
-    return { ...bound, definition: { name, mode: "CONTINUOUS", program, role: "inserts", sink, setId, author } };
+    return {
+      ...bound,
+      definition: {
+        name,
+        mode: "CONTINUOUS",
+        program,
+        role: "inserts",
+        sink,
+        setId,
+        author,
+        ...(calls.length > 0 && { calls }),
+      },
+    };
   };
   const jobs = await context.planner.settle(() => inserts.map(planJob));
   for (const { definition } of jobs) {

@@ -11,6 +11,7 @@ import type { Query } from "../../../core/sql/ast/query.ts";
 import type { Describe, ShowCreate } from "../../../core/sql/ast/statement.ts";
 import { identifier, NOWHERE, nameOf } from "../../../core/sql/ast/synthetic.ts";
 import { parseExpression } from "../../../core/sql/grammar/parser.ts";
+import { fieldList, resultText } from "../../../core/sql/print/functions.ts";
 import { printStatement, quoteString } from "../../../core/sql/print/printer.ts";
 import { unparsedQuery } from "../../../core/sql/print/unparsed.ts";
 import { BOOLEAN, bareTypeName, type Field, STRING } from "../../../core/types/sql-type.ts";
@@ -19,9 +20,11 @@ import {
   isMaterialized,
   type MaterializedTable,
   type Namespace,
+  type Routine,
   readSchemaOf,
   type Table,
 } from "../../catalog/objects/definitions.ts";
+import { calledName, statementOf } from "../../catalog/objects/routines.ts";
 import { definitionOf, printDefinition } from "../../ddl/materialized/definition.ts";
 import { startModeOf } from "../../ddl/materialized/start-mode.ts";
 import { clausesOf, optionList } from "../../ddl/tables/clauses.ts";
@@ -32,7 +35,7 @@ import { printFreshness } from "../../options/freshness.ts";
 import { readSettings } from "../../options/settings.ts";
 import { bindDefinition, step } from "../../planner/planner.ts";
 import type { StatementContext } from "../context/context.ts";
-import { partsOf, qualify, qualifyDatabase, requireKind } from "../context/names.ts";
+import { filedAs, partsOf, qualify, qualifyDatabase, requireKind } from "../context/names.ts";
 import { listOutcome, type Outcome, rowsOutcome } from "../context/outcome.ts";
 
 export function describe(context: StatementContext, { object, name, extended }: Describe): Outcome {
@@ -41,6 +44,8 @@ export function describe(context: StatementContext, { object, name, extended }: 
   const facts = (rows: string[][]): Outcome => rowsOutcome({ "info name": STRING, "info value": STRING }, rows);
   if (object === "function") {
     const wanted = parts[parts.length - 1].toUpperCase();
+    const routine = context.resolver.find(qualify(context, filedAs(object, name)));
+    if (routine?.kind === "function") return facts(functionFacts(routine));
     const declared = context.catalog.functions?.find(wanted);
     const { usage, summary } =
       (declared && entryOf(declared)) ?? findAggregate(wanted) ?? at(name.span, () => functionNamed(wanted));
@@ -55,6 +60,18 @@ export function describe(context: StatementContext, { object, name, extended }: 
     : [];
   const type = object === "catalog" ? [["type", options.type]] : [];
   return facts([["name", parts[parts.length - 1]], ...type, ["comment", comment ?? ""], ...shownOptions]);
+}
+
+function functionFacts(routine: Routine): string[][] {
+  const { form, parameters, returns, comment, body, isDeterministic } = routine;
+  return [
+    ["usage", calledName(routine)[2] + fieldList(parameters)],
+    ["summary", comment ?? ""],
+    ["kind", (form ?? "scalar").toUpperCase()],
+    ["returns", resultText(form, returns)],
+    ["language", body.language],
+    ...(body.language === "SQL" ? [] : [["deterministic", String(isDeterministic)]]),
+  ];
 }
 
 export async function describeQuery(context: StatementContext, query: Query): Promise<Outcome> {
@@ -112,6 +129,7 @@ function createStatement(context: StatementContext, { object: wanted, name, orAl
     name: nameOf(object.name),
     temporary: context.catalog.objects.byId(object.id) === undefined,
   };
+  if (object.kind === "function") return printStatement(statementOf(object, named.temporary));
   if (object.kind === "table") {
     return printStatement({
       ...named,

@@ -21,7 +21,14 @@ import { isLive, type Job, shownIdOf } from "../../catalog/jobs/job.ts";
 import { lastStepOf } from "../../catalog/jobs/job-progress.ts";
 import { inputsOf } from "../../catalog/jobs/program.ts";
 import { isReplica, replicatingJob } from "../../catalog/jobs/replicas.ts";
-import { type CatalogObject, isGone, isMaterialized, isStored, kindOf } from "../../catalog/objects/definitions.ts";
+import {
+  type CatalogObject,
+  isGone,
+  isMaterialized,
+  isRelation,
+  isStored,
+  kindOf,
+} from "../../catalog/objects/definitions.ts";
 import { runsOnFlink } from "../../options/engine.ts";
 import { freshnessMs } from "../../options/freshness.ts";
 import { step } from "../../planner/planner.ts";
@@ -54,7 +61,11 @@ const SOURCE: Columns<{ readonly source: readonly string[] | undefined }> = {
 
 export function informationSchema(parts: EngineParts): ReadonlyMap<string, SystemView> {
   const { objects, history } = parts.catalog;
-  const visible = (): CatalogObject[] => objects.all().filter((object) => parts.access.sees(object) && !isGone(object));
+  const visible = (): CatalogObject[] =>
+    objects
+      .all()
+      .filter(isRelation)
+      .filter((object) => parts.access.sees(object) && !isGone(object));
   const { activity } = parts.supervisor;
   const view = <Item>(items: () => readonly Item[], columns: Columns<Item>): SystemView => {
     const readers = Object.values(columns);
@@ -95,7 +106,12 @@ export function informationSchema(parts: EngineParts): ReadonlyMap<string, Syste
   const periods = () =>
     visible().flatMap((object) => activity.of(object.id).periods.map((period) => ({ object, ...period })));
   const dependencies = () =>
-    visible().flatMap((object) => object.dependencies.map((id) => ({ object, source: objects.byId(id)?.name })));
+    visible().flatMap((object) =>
+      object.dependencies
+        .map((id) => objects.byId(id))
+        .filter((source) => source?.kind !== "function")
+        .map((source) => ({ object, source: source?.name })),
+    );
   const nameIfSeen = (id: string): readonly string[] | undefined => {
     const object = objects.byId(id);
     return object && parts.access.sees(object) ? object.name : undefined;
@@ -243,6 +259,7 @@ export function informationSchema(parts: EngineParts): ReadonlyMap<string, Syste
 
 export function fieldsOf({ catalog }: EngineParts, object: CatalogObject): readonly Field[] {
   if (object.kind === "table") return object.schema.columns;
+  if (object.kind === "function") return [];
   const resolver = Resolver.over(catalog);
   try {
     return viewFields({ binding: { catalog: resolver, ...FIXED_SEMANTICS } }, object);

@@ -12,6 +12,7 @@ import { type Expr, literal } from "../../../core/types/expression.ts";
 import { FIXED_SEMANTICS } from "../../../core/types/semantics.ts";
 import { STRING } from "../../../core/types/sql-type.ts";
 import { type CatalogObject, isMaterialized, isStored } from "../../catalog/objects/definitions.ts";
+import { calledName } from "../../catalog/objects/routines.ts";
 import { isInScope } from "../../jobs/full/partitions/scope.ts";
 import { runsOnFlink } from "../../options/engine.ts";
 import type { StatementContext } from "../context/context.ts";
@@ -25,13 +26,19 @@ export function show(context: StatementContext, { listing, from, like }: Show): 
   const { catalog, resolver, session } = context;
   const isShown = likeTest(like);
   const list = (column: string, names: readonly string[]): Outcome => listOutcome(column, names.filter(isShown).sort());
+  const database = (): [catalog: string, database: string] => {
+    const name = qualifyDatabase(context, from);
+    at(from?.span, () => resolver.requireDatabase(...name));
+    return name;
+  };
   const objects = (column: string, isListed: (object: CatalogObject) => boolean): Outcome => {
-    const database = qualifyDatabase(context, from);
-    at(from?.span, () => resolver.requireDatabase(...database));
-    const names = resolver.objectsIn(...database).flatMap((object) => (isListed(object) ? [object.name[2]] : []));
+    const names = resolver.objectsIn(...database()).flatMap((object) => (isListed(object) ? [object.name[2]] : []));
     return list(column, names);
   };
-  const userFunctions = catalog.functions?.names ?? [];
+  const userFunctions = (): string[] => [
+    ...(catalog.functions?.names ?? []),
+    ...resolver.functionsIn(...database()).map((routine) => calledName(routine)[2]),
+  ];
   switch (listing) {
     case "catalogs":
       return list("catalog name", catalog.objects.catalogNames());
@@ -53,10 +60,10 @@ export function show(context: StatementContext, { listing, from, like }: Show): 
         ...new Set(
           [...allFunctions(), ...allAggregates(), ...SYNONYMS].flatMap(({ name, aliases = [] }) => [name, ...aliases]),
         ),
-        ...userFunctions,
+        ...userFunctions(),
       ]);
     case "userFunctions":
-      return list("function name", userFunctions);
+      return list("function name", userFunctions());
     case "jobs":
       return showJobs(context);
   }

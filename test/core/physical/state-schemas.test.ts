@@ -2,15 +2,19 @@
  * The state of every operator is part of the format on disk. If a released line of `state-schemas.txt` changes or goes, stored
  * jobs have such state, and need a step in `runtime/migrations`. A new variant or accumulator needs a sample here.
  */
+
 import { expect, test } from "bun:test";
 import { Dataflow } from "../../../core/dataflow/dataflow.ts";
 import { lower } from "../../../core/physical/lower.ts";
 import { ACCUMULATORS } from "../../../core/physical/operators/accumulators.ts";
 import { keepsState, OPERATORS } from "../../../core/physical/operators/registry.ts";
+import { bindQuery } from "../../../core/plan/bind/index.ts";
 import { withPrimaryKey } from "../../../core/plan/rewrite/planning.ts";
+import { parseQuery } from "../../../core/sql/grammar/parser.ts";
+import { loadFunctions } from "../../../runtime/functions/load.ts";
 import { newKernel } from "../../../runtime/system/wasm-modules.ts";
 import { stateLines } from "../../support/physical.ts";
-import { bound, continuous, snapshot } from "../plan/rewrite/planned.ts";
+import { bound, catalog, continuous, snapshot } from "../plan/rewrite/planned.ts";
 
 const CALLS = `COUNT(*), COUNT(v), COUNT(DISTINCT s), SUM(v), SUM(CAST(v AS DECIMAL(9, 2))), SUM(CAST(v AS DOUBLE)),
   VAR_POP(CAST(v AS DOUBLE)), MAX(s), LAST_VALUE(v), LISTAGG(s)`;
@@ -91,6 +95,19 @@ SAMPLES.push(
   },
 );
 
+const userFunctions = await loadFunctions({
+  own: { parameters: ["BIGINT"], returns: "INT", create: () => 0, add: () => 1 },
+});
+for (const table of ["log", "a"]) {
+  const query = parseQuery(`SELECT k, own(v) FROM ${table} GROUP BY k`);
+  const withOwn = { ...catalog, userFunction: ([name]) => userFunctions.find(name) };
+  const { plan } = bindQuery(query, { catalog: withOwn, timeZone: "UTC" });
+  SAMPLES.push({
+    name: `a user's aggregate of ${table === "a" ? "changes" : "inserts"}`,
+    plan: lower(continuous(plan)),
+  });
+}
+
 const operators = SAMPLES.flatMap(({ plan }) => plan.operators);
 
 test("the samples have every variant of every operator, and every accumulator", () => {
@@ -114,6 +131,6 @@ test("every operator keeps its state as the format on disk has it", async () => 
 });
 
 test("every operator opens exactly the tables that its plan declares", () => {
-  const options = { kernel: newKernel(), timeZone: "UTC", nowMs: () => 0, random: Math.random };
+  const options = { kernel: newKernel(), timeZone: "UTC", nowMs: () => 0, random: Math.random, userFunctions };
   for (const { name, plan } of SAMPLES) expect(() => new Dataflow(plan, options), name).not.toThrow();
 });

@@ -1,5 +1,7 @@
 /** mtbin's SQL is Flink's with a few additions. This refuses them by name, or where they are only spelling, respells them. */
 
+import { isCallOf } from "../../../../core/functions/calls/call.ts";
+import { calleesOf } from "../../../../core/plan/callees.ts";
 import { nodesOf, type Plan } from "../../../../core/plan/nodes/plan.ts";
 import { ROWTIME } from "../../../../core/plan/nodes/relation.ts";
 import { exprsOf } from "../../../../core/plan/traverse.ts";
@@ -7,7 +9,7 @@ import type { Expression, IntervalLiteral } from "../../../../core/sql/ast/expre
 import type { WindowTable } from "../../../../core/sql/ast/query.ts";
 import { rewriteTree } from "../../../../core/sql/ast/tree.ts";
 import { quoteString, words } from "../../../../core/sql/print/text.ts";
-import { type Expr, subexpressions } from "../../../../core/types/expression.ts";
+import { subexpressions } from "../../../../core/types/expression.ts";
 import { cannotRun } from "./connector-options.ts";
 
 /** The digits that Flink allows the first field of an interval, unless the literal asks for more. */
@@ -35,15 +37,12 @@ export function checkPlan(plan: Plan): void {
         "Use FULL mode.",
       );
     }
-    const own = exprsOf(node)
-      .flatMap((expr) => [...subexpressions(expr)])
-      .find(isUserCall);
-    if (own?.kind === "call") throw cannotRun(`the TypeScript function '${own.name}'`);
+    if (exprsOf(node).some((expr) => subexpressions(expr).some((part) => isCallOf(part, "$LET")))) {
+      throw cannotRun("a function that reads a random argument twice", "Compute the argument in a subquery.");
+    }
   }
-}
-
-function isUserCall(expr: Expr): boolean {
-  return expr.kind === "call" && expr.user !== undefined;
+  const [own] = calleesOf(plan);
+  if (own) throw cannotRun(`the TypeScript function '${own.name}'`);
 }
 
 function intervalText({ text, unit, lastUnit }: IntervalLiteral): string {

@@ -18,6 +18,7 @@ import {
   fullName,
   type MaterializedTable,
   type Table,
+  type View,
 } from "../../../catalog/objects/definitions.ts";
 import type { ConnectorTable, Options } from "../../../connectors/connector/connector.ts";
 import { hasConnector } from "../../../connectors/registry.ts";
@@ -34,6 +35,7 @@ import type { Host, Version } from "../../../services/remote-engine.ts";
 import { isWholeTable, WHOLE_TABLE } from "../../full/partitions/scope.ts";
 import { cannotRun, flinkSinkOptions, flinkSourceOptions, type Usage } from "./connector-options.ts";
 import { checkPlan, inFlinkDialect, rowtimeError } from "./dialect.ts";
+import { withFunctionsInlined } from "./functions.ts";
 import { createCatalog, isPaimon, sinkHint, sourceHint } from "./paimon.ts";
 
 export interface ScriptRequest extends Version, Pick<Usage, "resolvePath" | "isExport"> {
@@ -106,7 +108,7 @@ export function scriptOf(request: ScriptRequest): Script {
   const insert = lines(into, select);
   return {
     settings,
-    objects: [...inputs.objects.values(), tableObject(sink, spell(options))],
+    objects: [...inputs.objects.values(), tableObject(sink, spell(options), request.resolver)],
     insert,
     explain: `EXPLAIN ${insert}`,
   };
@@ -141,8 +143,9 @@ class Inputs {
   declareFor(query: Query): string {
     // A shorter name is one that WITH has given.
     const isInput = (node: NamedTable): boolean => node.kind === "table" && node.name.parts.length === 3;
+    const inlined = withFunctionsInlined(query, this.request.resolver);
     return printQuery(
-      inFlinkDialect(rewriteTree(query, (node: NamedTable) => (isInput(node) ? this.#declare(node) : node))),
+      inFlinkDialect(rewriteTree(inlined, (node: NamedTable) => (isInput(node) ? this.#declare(node) : node))),
     );
   }
 
@@ -159,7 +162,7 @@ class Inputs {
 
   #declare(node: NamedTable): NamedTable {
     const { resolver } = this.request;
-    const object = resolver.require(resolver.qualify(node.name.parts.map(({ name }) => name)));
+    const object = resolver.require(resolver.qualify(node.name.parts.map(({ name }) => name))) as Table | View;
     if (object.kind === "view") {
       const [name, query] = [fullName(object.name), this.declareFor(parseQuery(object.query))];
       const columns = object.columnNames.length > 0 ? ` (${object.columnNames.map(quoteName).join(", ")})` : "";
@@ -189,7 +192,7 @@ class Inputs {
     // A column that the source has gained since would change the job's graph, which its savepoint must fit.
     const planned = this.request.program.sources[relation];
     const { schema } = planned?.kind === "connector" ? planned.table : object;
-    this.objects.set(relation, tableObject({ ...object, name, schema }, options));
+    this.objects.set(relation, tableObject({ ...object, name, schema }, options, resolver));
     if (relation === object.id) return node;
     const alias = node.alias ?? { name: identifier(own), columns: [], span: node.span };
     return { ...node, name: nameOf(name), alias, hints: otherHints };
@@ -219,7 +222,7 @@ class Inputs {
 }
 
 /** Comments are left out, so that a new one restarts no job. Flink's connectors take no DISTRIBUTED clause. */
-function tableObject(table: Table, options: Options): Script["objects"][number] {
+function tableObject(table: Table, options: Options, resolver: Resolver): Script["objects"][number] {
   const columns = table.schema.columns.map((column) => ({ ...column, comment: undefined }));
   const partitionBy = options.connector === "filesystem" ? table.partitionBy : [];
   const plain = {
@@ -234,7 +237,7 @@ function tableObject(table: Table, options: Options): Script["objects"][number] 
   return {
     kind: "TEMPORARY TABLE",
     name,
-    create: `CREATE TEMPORARY TABLE ${name}${tableClauses(inFlinkDialect(clausesOf(plain)))}`,
+    create: `CREATE TEMPORARY TABLE ${name}${tableClauses(inFlinkDialect(withFunctionsInlined(clausesOf(plain), resolver)))}`,
   };
 }
 

@@ -47,7 +47,7 @@ const TABLES = {
   },
 };
 
-const catalog = {
+export const catalog = {
   resolve: ([id]) => ({
     kind: "table",
     id,
