@@ -55,6 +55,6 @@ export { parseDuration } from "../core/units.ts";
 export { TIME_ZONE_KEY } from "./options/settings.ts";
 export { postgresStyle } from "./results/encoding.ts";
 export type { ListedObject, Listing } from "./statements/inspect/listing.ts";
-export { Lock } from "./system/locks.ts";
+export { Lock, untilAborted } from "./system/locks.ts";
 export { Lru } from "./system/lru.ts";
 export { turnTaker } from "./system/turns.ts";

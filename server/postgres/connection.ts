@@ -271,7 +271,7 @@ export class Connection implements Context {
       this.log("error", `A statement of a Postgres client failed: ${error instanceof Error ? error.stack : error}`);
     }
     const position = error instanceof PlacedError ? error.positionIn(this.#text) : undefined;
-    this.channel.write(backend.reportMessage({ ...report, position, detail: this.transaction.fail() }));
+    this.channel.write(backend.reportMessage({ ...report, position, detail: this.transaction.fail(report.message) }));
   }
 
   #notify(report: Report, silencingLevels: readonly string[]): void {

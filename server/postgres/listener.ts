@@ -98,7 +98,8 @@ export class PostgresListener implements AsyncDisposable {
     if (!this.#serving) throw new FatalError("starting", "The server is starting.");
     const { engine, requireToken, log } = this.#serving;
     const { parameters } = opening;
-    const user = parameters.get("user") ?? "";
+    const user = parameters.get("user");
+    if (!user) throw new FatalError("invalidAuthorization", "The client has named no user.");
     const caller = await authenticate(channel, engine, user, requireToken || !isLoopback(this.host));
     channel.write(AUTHENTICATED);
     const others = this.#clients.values().filter((client) => client.caller.user === caller.user);

@@ -50,15 +50,20 @@ async function firstAnswer<T>(
   try {
     return await ofEngine();
   } catch (error) {
-    const leaning = error instanceof UserError && !stemsFrom(error, LimitError) ? leaningOf(text) : undefined;
+    const leaning = isMistake(error) ? leaningOf(text) : undefined;
     const answer = leaning && (await (leaning === "no table" ? ofCatalog().catch(unlessRefused) : ofCatalog()));
     if (answer) return answer;
     throw error;
   }
 }
 
+/** The other side is no way round a limit. */
+function isMistake(error: unknown): boolean {
+  return error instanceof UserError && !stemsFrom(error, LimitError);
+}
+
 function unlessRefused(error: unknown): undefined {
-  if (!(error instanceof UserError)) throw error;
+  if (!isMistake(error)) throw error;
 }
 
 /** Why the catalog might answer the statement, by the names in it. */

@@ -1,4 +1,5 @@
 /** One value from Postgres's text form. It defines the rules, and reads what the kernel declines. */
+import { type ArrayItem, parseArray } from "../../types/array-text.ts";
 import type { Semantics } from "../../types/semantics.ts";
 import { isBinary, isNested, isString, type SqlType } from "../../types/sql-type.ts";
 import type { Value } from "../../types/value.ts";
@@ -17,10 +18,6 @@ export const POSTGRES_TEXT: TextOptions = {
 const AS_STRING = "Declare the column STRING to keep it as it is.";
 /** Postgres has these, and no type of ours does. */
 const BEYOND_RANGE = /^[+-]?infinity$|^nan$| BC$|^\d{5,}-|^24:00/i;
-const ARRAY_BOUNDS = /^(?:\[-?\d+:-?\d+\])+=/;
-const ARRAY_TOKEN = /\s*(?:([{},])|"((?:[^"\\]|\\.)*)"|((?:[^{},"\\]|\\.)+))/gsy;
-
-type Item = string | null | Item[];
 
 /** The reader throws a BadValue. */
 export function postgresReader(type: SqlType, semantics: Semantics): (text: string) => Value {
@@ -28,8 +25,7 @@ export function postgresReader(type: SqlType, semantics: Semantics): (text: stri
   if (isBinary(type)) return readBytea;
   if (type.kind === "ARRAY") {
     const [read, readJson] = [itemReader(type, semantics), jsonReader(type, semantics)];
-    return (text) =>
-      isNested(type.element) && /^\s*\[(?!-?\d+:)/.test(text) ? readJson(text) : read(parseArray(text));
+    return (text) => (isNested(type.element) && /^\s*\[(?!-?\d+:)/.test(text) ? readJson(text) : read(itemsOf(text)));
   }
   if (isNested(type)) return jsonReader(type, semantics);
   const read = textReader(type, POSTGRES_TEXT, semantics);
@@ -71,7 +67,7 @@ function readBytea(text: string): Uint8Array {
   return new Uint8Array(Buffer.from(unescaped, "latin1"));
 }
 
-function itemReader(type: SqlType, semantics: Semantics): (item: Item) => Value {
+function itemReader(type: SqlType, semantics: Semantics): (item: ArrayItem) => Value {
   const readElement = type.kind === "ARRAY" ? itemReader(type.element, semantics) : undefined;
   const readScalar = readElement ? undefined : postgresReader(type, semantics);
   return (item) => {
@@ -83,30 +79,8 @@ function itemReader(type: SqlType, semantics: Semantics): (item: Item) => Value 
   };
 }
 
-/** Such as `{1,NULL}` or `[0:1]={{"a b"},{c}}`. Our arrays start at 1, so the bounds are dropped. */
-function parseArray(written: string): Item {
-  const text = written.trim().replace(ARRAY_BOUNDS, "");
-  const open: Item[][] = [[]];
-  let usedLength = 0;
-  for (const [token, mark, quoted, bare] of text.matchAll(ARRAY_TOKEN)) {
-    const items = open.at(-1);
-    if (!items) break;
-    usedLength += token.length;
-    if (mark === "{") {
-      const inner: Item[] = [];
-      items.push(inner);
-      open.push(inner);
-    } else if (mark === "}") {
-      open.pop();
-    } else if (!mark) {
-      items.push(bare?.trim().toUpperCase() === "NULL" ? null : unescaped(quoted ?? bare.trim()));
-    }
-  }
-  const isWhole = usedLength === text.length && open.length === 1 && open[0].length === 1;
-  if (!isWhole || !Array.isArray(open[0][0])) throw new BadValue("Write an array as {1,2}.");
-  return open[0][0];
-}
-
-function unescaped(text: string): string {
-  return text.includes("\\") ? text.replace(/\\(.)/gs, "$1") : text;
+function itemsOf(text: string): ArrayItem {
+  const items = parseArray(text);
+  if (!items) throw new BadValue("Write an array as {1,2}.");
+  return items;
 }

@@ -21,6 +21,7 @@ import { keepTime } from "../../patience.ts";
 import type { Case, Expression, FunctionCall, Name, Operation, OrderItem } from "../../sql/ast/expression.ts";
 import { partsOfCall } from "../../sql/ast/tree.ts";
 import { parseExpression } from "../../sql/grammar/parser.ts";
+import { parseArray } from "../../types/array-text.ts";
 import { columnsRead, type Expr, type Literal, literal, UNTYPED_NULL } from "../../types/expression.ts";
 import { semanticsOf } from "../../types/semantics.ts";
 import {
@@ -30,6 +31,7 @@ import {
   INT,
   isInteger,
   isString,
+  type SqlType,
   STRING,
   type TypeOf,
   typeName,
@@ -133,7 +135,9 @@ function bindNode(node: Expression, clause: Clause): Expr {
       return bindCase(node, clause);
     case "cast": {
       const operand = bindPart(node.operand, clause);
-      return node.name === "CAST" ? castTo(operand, node.type) : tryCastTo(operand, node.type);
+      return node.name === "CAST"
+        ? (spelledArray(operand, node.type, environment) ?? castTo(operand, node.type))
+        : tryCastTo(operand, node.type);
     }
     case "field":
       return fieldOf(bindPart(node.operand, clause), node.field);
@@ -192,12 +196,21 @@ function bindOperation({ name, span }: Operation, args: readonly Expr[], environ
   }
 }
 
+/** The array that a literal such as `'{1,2}'` spells. Undefined for any other expression, or type. */
+function spelledArray(expr: Expr, type: SqlType, environment: Environment): Expr | undefined {
+  const items = expr.kind === "literal" && typeof expr.value === "string" ? parseArray(expr.value) : undefined;
+  if (type.kind !== "ARRAY" || !items?.every((item): item is string | null => !Array.isArray(item))) return undefined;
+  // A cast would drop the fraction.
+  if (isInteger(type.element) && items.some((item) => item?.includes("."))) return undefined;
+  const elements = items.map((item) => asConstant(castTo(literal(item, STRING), type.element), environment)?.value);
+  return elements.every((element) => element !== undefined) ? literal(elements, type) : undefined;
+}
+
 /** As IN over the elements of an array. A parameter with no type is taken for one, as in Postgres. */
 function bindAny(value: Expr, other: Expr, environment: Environment): Expr {
   const isUntyped = other.type.kind === "NULL" && other.kind !== "literal" && value.type.kind !== "NULL";
-  const array = isUntyped
-    ? castTo(other, arrayOf(isString(value.type) ? STRING : withNullable(value.type, true)))
-    : other;
+  const list = arrayOf(isString(value.type) ? STRING : withNullable(value.type, true));
+  const array = isUntyped ? castTo(other, list) : (spelledArray(other, list, environment) ?? other);
   if (array.type.kind !== "ARRAY" || value.type.kind === "ARRAY") return compare("=", value, array);
   const { element } = array.type;
   const elements = asConstant(array, environment)?.value as Row | null | undefined;

@@ -1,6 +1,6 @@
 /** Operators that Postgres's clients write. Each becomes the syntax that says the same in Flink's SQL. */
 import type { Span } from "../../errors.ts";
-import { isInterval, type SqlType } from "../../types/sql-type.ts";
+import { DOUBLE, isInterval, type SqlType, time } from "../../types/sql-type.ts";
 import type { Cast, Expression, FunctionCall } from "../ast/expression.ts";
 import type { Cursor } from "../cursor.ts";
 import { PRECEDENCE } from "../precedence.ts";
@@ -50,18 +50,20 @@ export const AT_TIME_ZONE: SpelledOperator = {
   build: (time, zone, span) => callOf("TIMEZONE", [zone, time], span),
 };
 
+const WIDER_TYPES = new Map(Object.entries({ FLOAT: DOUBLE, TIME: time(3) }));
+
 /** What follows `::`. Only Postgres has that, so a name that Flink has too means what it does in Postgres. */
 export function postfixCast(cursor: Cursor, operand: Expression): Expression {
   const span = (): Span => cursor.spanFrom(operand.span.start);
   const isBare = !["(", "["].includes(cursor.peek(1).key);
   if (isBare && cursor.acceptOneOf(["NUMERIC", "DECIMAL"])) return callOf("NUMERIC", [operand], span());
-  const isDouble = isBare && cursor.at("FLOAT");
+  const wider = isBare ? WIDER_TYPES.get(cursor.peek().key) : undefined;
   const isBytea = cursor.at("BYTEA");
   const type = dataType(cursor, false);
   const hex = isBytea && operand.kind === "string" ? /^\\x((?:[\da-f]{2})*)$/i.exec(operand.value)?.[1] : undefined;
   const value: Expression =
     hex === undefined ? operand : { kind: "binary", value: Uint8Array.fromHex(hex), span: operand.span };
-  return castOf("CAST", value, isDouble ? { kind: "DOUBLE", nullable: true } : type, span());
+  return castOf("CAST", value, wider ?? type, span());
 }
 
 /** No string can be cast to an interval, so one that is written out is read as its literal. */

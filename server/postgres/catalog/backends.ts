@@ -1,5 +1,5 @@
 /** The processes behind the catalog. Each has one user, and never holds what another may see. */
-import { Lock, limit, pastLimit } from "../../../runtime/engine.ts";
+import { Lock, limit, pastLimit, untilAborted } from "../../../runtime/engine.ts";
 import { PostgresError } from "../wire/errors.ts";
 import { Backend } from "./backend.ts";
 
@@ -58,8 +58,7 @@ export class Backends implements Disposable {
     while (!this.#places.has(caller) && this.#places.size >= MOST_PROCESSES) {
       const idle = this.#places.entries().find(([, { calls }]) => calls === 0);
       if (idle) this.#remove(idle[0]);
-      else await this.#freed.promise;
-      signal.throwIfAborted();
+      else await untilAborted(this.#freed.promise, signal);
     }
     const place = this.#places.get(caller) ?? { lock: new Lock(), calls: 0 };
     this.#places.delete(caller);

@@ -5,6 +5,7 @@ import {
   type Cursor,
   cursorOver,
   dataType,
+  LimitError,
   type Name,
   oidOf,
   postgresTypeOf,
@@ -39,7 +40,7 @@ export type Command =
   /** A null name is ALL. */
   | { readonly kind: "show" | "reset" | "deallocate" | "close"; readonly name: string | null }
   | { readonly kind: "discard"; readonly isAll: boolean }
-  | { readonly kind: "unlisten" }
+  | { readonly kind: "unlisten" | "createIndex" }
   | { readonly kind: "prepare"; readonly name: string; readonly oids: readonly number[]; readonly query: Excerpt }
   /** Each value is in Postgres's text form. */
   | { readonly kind: "execute"; readonly name: string; readonly values: readonly (string | null)[] }
@@ -54,6 +55,8 @@ export type Command =
   | ({ readonly kind: "copyIn"; readonly format: CopyFormat } & CopyTable)
   | { readonly kind: "copyOut"; readonly source: CopyTable | Excerpt; readonly format: CopyFormat };
 
+/** They are parsed on the thread that serves everyone. */
+const MOST_CHARACTERS = 1_000_000;
 const ISOLATION_LEVELS = ["SERIALIZABLE", "REPEATABLE READ", "READ COMMITTED", "READ UNCOMMITTED"];
 
 /** What follows each first word. Undefined if the statement is the engine's, which shares some of the words. */
@@ -82,6 +85,11 @@ const RULES: Readonly<Record<string, (cursor: Cursor) => Command | undefined>> =
     return { kind: "unlisten" };
   },
   LISTEN: (cursor) => cursor.reject("LISTEN is not supported. Declare a cursor for a WATCH query.", "unsupported"),
+  CREATE: (cursor) => {
+    if (!cursor.accept("INDEX")) return undefined;
+    restOf(cursor);
+    return { kind: "createIndex" };
+  },
   PREPARE: prepare,
   EXECUTE: execute,
   DECLARE: declare,
@@ -93,9 +101,19 @@ const RULES: Readonly<Record<string, (cursor: Cursor) => Command | undefined>> =
 
 /** The text is one statement. */
 export function parseCommand({ text, offset }: Excerpt): Command | undefined {
-  const cursor = cursorOver(text);
+  const cursor = cursorOver(text.slice(0, MOST_CHARACTERS));
   const { key } = cursor.next();
-  const command = Object.hasOwn(RULES, key) ? RULES[key](cursor) : undefined;
+  const refuseIfLong = (): void => {
+    if (text.length > MOST_CHARACTERS) throw new LimitError(`A ${key} can have at most ${MOST_CHARACTERS} characters.`);
+  };
+  let command: Command | undefined;
+  try {
+    command = Object.hasOwn(RULES, key) ? RULES[key](cursor) : undefined;
+  } catch (error) {
+    refuseIfLong();
+    throw error;
+  }
+  if (command) refuseIfLong();
   if (command && !atStatementEnd(cursor)) cursor.fail("the end of the statement");
   const moved = (part: Excerpt): Excerpt => ({ ...part, offset: offset + part.offset });
   if (command && "query" in command) return { ...command, query: moved(command.query) };

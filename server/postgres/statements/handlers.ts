@@ -99,6 +99,10 @@ function change(context: Context, command: Command): string {
       if (command.name === null) settings.restore();
       else if (command.name !== "session_authorization") transaction.setLastingly(command.name, null);
       break;
+    case "createIndex":
+      // Tools such as pandas add one to each table that they create.
+      context.warn("An index has no effect here, and is not kept. A table is sorted by its key.");
+      return "CREATE INDEX";
     case "deallocate":
       return `DEALLOCATE${removeNamed(statements, command.name)}`;
     case "close":

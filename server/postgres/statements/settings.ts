@@ -1,9 +1,11 @@
 /** Postgres's settings, as far as its clients set and ask for them. */
-import { parseDuration, type Session, TIME_ZONE_KEY, UserError } from "../../../runtime/engine.ts";
+import { LimitError, parseDuration, type Session, TIME_ZONE_KEY, UserError } from "../../../runtime/engine.ts";
 import { PostgresError } from "../wire/errors.ts";
 
 /** Tools choose their queries by it. The catalog is of a later version, which older tools would ask for columns that it lacks. */
 export const SERVER_VERSION = "15.0";
+
+const MOST_SETTINGS = 200;
 
 interface Setting {
   /** As Postgres spells it, if not in lower case. */
@@ -107,6 +109,8 @@ export class Settings {
   /** With null, it is reset. */
   set(name: string, written: string | null): void {
     const setting = isKnownSetting(name) ? SETTINGS[name] : undefined;
+    if (!this.#values.has(name) && this.#values.size >= MOST_SETTINGS)
+      throw new LimitError(`A connection can have at most ${MOST_SETTINGS} settings.`);
     if (!setting && written !== null) this.warn(`The setting '${name}' has no effect here.`);
     if (setting && !setting.accept) throw new PostgresError("fixedSetting", `The setting '${name}' cannot be changed.`);
     const value = written === null ? (this.#defaults.get(name) ?? "") : (setting?.accept ?? anything)(written);

@@ -17,7 +17,8 @@ export class Transaction {
   #savepoints: Savepoint[] = [];
   /** Since BEGIN or, outside a transaction, since the client was last told that the server is ready. */
   #writes = 0;
-  #hasFailed = false;
+  /** Says why it has failed. A driver that rolls back after an error may show only the error of that. */
+  #failure: string | undefined;
   /** What SET LOCAL has covered. */
   readonly #covered = new Map<string, string | null>();
 
@@ -28,7 +29,7 @@ export class Transaction {
   ) {}
 
   get status(): TransactionStatus {
-    return this.#savepoints.length === 0 ? "I" : this.#hasFailed ? "E" : "T";
+    return this.#savepoints.length === 0 ? "I" : this.#failure ? "E" : "T";
   }
 
   get isOpen(): boolean {
@@ -53,7 +54,7 @@ export class Transaction {
   }
 
   checkNotFailed(): void {
-    if (!this.#hasFailed) return;
+    if (!this.#failure) return;
     throw new PostgresError("failedTransaction", "The transaction has failed. Only ROLLBACK can follow.");
   }
 
@@ -67,8 +68,8 @@ export class Transaction {
   }
 
   /** Returns what the client must know, if in Postgres the error would have undone writes. */
-  fail(): string | undefined {
-    this.#hasFailed = this.isOpen;
+  fail(message: string): string | undefined {
+    if (this.isOpen) this.#failure ??= ` It had failed: ${message}`;
     return this.#writes > 0 ? `${keptWrites(this.#writes)} Each statement commits by itself here.` : undefined;
   }
 
@@ -81,14 +82,14 @@ export class Transaction {
 
   /** Returns how it ended: one that has failed is rolled back. */
   end(wish: "COMMIT" | "ROLLBACK"): "COMMIT" | "ROLLBACK" {
-    const outcome = this.#hasFailed ? "ROLLBACK" : wish;
-    const [writes, start] = [this.#writes, this.#savepoints.at(0)];
+    const outcome = this.#failure ? "ROLLBACK" : wish;
+    const [writes, start, failure = ""] = [this.#writes, this.#savepoints.at(0), this.#failure];
     if (outcome === "COMMIT") for (const [name, value] of this.#covered) this.settings.set(name, value);
     else if (start) this.settings.restore(start.settings);
     this.#covered.clear();
-    [this.#savepoints, this.#writes, this.#hasFailed] = [[], 0, false];
+    [this.#savepoints, this.#writes, this.#failure] = [[], 0, undefined];
     this.onEnd(outcome === "COMMIT");
-    if (outcome === "ROLLBACK" && writes > 0) throw cannotUndo(writes, " The transaction has ended.");
+    if (outcome === "ROLLBACK" && writes > 0) throw cannotUndo(writes, ` The transaction has ended.${failure}`);
     return outcome;
   }
 
@@ -104,10 +105,10 @@ export class Transaction {
   rollBackTo(name: string): void {
     const index = this.#indexOf(name);
     const { writes, settings } = this.#savepoints[index];
-    if (this.#writes > writes) throw cannotUndo(this.#writes - writes, "");
+    if (this.#writes > writes) throw cannotUndo(this.#writes - writes, this.#failure ?? "");
     this.#savepoints.length = index + 1;
     this.settings.restore(settings);
-    this.#hasFailed = false;
+    this.#failure = undefined;
   }
 
   #requireOpen(): void {

@@ -7,7 +7,7 @@ import { bind, describe, execute, parse, query, RawClient, SYNC, startup, untagg
 
 let server: TestServer;
 beforeAll(async () => {
-  const limits = ["body-size=1mb", "statement-size=100kb", "operations=5", "subscribers=1"];
+  const limits = ["body-size=1mb", "statement-size=100kb", "operations=5", "subscribers=1", "catalog-time=200ms"];
   server = await startWithPostgres({
     args: limits.flatMap((limit) => ["--limit", limit]),
     script:
@@ -122,6 +122,15 @@ test("the executions of an INSERT that come together are committed together", as
     [1, "10.13"],
     [2, null],
   ]);
+});
+
+test("a query of the catalog ends at catalog-time", async () => {
+  const client = await connect(server);
+  await expect(client.query("SELECT pg_sleep(1000)")).rejects.toMatchObject({
+    code: "57014",
+    message: expect.stringContaining("the limit catalog-time"),
+  });
+  expect(await client.rows("SELECT COUNT(*) FROM t WHERE n = 1")).toEqual([["1"]]);
 });
 
 test("a newer client is offered version 3.0", async () => {

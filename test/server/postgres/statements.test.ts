@@ -87,8 +87,10 @@ test.each([
   ["SELECT name::int FROM things", "22P02"],
   ["INSERT INTO things (flag) VALUES (TRUE)", "23502"],
   ["MERGE INTO things", "0A000"],
+  ["CREATE UNIQUE INDEX i ON things (name)", "42601"],
+  ["CREATE INDEX i ON things (name)", "none"],
   ["SHOW no_setting", "42704"],
-])("%s fails with %s", async (text, sqlState) => {
+])("%s has the error %s", async (text, sqlState) => {
   expect(await (await connect(server)).refusal(text)).toBe(sqlState);
 });
 
