@@ -13,6 +13,7 @@ type Given = Placeholders & { readonly signal?: AbortSignal };
 /** How its session runs a statement. */
 interface Ways {
   run(given: Given): Promise<Result>;
+  isUnchanged(): boolean;
   readonly lookup: PreparedLookup;
   /** Set for an INSERT of so many rows of VALUES. */
   readonly repeatable?: { readonly rows: number; run(given: Given, times: number): Promise<Result> };
@@ -46,6 +47,11 @@ export class PreparedStatement {
   /** Undefined for a statement that changes something, whose result only reports what it did. */
   get columns(): ResultColumn[] | undefined {
     return this.fields && columnsOf(this.fields);
+  }
+
+  /** Whether it is certain that preparing its text again would give the same. */
+  get isCurrent(): boolean {
+    return this.ways.isUnchanged();
   }
 
   execute(params: readonly unknown[] = [], options: { readonly signal?: AbortSignal } = {}): Promise<Result> {

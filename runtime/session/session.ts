@@ -22,6 +22,7 @@ import {
   type StatementContext,
 } from "../statements/context/context.ts";
 import { partsOf } from "../statements/context/names.ts";
+import { sinceNow } from "../statements/context/unchanged.ts";
 import { useCatalog, useDatabase } from "../statements/control/session.ts";
 import { type CopyTarget, copyTarget } from "../statements/dml/copy.ts";
 import { onlyAddsValues, repeatedInsert } from "../statements/dml/repeated-insert.ts";
@@ -162,6 +163,7 @@ export class Session {
       types[index] ? parseType(types[index]) : undefined,
     );
     const context = this.#context(this.#state, { planner, signal });
+    const isUnchanged = sinceNow(this.parts, this.#state);
     const description = await describeStatement(context, statement, declared).catch((error: unknown) => {
       throw locate(error);
     });
@@ -172,6 +174,7 @@ export class Session {
     const isRepeatable = planner.source && onlyAddsValues(statement);
     return new PreparedStatement(statement.kind, description, {
       lookup,
+      isUnchanged,
       run: (given) => run({ ...given, parameterTypes, onLookup: given.areTyped ? lookup.observer() : undefined }),
       repeatable: isRepeatable
         ? {

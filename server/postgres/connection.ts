@@ -233,8 +233,7 @@ export class Connection implements Context {
       portal.finish();
       channel.write(backend.commandComplete(tag === "SELECT" || tag === "FETCH" ? `${tag} ${count}` : String(tag)));
     } catch (error) {
-      // A worker that is stopped does not know why.
-      const cause = portal.signal.aborted ? portal.signal.reason : error;
+      const cause = portal.explain(error);
       portal.close(cause);
       throw cause;
     }

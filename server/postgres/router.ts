@@ -2,7 +2,7 @@
  * Decides whether a statement is the engine's or the catalog's. A query that may be about the catalog is offered to
  * both, and the first that can bind it answers. The catalog refuses any that reads a user's table.
  */
-import { LimitError, type Span, stemsFrom, UserError } from "../../runtime/engine.ts";
+import { LimitError, Lru, type Span, stemsFrom, UserError } from "../../runtime/engine.ts";
 import type { Catalog } from "./catalog/catalog.ts";
 import type { Excerpt } from "./statements/commands.ts";
 import { type EngineContext, EngineStatement, runOnce } from "./statements/engine-statement.ts";
@@ -15,16 +15,28 @@ const MOST_CATALOG_CHARACTERS = 256 << 10;
 const SHARED_NAMES = /information_schema|current_database/i;
 const SHARED_VIEWS = ["tables", "columns"];
 
+const MOST_KEPT_STATEMENTS = 32;
+const MOST_KEPT_CHARACTERS = 8192;
+
 export class Router {
+  /** Many drivers prepare their statement anew for each execution. */
+  readonly #recent = new Lru<string, EngineStatement>(MOST_KEPT_STATEMENTS);
+
   constructor(
     private readonly context: EngineContext,
     private readonly catalog: Catalog,
   ) {}
 
-  prepare(text: string, oids: readonly number[], signal: AbortSignal): Promise<Statement> {
-    return firstAnswer(
+  async prepare(text: string, oids: readonly number[], signal: AbortSignal): Promise<Statement> {
+    const key = `${oids} ${text}`;
+    const recent = this.#recent.get(key);
+    if (recent?.isCurrent) return recent;
+    return firstAnswer<Statement>(
       text,
-      () => EngineStatement.prepare(this.context, text, oids, signal),
+      async () => {
+        const statement = await EngineStatement.prepare(this.context, text, oids, signal);
+        return key.length > MOST_KEPT_CHARACTERS ? statement : this.#recent.set(key, statement);
+      },
       () => this.catalog.prepare(text, oids, signal),
     );
   }

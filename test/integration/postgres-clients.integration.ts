@@ -100,6 +100,7 @@ test("the JDBC driver reads metadata, prepares, batches and fetches", async () =
       '2025-03-01 12:00:00.123456, 2025-07-01T10:00:00.500Z, [x y, null, null], {"k":1}, numeric, 2]]',
     "batch 500",
     "fetched 12474.30",
+    "rollback 0A000",
     "copied 7,,0.70,2025-01-01 07:00:00",
     "timeout 57014",
     "",

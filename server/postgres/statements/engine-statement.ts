@@ -76,9 +76,13 @@ export class EngineStatement implements Statement {
     text: string,
     oids: readonly number[],
     signal: AbortSignal,
-  ): Promise<Statement> {
+  ): Promise<EngineStatement> {
     const types = oids.map(declaredType).map((type) => type && typeName(type));
     return new EngineStatement(context, text, await context.session.prepare(text, { types, signal }), oids);
+  }
+
+  get isCurrent(): boolean {
+    return this.prepared.isCurrent;
   }
 
   async run(args: readonly Argument[], signal: AbortSignal): Promise<Outcome> {

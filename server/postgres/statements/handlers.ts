@@ -193,6 +193,10 @@ async function fetch(
           taken += page.count;
           yield page;
         }
+      } catch (error) {
+        // A query that has failed has no more rows, which must not pass for its end.
+        cursor.close(error);
+        throw error;
       } finally {
         signal.removeEventListener("abort", cancel);
       }

@@ -38,6 +38,11 @@ export class Portal {
     this.#hasRun = true;
   }
 
+  /** A worker that is stopped does not know why. But a ROLLBACK closes its own portal, and keeps its own error. */
+  explain(error: unknown): unknown {
+    return this.signal.aborted && this.signal.reason !== CLOSED ? this.signal.reason : error;
+  }
+
   close(reason: unknown = CLOSED): void {
     if (!this.#hasRun) this.#life.abort(reason);
   }

@@ -24,8 +24,8 @@ export class Transaction {
 
   constructor(
     private readonly settings: Settings,
-    /** Hears that a transaction has ended, and whether it was committed. */
-    private readonly onEnd: (isCommitted: boolean) => void,
+    /** Hears that a transaction has ended. */
+    private readonly onEnd: () => void,
   ) {}
 
   get status(): TransactionStatus {
@@ -77,7 +77,7 @@ export class Transaction {
   sync(): void {
     if (this.isOpen) return;
     this.#writes = 0;
-    this.onEnd(true);
+    this.onEnd();
   }
 
   /** Returns how it ended: one that has failed is rolled back. */
@@ -88,7 +88,7 @@ export class Transaction {
     else if (start) this.settings.restore(start.settings);
     this.#covered.clear();
     [this.#savepoints, this.#writes, this.#failure] = [[], 0, undefined];
-    this.onEnd(outcome === "COMMIT");
+    this.onEnd();
     if (outcome === "ROLLBACK" && writes > 0) throw cannotUndo(writes, ` The transaction has ended.${failure}`);
     return outcome;
   }

@@ -59,6 +59,12 @@ public class PostgresJdbc {
         System.out.println("fetched " + sum);
       }
       db.rollback();
+      db.createStatement().executeUpdate("DELETE FROM orders WHERE id = 0");
+      try {
+        db.rollback();
+      } catch (SQLException error) {
+        System.out.println("rollback " + error.getSQLState());
+      }
       db.setAutoCommit(true);
 
       StringWriter copied = new StringWriter();

@@ -133,6 +133,12 @@ test("a query of the catalog ends at catalog-time", async () => {
   expect(await client.rows("SELECT COUNT(*) FROM t WHERE n = 1")).toEqual([["1"]]);
 });
 
+test("a cursor that has failed never seems to have ended", async () => {
+  const client = await connect(server);
+  await client.query("DECLARE c CURSOR WITH HOLD FOR SELECT 1 / (n - 1) FROM t");
+  expect([await client.refusal("FETCH ALL c"), await client.refusal("FETCH ALL c")]).toEqual(["22012", "22012"]);
+});
+
 test("a newer client is offered version 3.0", async () => {
   const { greeting } = await RawClient.open(server, startup({ user: "ada", "_pq_.new": "on" }, (3 << 16) | 2));
   expect(greeting).toEqual(["v", "R", "K", "ready I"]);

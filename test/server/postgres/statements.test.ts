@@ -94,6 +94,17 @@ test.each([
   expect(await (await connect(server)).refusal(text)).toBe(sqlState);
 });
 
+test("a text that is prepared again sees what has changed since", async () => {
+  const client = await connect(server);
+  const read = () => client.rows("SELECT * FROM changing WHERE n = $1", [1]);
+  await client.query("CREATE TABLE changing (n INT PRIMARY KEY); INSERT INTO changing VALUES (1)");
+  for (let run = 0; run < 20; run++) expect(await read()).toEqual([["1"]]);
+  await server.sql("ALTER TABLE changing ADD m INT; UPDATE changing SET m = 2");
+  expect(await read()).toEqual([["1", "2"]]);
+  await client.query("CREATE TEMPORARY VIEW changing AS SELECT 1 AS n");
+  expect(await read()).toEqual([["1"]]);
+});
+
 test("SQL can prepare a statement too", async () => {
   const client = await connect(server);
   await client.query("PREPARE named (numeric) AS SELECT name FROM things WHERE price < $1 AND id = $2");
