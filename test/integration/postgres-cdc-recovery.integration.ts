@@ -56,23 +56,22 @@ test("CREATE says what is missing, and takes a user who has just enough", async 
   await restartPostgres(postgres, "fast", { wal_level: "logical" });
 });
 
-test("a lost slot takes a new snapshot, and readers get only the difference", async () => {
+test.each([
+  ["is gone", "pg_drop_replication_slot(slot_name)"],
+  ["is past what mtbin has committed", "pg_replication_slot_advance(slot_name, pg_current_wal_flush_lsn())"],
+])("a slot that %s takes a new snapshot, and readers get only the difference", async (state, loss) => {
   const { source, mtbin, on, agree } = await follow(postgres, ITEMS);
   await mtbin.sql(`CREATE TABLE items ${on("items")}; CREATE MATERIALIZED TABLE copy AS SELECT * FROM items; FLUSH`);
   await mtbin.process.stop();
-  await until(() =>
-    source.run(`SELECT pg_drop_replication_slot('${source.name}')`).then(
-      () => true,
-      () => false,
-    ),
-  );
   await source.run(
     "UPDATE items SET n = 0 WHERE id = 1; DELETE FROM items WHERE id = 2; INSERT INTO items VALUES (101, 1)",
   );
+  const lose = `SELECT ${loss}::text FROM pg_replication_slots WHERE slot_name = '${source.name}' AND NOT active`;
+  await until(async () => (await source.rows(lose)).length > 0);
   await mtbin.restart();
   await agree("SELECT * FROM copy", "SELECT * FROM items");
   expect(await mtbin.status("copy", "rows_read")).toBe(3);
-  expect(mtbin.process.stderr).toContain("takes a new snapshot, as the slot is gone");
+  expect(mtbin.process.stderr).toContain(`takes a new snapshot, as the slot ${state}`);
 });
 
 test.each([

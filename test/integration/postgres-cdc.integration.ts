@@ -194,6 +194,12 @@ test("a value that its column cannot hold fails the table by name, until it is m
   await agree("SELECT * FROM t");
   await source.run("INSERT INTO t VALUES (2, '-infinity')");
   await expect(mtbin.sql("FLUSH")).rejects.toThrow("'-infinity' is not a valid DATE");
+  const token = await mtbin.value("CREATE VIEW ids AS SELECT id FROM t; CREATE USER bo ROLE reader");
+  await mtbin.sql("GRANT SELECT ON ids TO bo");
+  for (const statement of ["SELECT * FROM ids", "FLUSH ids"]) {
+    const answer = await mtbin.post("/sql", statement, { Authorization: `Bearer ${token}` });
+    expect(await answer.text()).toContain("The cause is withheld");
+  }
   await source.run("UPDATE t SET day = NULL");
   await agree("SELECT * FROM t");
 });
@@ -297,4 +303,25 @@ test("one statement declares a schema's tables, and applying it again takes up n
   );
   await mtbin.sql("DROP DATABASE shop CASCADE");
   expect(await source.rows(SLOTS)).toEqual([]);
+});
+
+test("odd names stay names, a source that is made again is copied again, and every kind of job can read it", async () => {
+  const [table, quoted] = [`It''s "odd"; --`, `"My schema"."It's ""odd""; --"`];
+  const create = `CREATE TABLE ${quoted} ("Key ""1""" text, "é" int, twice int GENERATED ALWAYS AS (2 * "é") STORED, PRIMARY KEY ("é", "Key ""1"""))`;
+  const { source, mtbin, on, agree } = await follow(
+    postgres,
+    `CREATE SCHEMA "My schema"; ${create}; INSERT INTO ${quoted} VALUES ('a', 1)`,
+  );
+  const declare = `CREATE TABLE t ${on(table, { "schema-name": "My schema", "debezium.database.sslmode": "disable" })}`;
+  await mtbin.sql(`${declare}; DROP TABLE t; ${declare};
+    CREATE MATERIALIZED TABLE daily FRESHNESS = INTERVAL '1' DAY AS SELECT * FROM t;
+    CREATE TABLE inserted (k STRING, n INT); INSERT INTO inserted SELECT * FROM t`);
+  await agree("SELECT * FROM daily", "SELECT 'a', 1");
+  await source.run(`DROP TABLE ${quoted}; ${create}; INSERT INTO ${quoted} VALUES ('b', 2)`);
+  await agree("SELECT * FROM inserted", "SELECT 'b', 2");
+  await source.run(`UPDATE ${quoted} SET "é" = 3`);
+  await agree(
+    "ALTER MATERIALIZED TABLE daily REFRESH; FLUSH; SELECT * FROM daily UNION ALL SELECT * FROM inserted",
+    "VALUES ('b', 3), ('b', 3)",
+  );
 });

@@ -93,6 +93,9 @@ export function troubleOf(replica: Replica | undefined): string | undefined {
   return replica?.error ?? replica?.shape?.lost[0]?.error;
 }
 
+/** It may quote a row of the source, or name its columns. */
+export class ReplicaError extends UserError {}
+
 /** What keeps a table from being read. Any other table than a replica has nothing. */
 export interface Obstacles {
   /** A replica that is not current would show a transaction in part, beside the others on its slot. */
@@ -107,11 +110,11 @@ export function obstaclesOf({ objects, jobs }: Records, tableId: string): Obstac
   const table = objects.byId(tableId);
   if (!isReplica(table)) return NO_OBSTACLES;
   const replica = (jobs.byId(slotJobIdOf(table)) as SlotJob | undefined)?.replicas[tableId];
-  const columns = new Map(replica?.shape?.lost.map(({ name, error }) => [name, new UserError(error)]));
+  const columns = new Map(replica?.shape?.lost.map(({ name, error }) => [name, new ReplicaError(error)]));
   if (isCurrent(replica)) return { columns };
   const subject = `The table ${fullName(table.name)}`;
   const whole = replica?.error
-    ? new UserError(`${subject} has stopped following Postgres. ${replica.error}`)
+    ? new ReplicaError(`${subject} has stopped following Postgres. ${replica.error}`)
     : new UnreachableError(`${subject} waits for its snapshot.`);
   return { whole, columns };
 }

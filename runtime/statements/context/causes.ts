@@ -2,11 +2,13 @@
  * An error may quote the row that caused it. A grant on a view or a materialized table is no grant on its sources, so
  * the cause is shown only to a caller who may read those too.
  */
+
 import { stemsFrom, UserError } from "../../../core/errors.ts";
 import { LimitError } from "../../../core/limits.ts";
 import type { Access } from "../../access/access.ts";
 import type { Catalog } from "../../catalog/catalog.ts";
 import { inputsOf } from "../../catalog/jobs/program.ts";
+import { isReplica, ReplicaError } from "../../catalog/jobs/replicas.ts";
 import type { Resolver } from "../../planner/resolver.ts";
 import type { Log } from "../../system/log.ts";
 import { comesFromTask } from "../../workers/worker.ts";
@@ -26,7 +28,8 @@ export function shownCause<Text extends string | null | undefined>(
 ): Text | string {
   if (!cause || caller.access.isAdmin) return cause;
   const inputs = caller.catalog.jobs.writing(tableId).flatMap(({ program }) => inputsOf(program));
-  return mayRead(caller, inputs) ? cause : WITHHELD;
+  const own = isReplica(caller.catalog.objects.byId(tableId)) ? [tableId] : [];
+  return mayRead(caller, [...inputs, ...own]) ? cause : WITHHELD;
 }
 
 /** What the caller is shown of an error in their own statement. The log gets what they are not. */
@@ -34,7 +37,10 @@ export function shownError(
   caller: Caller & { readonly resolver: Resolver; readonly log: Log },
   error: unknown,
 ): unknown {
-  const mayQuoteRows = error instanceof UserError && comesFromTask(error) && !stemsFrom(error, LimitError);
+  const mayQuoteRows =
+    error instanceof UserError &&
+    (comesFromTask(error) || stemsFrom(error, ReplicaError)) &&
+    !stemsFrom(error, LimitError);
   if (!mayQuoteRows || mayRead(caller, caller.resolver.readTableIds)) return error;
   caller.log("warning", `A query of the user '${caller.access.user}' failed: ${error.message}`);
   return new UserError(`The query failed on the rows of a view. ${WITHHELD}`);

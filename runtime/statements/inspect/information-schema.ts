@@ -167,7 +167,7 @@ export function informationSchema(parts: EngineParts): ReadonlyMap<string, Syste
         lag_ms: [BIGINT, (table) => count(table.lagMs)],
         load_progress: [DOUBLE, (table) => table.load?.share],
         load_rows_read: [BIGINT, (table) => count(table.load?.rowsRead)],
-        last_error: [STRING, (table) => table.lastError],
+        last_error: [STRING, ({ object, lastError }) => shownCause(parts, object.id, lastError)],
       }),
       activity: view(periods, {
         ...NAME,

@@ -79,9 +79,9 @@ async function openOptimized(context: StatementContext, plan: Plan, shared?: Sou
   const semantics = semanticsOf(context.settings);
   using held = new DisposableStack();
   const snapshot = shared ?? held.use(new SourceSnapshot(context));
-  const reads = relationReads(plan);
+  const [sources, reads] = [context.resolver.sourcesOf(plan), relationReads(plan)];
   await pinWholeTransactions(context, reads, snapshot);
-  const pinned = held.use(await pinInputs(context, context.resolver.sourcesOf(plan), semantics, snapshot));
+  const pinned = held.use(await pinInputs(context, sources, semantics, snapshot));
   requireColumnsOf(context, reads);
   if (pinned.bytes === null && !endsEarly(plan)) {
     const wouldLimitHelp = streams(plan);

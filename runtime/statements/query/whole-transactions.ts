@@ -26,10 +26,8 @@ export async function pinWholeTransactions(
   const replicaIds = tableIds.length > 1 ? above : above.filter((id) => tableIds.includes(id));
   if (replicaIds.length === 0) return;
   await awaitSnapshots(context, replicaIds);
-  for (const id of replicaIds.filter((one) => tableIds.includes(one))) {
-    const table = storedTable(context, id);
-    if (supervisor.controllerOf(slotJobIdOf(table))?.isRetrying)
-      context.warn(`'${table.name[2]}' may be behind Postgres, which mtbin cannot follow at present.`);
+  if (replicaIds.some((id) => supervisor.controllerOf(slotJobIdOf(storedTable(context, id)))?.isRetrying)) {
+    context.warn("A table that this query reads may be behind Postgres, which mtbin cannot follow at present.");
   }
   const jobs = jobsAboveQuery(catalog, tableIds);
   for (;;) {
