@@ -5,7 +5,7 @@ import { FILES, fileOptions, inParts, quoted } from "../input.ts";
 import { type Course, runRace, SPEED_AGAINST_FLINK } from "../race.ts";
 import { type Setting, scaled, type Workload } from "../workload.ts";
 
-const ROWS = 2_000_000;
+const ROWS = 1_000_000;
 const ROWS_PER_SYMBOL = 200;
 const COLUMNS = { symbol: "STRING", ts: "TIMESTAMP(3)", price: "BIGINT", side: "STRING" };
 
@@ -49,7 +49,7 @@ const PATTERNS: Readonly<Record<string, Pattern>> = {
 
 export const patterns: Workload[] = Object.entries(PATTERNS).map(([name, pattern]) => ({
   name,
-  summary: "MATCH_RECOGNIZE over 2 million JSON rows of 10,000 keys, from files to committed table",
+  summary: "MATCH_RECOGNIZE over a million JSON rows of 5,000 keys, from files to committed table",
   variant: pattern.variant,
   run: (setting) =>
     runRace(setting, {

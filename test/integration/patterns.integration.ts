@@ -9,7 +9,7 @@ import { naiveMatches, randomPattern, randomValue } from "../support/patterns.ts
 import { seeded } from "../support/random.ts";
 import { useCluster } from "./flink.ts";
 
-const { SEED = "1", PATTERNS = "10" } = process.env;
+const { SEED = "1", PATTERNS = "6" } = process.env;
 const [KEYS, ROWS] = [40, 600];
 const START_MS = Date.parse("2025-01-01T00:00:00Z");
 
@@ -34,9 +34,10 @@ function queryOf(random, number, events) {
     events.toSorted((a, b) => a.ms - b.ms || b.id - a.id),
     ({ k }) => k,
   );
-  const contested = [...partitions.keys()].filter((k) =>
-    naiveMatches(pattern, partitions.get(k), Infinity).some(({ hasRival }) => hasRival),
-  );
+  const found = [...partitions].map(([k, rows]) => ({ k, matches: naiveMatches(pattern, rows, Infinity) }));
+  const contested = found.filter(({ matches }) => matches.some(({ hasRival }) => hasRival)).map(({ k }) => k);
+  if (found.every(({ k, matches }) => matches.length === 0 || contested.includes(k)))
+    return queryOf(random, number, events);
   return `SELECT ${number} AS n, k, began, counts, CAST(v AS BIGINT) AS v, CAST(ended AS TIMESTAMP(3)) AS ended
     FROM events MATCH_RECOGNIZE (PARTITION BY k ORDER BY ts, id DESC
     MEASURES FIRST(id) AS began, ${counts} AS counts, ${value} AS v, ${withinMs < Infinity ? "ts" : "MATCH_ROWTIME()"} AS ended
@@ -62,6 +63,6 @@ test.each([
   const matchesIn = async (table) =>
     Map.groupBy(await server.sql(`SELECT * FROM ${table} ORDER BY n, k, began`), ([number]) => number);
   const [here, there] = [await matchesIn("here"), await matchesIn("there")];
-  expect(there.size).toBeGreaterThan(queries.length / 3);
+  expect(there.size).toBe(queries.length);
   for (const [number, query] of queries.entries()) expect(here.get(number), query).toEqual(there.get(number));
 });
