@@ -58,7 +58,7 @@ export type { EngineOptions } from "./lifecycle.ts";
 export { type Ticks, ticksOf } from "./options/cron.ts";
 export type { Scheduler, TableSchedule } from "./options/schedule.ts";
 export * from "./protocol-parts.ts";
-export { type Cell, cellJson, cellText, type ResultColumn } from "./results/cells.ts";
+export { type Cell, cellJson, cellText, parseExactJson, type ResultColumn } from "./results/cells.ts";
 export { type FlinkRows, flinkRows } from "./results/flink-rows.ts";
 export { flinkColumns, type RowFormat } from "./results/flink-wire.ts";
 export { TEXT_FORMS, type TextForm } from "./results/page-text.ts";

@@ -29,7 +29,7 @@ atomic group. Those backtrack, and a text that needs more than [\`regex-steps\`]
 \`SimpleDateFormat\`'s elsewhere.`,
   JSON: `A path is \`[lax | strict] $\` and then any of \`.name\`, \`['name']\`, \`[0]\`, \`[-1]\`, \`[0,2]\`, \`[1:3]\`, \`[*]\`, \`..name\`,
 a filter such as \`[?(@.n > 1 && @.tag in ['a', 'b'])]\`, and \`.length()\`, \`.keys()\`, \`.sum()\`, \`.avg()\`, \`.min()\` or \`.max()\`.
-A missing value is an error in strict mode, the default, and empty in lax mode.`,
+A missing value is an error in strict mode, the default, and empty in lax mode. To parse a document once and keep it, use a [VARIANT](types.md#variant).`,
 };
 
 const DIFFERENCES = `## Differences from Flink
@@ -60,7 +60,8 @@ const DIFFERENCES = `## Differences from Flink
 | ROUND of a DECIMAL by a column of places | Prints that many digits | Prints its type's scale |
 | EXTRACT of a second from a DATE | A meaningless number | 0 |
 | CURRENT_WATERMARK in a batch query | An error | NULL |
-| PARSE_JSON and TRY_PARSE_JSON | Give a VARIANT | Absent, like that type |`;
+| PARSE_JSON of a value with more text after it | Ignores the rest | Not JSON |
+| A number in a VARIANT | Loses its last zeros, or becomes a DOUBLE | Stays as it is written |`;
 
 function section(title: string, entries: readonly Entry[]): string {
   const rows = entries.map(({ usage, summary, aliases = [] }) => {

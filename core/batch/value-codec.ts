@@ -10,7 +10,7 @@
  * Whatever writes an item gives every NaN the same bits, or equal values would fall into different groups.
  */
 import { Physical, physicalOf, widthOf } from "../types/physical.ts";
-import { INT, isBinary, isString, isTimestamp, type SqlType } from "../types/sql-type.ts";
+import { INT, isBinary, isText, isTimestamp, type SqlType } from "../types/sql-type.ts";
 import type { Value } from "../types/value.ts";
 
 export type ValueReader = (bytes: Buffer, start: number, end: number) => Value;
@@ -44,7 +44,7 @@ export class ByteWriter {
 export function readerOf(type: SqlType): ValueReader {
   if (type.kind === "BOOLEAN") return (bytes, start) => bytes[start] !== 0;
   if (type.kind === "INTERVAL_DAY_TIME") return (bytes, start) => Number(bytes.readBigInt64LE(start));
-  if (isString(type)) return (bytes, start, end) => bytes.toString("utf8", start, end);
+  if (isText(type)) return (bytes, start, end) => bytes.toString("utf8", start, end);
   if (isBinary(type)) return (bytes, start, end) => new Uint8Array(bytes.subarray(start, end));
   switch (physicalOf(type)) {
     case Physical.I8:
@@ -68,7 +68,7 @@ export function readerOf(type: SqlType): ValueReader {
 }
 
 export function writerOf(type: SqlType): ValueWriter {
-  if (isString(type)) {
+  if (isText(type)) {
     return (output, value) => {
       const start = output.claim((value as string).length * 3);
       output.length = start + output.bytes.write(value as string, start);

@@ -43,6 +43,7 @@ export function describeValue(value: Value, type: SqlType): string {
   if (isBinary(type)) return `x${quoteText(Buffer.from(value as Uint8Array).toString("hex"))}`;
   const text = formatValue(value, type, "UTC");
   if (isString(type)) return quoteText(text);
+  if (type.kind === "VARIANT") return `PARSE_JSON(${quoteText(text)})`;
   if (isInterval(type)) {
     return `INTERVAL '${text}' ${type.kind === "INTERVAL_DAY_TIME" ? "DAY TO SECOND" : "YEAR TO MONTH"}`;
   }

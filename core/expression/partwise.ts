@@ -9,6 +9,7 @@ import { itemTypes } from "../batch/value-codec.ts";
 import { columnOf } from "../batch/values.ts";
 import { call, isCallOf } from "../functions/calls/call.ts";
 import { nestColumns } from "../kernel/nesting.ts";
+import { holdsVariant } from "../types/coercion.ts";
 import { type Call, columnRef, type Expr } from "../types/expression.ts";
 import { arrayOf, isNested, type SqlType, STRING, sameType, withNullable } from "../types/sql-type.ts";
 import { concatenate } from "./primitives/strings.ts";
@@ -31,6 +32,8 @@ function conversionOf(expr: Call): Conversion | undefined {
   const columns = itemTypes(from).map((type, index) => columnRef(index, withNullable(type, true)));
   const castTo = (type: SqlType, index: number): Expr => ({ kind: "call", name: "CAST", args: [columns[index]], type });
   if (expr.type.kind === from.kind) return { parts: itemTypes(expr.type).map(castTo), type: expr.type };
+  // Inside the text of an array, a VARIANT is its JSON and not its value.
+  if (expr.name === "CAST" && holdsVariant(from)) return undefined;
   if (from.kind !== "ARRAY" || !sameType(expr.type, STRING)) return undefined;
   const type = arrayOf(STRING);
   return expr.name === "CAST"

@@ -1,6 +1,7 @@
 import { didYouMean, UserError } from "../errors.ts";
 import type { OptionReader } from "../option-reader.ts";
-import type { Field } from "../types/sql-type.ts";
+import { holdsVariant } from "../types/coercion.ts";
+import { type Field, quoteName } from "../types/sql-type.ts";
 import { arrowStream } from "./arrow/arrow.ts";
 import { avro } from "./avro/avro.ts";
 import { avroConfluent, avroRegistry, debeziumAvro } from "./avro/confluent.ts";
@@ -45,5 +46,13 @@ export function formatDefinition(name: string): FormatDefinition {
 
 /** Reads the options under the format's name. */
 export function formatNamed(name: string, options: OptionReader, fields: readonly Field[]): Format {
-  return formatDefinition(name).create(options.under(`${name}.`), fields);
+  const definition = formatDefinition(name);
+  const unfit = definition.holdsVariants ? undefined : fields.find(({ type }) => holdsVariant(type));
+  if (unfit) {
+    const advice = "Use the format 'json', or a STRING with JSON_STRING and PARSE_JSON.";
+    throw new UserError(
+      `The format '${name}' cannot hold a VARIANT, in the column ${quoteName(unfit.name)}. ${advice}`,
+    );
+  }
+  return definition.create(options.under(`${name}.`), fields);
 }

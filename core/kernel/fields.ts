@@ -2,6 +2,7 @@
 
 import { physicalOf } from "../types/physical.ts";
 import { type Field, rowOf, type SqlType, type TypeKind } from "../types/sql-type.ts";
+import { timeZoneOf } from "../types/time-zone.ts";
 import type { Address, Kernel } from "./kernel.ts";
 
 const Kind = {
@@ -17,6 +18,7 @@ const Kind = {
   Map: 9,
   Row: 10,
   Other: 11,
+  Variant: 12,
 } as const;
 
 export const Flag = {
@@ -54,6 +56,7 @@ const KINDS: Partial<Record<TypeKind, number>> = {
   ARRAY: Kind.Array,
   MAP: Kind.Map,
   ROW: Kind.Row,
+  VARIANT: Kind.Variant,
 };
 
 export interface KernelField {
@@ -62,6 +65,15 @@ export interface KernelField {
   readonly type: SqlType;
   readonly flags: number;
   readonly children: readonly KernelField[];
+}
+
+/** Which timestamps the kernel can read, since they need no time zone's rules. */
+export function zoneFlags(type: SqlType, timeZone: string): number {
+  const isUtc = timeZoneOf(timeZone).fixedOffsetMs === 0;
+  return (
+    (isUtc || type.kind === "TIMESTAMP" ? Flag.TakesLocal : 0) |
+    (isUtc || type.kind === "TIMESTAMP_LTZ" ? Flag.TakesOffset : 0)
+  );
 }
 
 export function kernelField({ name, type }: Field, flagsOf: (type: SqlType) => number = () => 0): KernelField {

@@ -38,6 +38,10 @@ export function childTypes(type: SqlType): SqlType[] {
   return type.kind === "ARRAY" || type.kind === "MULTISET" ? [type.element] : [];
 }
 
+export function holdsVariant(type: SqlType): boolean {
+  return type.kind === "VARIANT" || childTypes(type).some(holdsVariant);
+}
+
 /** The narrowest type for values of all these types, as in CASE and UNION. It is nullable if any of them is. */
 export function commonType(types: readonly SqlType[]): SqlType | undefined {
   let common: SqlType | undefined = types[0];
@@ -77,12 +81,31 @@ function commonNumber(a: SqlType, b: SqlType): SqlType {
 
 function commonNested(a: SqlType, b: SqlType): SqlType | undefined {
   const [left, right] = [childTypes(a), childTypes(b)];
-  if (left.length !== right.length) return undefined;
+  if (left.length !== right.length || differInClass(a, b)) return undefined;
   const children = left.map((child, index) => commonType([child, right[index]]));
   if (!children.every((child) => child !== undefined)) return undefined;
-  if (a.kind === "ROW") return rowOf(a.fields.map(({ name }, index) => ({ name, type: children[index] })));
+  if (a.kind === "ROW")
+    return rowOf(
+      a.fields.map(({ name }, index) => ({ name, type: children[index] })),
+      a.className ?? classOf(b),
+    );
   if (a.kind === "MAP") return mapOf(children[0], children[1]);
   return a.kind === "ARRAY" ? arrayOf(children[0]) : multisetOf(children[0]);
+}
+
+function classOf(type: SqlType): string | undefined {
+  return type.kind === "ROW" ? type.className : undefined;
+}
+
+/** A plain ROW goes with a STRUCTURED type of any class. */
+function differInClass(a: SqlType, b: SqlType): boolean {
+  return (classOf(a) ?? classOf(b)) !== (classOf(b) ?? classOf(a));
+}
+
+/** Whether JSON has a form for each value of the type. */
+function fitsVariant(type: SqlType): boolean {
+  if (isInterval(type) || type.kind === "MULTISET" || (type.kind === "MAP" && !isString(type.key))) return false;
+  return childTypes(type).every(fitsVariant);
 }
 
 function childrenConvert(from: SqlType, to: SqlType, converts: (from: SqlType, to: SqlType) => boolean): boolean {
@@ -94,6 +117,7 @@ function childrenConvert(from: SqlType, to: SqlType, converts: (from: SqlType, t
 /** Whether CAST accepts the pair. */
 export function canCast(from: SqlType, to: SqlType): boolean {
   if (from.kind === "NULL" || isString(to)) return true;
+  if (from.kind === "VARIANT" || to.kind === "VARIANT") return fitsVariant(from) && fitsVariant(to);
   if (isNested(from) || isNested(to)) return childrenConvert(from, to, canCast);
   if (from.kind === to.kind) return true;
   if (isString(from)) return to.kind !== "NULL" && !isInterval(to);
@@ -108,7 +132,7 @@ export function canCast(from: SqlType, to: SqlType): boolean {
 /** Whether a value goes into a column without a CAST. Lengths, precisions and NOT NULL are checked on the values. */
 export function canAssign(from: SqlType, to: SqlType): boolean {
   if (from.kind === "NULL") return true;
-  if (isNested(from) || isNested(to)) return childrenConvert(from, to, canAssign);
+  if (isNested(from) || isNested(to)) return !differInClass(from, to) && childrenConvert(from, to, canAssign);
   if (from.kind === to.kind) return true;
   if (isInteger(to)) return isInteger(from) && INTEGER_DIGITS[from.kind] <= INTEGER_DIGITS[to.kind];
   if (isNumeric(to)) return isNumeric(from) && !(from.kind === "DOUBLE" && to.kind === "FLOAT");

@@ -11,6 +11,7 @@ export interface JsonDialect<T> {
   maxDepth(): number;
   /** Whether control characters other than a line feed may stand unescaped in a string. */
   readonly allowsControlCharacters: boolean;
+  readonly refusesRepeatedNames?: boolean;
   /** Whether a number, or else a word such as `true`, is malformed if this character follows it. */
   continuesLiteral(code: number, isNumber: boolean): boolean;
   scalar(kind: JsonScalarKind, text: string, offset: number): T;
@@ -40,6 +41,14 @@ const ESCAPED: Readonly<Record<string, string | undefined>> = {
 
 export function isJsonSpace(code: number): boolean {
   return code === SPACE || code === LINE_FEED || code === RETURN || code === TAB;
+}
+
+/** With the fewest escapes, whose digits are in upper case as Jackson writes them. */
+export function quoteJson(text: string): string {
+  const quoted = JSON.stringify(text);
+  return quoted.includes("\\u")
+    ? quoted.replace(/\\u(....)|\\./g, (all, code) => (code ? `\\u${code.toUpperCase()}` : all))
+    : quoted;
 }
 
 /** The inside of a JSON string with its escapes undone, or undefined if one of them is not valid. */
@@ -85,6 +94,7 @@ export class JsonParser<T> {
     do {
       const name = this.peek() === QUOTE ? this.string() : this.expected("a name in double quotes");
       if (name === undefined) return undefined;
+      if (this.dialect.refusesRepeatedNames && members.has(name)) return this.expected("each key only once");
       const value = this.take(COLON) ? this.value(depth + 1) : this.expected("':'");
       if (value === undefined) return undefined;
       members.set(name, value);

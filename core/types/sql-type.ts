@@ -2,14 +2,15 @@
 export type SqlType = TypeShape & { readonly nullable: boolean };
 
 type TypeShape =
-  | { readonly kind: "NULL" | "BOOLEAN" | IntegerKind | "FLOAT" | "DOUBLE" | "DATE" }
+  | { readonly kind: "NULL" | "BOOLEAN" | IntegerKind | "FLOAT" | "DOUBLE" | "DATE" | "VARIANT" }
   | { readonly kind: "INTERVAL_YEAR_MONTH" | "INTERVAL_DAY_TIME" }
   | { readonly kind: "CHAR" | "VARCHAR" | "BINARY" | "VARBINARY"; readonly length: number }
   | { readonly kind: "DECIMAL"; readonly precision: number; readonly scale: number }
   | { readonly kind: "TIME" | "TIMESTAMP" | "TIMESTAMP_LTZ"; readonly precision: number }
   | { readonly kind: "ARRAY" | "MULTISET"; readonly element: SqlType }
   | { readonly kind: "MAP"; readonly key: SqlType; readonly value: SqlType }
-  | { readonly kind: "ROW"; readonly fields: readonly Field[] };
+  // A STRUCTURED type is a ROW that has the name of a class.
+  | { readonly kind: "ROW"; readonly fields: readonly Field[]; readonly className?: string };
 
 export type IntegerKind = "TINYINT" | "SMALLINT" | "INT" | "BIGINT";
 export type TypeKind = SqlType["kind"];
@@ -33,6 +34,7 @@ export const BIGINT: SqlType = { kind: "BIGINT", nullable: true };
 export const FLOAT: SqlType = { kind: "FLOAT", nullable: true };
 export const DOUBLE: SqlType = { kind: "DOUBLE", nullable: true };
 export const DATE: SqlType = { kind: "DATE", nullable: true };
+export const VARIANT: SqlType = { kind: "VARIANT", nullable: true };
 export const STRING: SqlType = { kind: "VARCHAR", length: MAX_LENGTH, nullable: true };
 export const BYTES: SqlType = { kind: "VARBINARY", length: MAX_LENGTH, nullable: true };
 export const INTERVAL_YEAR_MONTH: SqlType = { kind: "INTERVAL_YEAR_MONTH", nullable: true };
@@ -46,7 +48,9 @@ export const timestampLtz = (precision: number): SqlType => ({ kind: "TIMESTAMP_
 export const arrayOf = (element: SqlType): SqlType => ({ kind: "ARRAY", element, nullable: true });
 export const multisetOf = (element: SqlType): SqlType => ({ kind: "MULTISET", element, nullable: true });
 export const mapOf = (key: SqlType, value: SqlType): SqlType => ({ kind: "MAP", key, value, nullable: true });
-export const rowOf = (fields: readonly Field[]): SqlType => ({ kind: "ROW", fields, nullable: true });
+export function rowOf(fields: readonly Field[], className?: string): SqlType {
+  return { kind: "ROW", fields, nullable: true, ...(className !== undefined && { className }) };
+}
 export function decimal(precision: number, scale: number): SqlType {
   return { kind: "DECIMAL", precision, scale, nullable: true };
 }
@@ -65,10 +69,14 @@ export const isInteger = family("TINYINT", "SMALLINT", "INT", "BIGINT");
 export const isFloating = family("FLOAT", "DOUBLE");
 export const isNumeric = family("TINYINT", "SMALLINT", "INT", "BIGINT", "FLOAT", "DOUBLE", "DECIMAL");
 export const isString = family("CHAR", "VARCHAR");
+/** The types whose values are UTF-8 in a column, and strings in TypeScript. */
+export const isText = family("CHAR", "VARCHAR", "VARIANT");
 export const isBinary = family("BINARY", "VARBINARY");
 export const isTimestamp = family("TIMESTAMP", "TIMESTAMP_LTZ");
 export const isInterval = family("INTERVAL_YEAR_MONTH", "INTERVAL_DAY_TIME");
 export const isNested = family("ARRAY", "MULTISET", "MAP", "ROW");
+/** The types whose values are spelled as JSON for a client or a database that has no such type. */
+export const isJsonShaped = family("ARRAY", "MULTISET", "MAP", "ROW", "VARIANT");
 
 export function quoteName(name: string): string {
   return `\`${name.replaceAll("`", "``")}\``;
@@ -109,8 +117,11 @@ export function bareTypeName(type: SqlType): string {
       return `${type.kind}<${typeName(type.element)}>`;
     case "MAP":
       return `MAP<${typeName(type.key)}, ${typeName(type.value)}>`;
-    case "ROW":
-      return `ROW<${type.fields.map((field) => `${quoteName(field.name)} ${typeName(field.type)}`).join(", ")}>`;
+    case "ROW": {
+      const fields = type.fields.map((field) => `${quoteName(field.name)} ${typeName(field.type)}`);
+      if (type.className === undefined) return `ROW<${fields.join(", ")}>`;
+      return `STRUCTURED<${[`'${type.className.replaceAll("'", "''")}'`, ...fields].join(", ")}>`;
+    }
     default:
       return type.kind;
   }

@@ -64,8 +64,10 @@ export function formatValue(value: Value, type: SqlType, timeZone: string, forma
       return formatEntries(type.key, type.value);
     case "MULTISET":
       return formatEntries(type.element, INT);
-    case "ROW":
-      return `(${type.fields.map((field, i) => format((value as Row)[i], field.type)).join(", ")})`;
+    case "ROW": {
+      const label = (name: string): string => (type.className === undefined ? "" : `${name}=`);
+      return `(${type.fields.map((field, i) => label(field.name) + format((value as Row)[i], field.type)).join(", ")})`;
+    }
     default:
       return String(value);
   }

@@ -10,6 +10,7 @@
  * | DATE; TIME                              | days since 1970; milliseconds of the day   |
  * | TIMESTAMP, TIMESTAMP_LTZ                | bigint nanoseconds since 1970              |
  * | INTERVAL of years and months; of days   | number of months; number of milliseconds   |
+ * | VARIANT                                 | string, its JSON as in `variant.ts`        |
  * | ARRAY, ROW                              | array of elements or fields                |
  * | MAP; MULTISET                           | array of [key, value]; of [element, count] |
  */

@@ -4,7 +4,9 @@ import type { Cell } from "../results/cells.ts";
 /** The value of a SQL type, as results show it. */
 export type CellOf<Type extends string> = string extends Type
   ? Cell
-  : Uppercase<Type> extends `${"ARRAY" | "MAP" | "MULTISET" | "ROW"}${string}` | `${string} ARRAY`
+  : Uppercase<Type> extends
+        | `${"ARRAY" | "MAP" | "MULTISET" | "ROW" | "STRUCTURED" | "VARIANT"}${string}`
+        | `${string} ARRAY`
     ? NonNullable<Cell>
     : Uppercase<Type> extends "BOOLEAN"
       ? boolean

@@ -16,6 +16,7 @@ import {
   typeName,
 } from "../../core/types/sql-type.ts";
 import type { Row, Value } from "../../core/types/value.ts";
+import { variantOfCell } from "../../core/types/variant.ts";
 import { type Cell, cellOf } from "../results/cells.ts";
 
 /** A result spells NaN and the infinities as text only for the sake of JSON. */
@@ -84,6 +85,8 @@ function converterOf(type: SqlType, timeZone: string): (result: NonNullable<unkn
       return (result) => (typeof result === "number" ? result : undefined);
     case "FLOAT":
       return (result) => (typeof result === "number" ? fitFloat(result, FIXED_SEMANTICS) : undefined);
+    case "VARIANT":
+      return variantOfCell;
     case "ARRAY": {
       const element = resultOf(type.element, timeZone);
       return (result) => (Array.isArray(result) ? Array.from(result, (item) => element(item)) : undefined);

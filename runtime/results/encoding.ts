@@ -8,7 +8,7 @@ import { type Envelope, type Template, templateEncoder } from "../../core/format
 import type { Kernel } from "../../core/kernel/kernel.ts";
 import { type Field, isNested } from "../../core/types/sql-type.ts";
 import { newKernel } from "../system/wasm-modules.ts";
-import { cellJson, cellOf } from "./cells.ts";
+import { cellJson, printedCellOf } from "./cells.ts";
 import { type FlinkLayout, flinkTemplate } from "./flink-wire.ts";
 import { type TextForm, textTemplate } from "./page-text.ts";
 
@@ -57,7 +57,7 @@ export function postgresStyle(timeZone: string): TextStyle {
   return {
     timeZone,
     jsonWriter(type) {
-      const cell = cellOf(type, timeZone);
+      const cell = printedCellOf(type, timeZone);
       return (value) => cellJson(cell(value));
     },
   };

@@ -14,12 +14,12 @@ import {
   isBinary,
   isFloating,
   isInteger,
-  isNested,
+  isJsonShaped,
   isString,
   type SqlType,
   STRING,
 } from "../../core/types/sql-type.ts";
-import { cellJson, cellOf, cellText } from "./cells.ts";
+import { cellJson, cellText, printedCellOf } from "./cells.ts";
 import { castSpelling, JSON_ESCAPING, textWriter } from "./column-text.ts";
 import { holdsFormula, isFormula } from "./formulas.ts";
 
@@ -66,8 +66,8 @@ export function headerOf(fields: readonly Field[]): { readonly fields: readonly 
 export function textTemplate(form: TextForm, fields: readonly Field[], timeZone: string): Template {
   const parts = fields.map(({ name, type }): Part => {
     if (isCsv(form)) return csvPart(type, timeZone, form === "spreadsheet");
-    const cell = cellOf(type, timeZone);
-    const isQuoted = !(isNested(type) || isInteger(type) || isFloating(type) || type.kind === "BOOLEAN");
+    const cell = printedCellOf(type, timeZone);
+    const isQuoted = !(isJsonShaped(type) || isInteger(type) || isFloating(type) || type.kind === "BOOLEAN");
     const spell = isQuoted ? cellText : cellJson;
     return {
       label: form === "json lines" ? `${JSON.stringify(name)}:` : "",
@@ -80,14 +80,14 @@ export function textTemplate(form: TextForm, fields: readonly Field[], timeZone:
 }
 
 function csvPart(type: SqlType, timeZone: string, disarms: boolean): Part {
-  const cell = cellOf(type, timeZone);
+  const cell = printedCellOf(type, timeZone);
   const write: ValueWriter = (value) => cellText(cell(value));
   const putText = textWriter(type, timeZone, cellSpelling(type), write);
   const disarmed: ValueWriter = (value) => (isFormula(write(value)) ? `'${write(value)}` : write(value));
   return {
     label: "",
     nullText: "",
-    escaping: isString(type) || isBinary(type) || isNested(type) ? CSV_ESCAPING : null,
+    escaping: isString(type) || isBinary(type) || isJsonShaped(type) ? CSV_ESCAPING : null,
     putText: (kernel, column) =>
       disarms && holdsFormula(column) ? putWritten(kernel, column, disarmed) : putText(kernel, column),
   };

@@ -3,8 +3,7 @@ import type { HttpBindings } from "@hono/node-server";
 import type { Context, MiddlewareHandler } from "hono";
 import { HTTPException } from "hono/http-exception";
 import type { ZodType } from "zod";
-import { limit, messageOf, occupy, pastLimit, printByteSize, UserError } from "../../runtime/engine.ts";
-import { parseExactJson } from "../results/json.ts";
+import { limit, messageOf, occupy, parseExactJson, pastLimit, printByteSize, UserError } from "../../runtime/engine.ts";
 import { LIMITS } from "./limits.ts";
 
 declare module "hono" {

@@ -5,8 +5,6 @@ import type { StatementResult } from "./statement-result.ts";
 /** Text, or UTF-8. */
 export type Part = string | Uint8Array;
 
-const LONG_NUMBER = /[\d.]{16}|[eE][+-]?\d{3}/;
-
 /** Every result of a script, as `POST /sql` answers. It is held whole, as its status depends on its last row. */
 export async function jsonDocument(results: AsyncIterable<StatementResult>): Promise<Buffer<ArrayBuffer>> {
   const entries: Part[][] = [];
@@ -38,14 +36,4 @@ export function withCommas<Item>(items: readonly Item[]): (Item | string)[] {
 
 export function bytesOf(parts: readonly Part[]): Buffer<ArrayBuffer> {
   return Buffer.concat(parts.map((part) => (typeof part === "string" ? Buffer.from(part) : part)));
-}
-
-/** As `JSON.parse`, but where a double would lose digits an integer is a bigint, and any other number raw JSON. */
-export function parseExactJson(text: string): unknown {
-  // A reviver makes parsing several times slower, and only a long number needs one.
-  if (!LONG_NUMBER.test(text)) return JSON.parse(text);
-  return JSON.parse(text, (_key: string, value: unknown, { source = "" }: { source?: string } = {}) => {
-    if (typeof value !== "number" || !LONG_NUMBER.test(source) || String(value) === source) return value;
-    return /^-?\d+$/.test(source) ? BigInt(source) : JSON.rawJSON(source);
-  });
 }

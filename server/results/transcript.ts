@@ -1,7 +1,7 @@
 /** Writes and reads the results of a script as a transcript, whose lines `transcript-lines.ts` describes. */
-import { type Cell, type Result, type TextForm, UserError } from "../../runtime/engine.ts";
+import { type Cell, parseExactJson, type Result, type TextForm, UserError } from "../../runtime/engine.ts";
 import { type ErrorBody, errorFrom } from "./error-body.ts";
-import { bytesOf, type Part, parseExactJson } from "./json.ts";
+import { bytesOf, type Part } from "./json.ts";
 import type { StatementResult } from "./statement-result.ts";
 
 type Heading = Omit<StatementResult, "pages" | "text">;
@@ -16,7 +16,7 @@ type Line = Heading | Page | { readonly end: true } | { readonly error: ErrorBod
 type Entry = Heading | (Page & { readonly text: Buffer }) | { readonly end: true };
 
 const LINE_FEED = 0x0a;
-/** Any other number in a result is a double as JavaScript prints it. */
+/** Outside a VARIANT, any other number in a result is a double as JavaScript prints it. */
 const LONG_INTEGER = /[,:[]-?\d{16}/;
 
 export async function* writeTranscript(
@@ -50,13 +50,14 @@ export async function* readTranscript(chunks: AsyncIterable<Uint8Array>): AsyncG
       yield next.value.text;
     }
   }
-  async function* pages(): AsyncGenerator<Cell[][]> {
+  async function* pages({ columns }: Heading): AsyncGenerator<Cell[][]> {
+    const hasVariants = columns.some(({ type }) => type.includes("VARIANT"));
     for await (const rows of text("json rows")) {
       const json = `[${rows}]`;
-      yield (LONG_INTEGER.test(json) ? parseExactJson(json) : JSON.parse(json)) as Cell[][];
+      yield (hasVariants || LONG_INTEGER.test(json) ? parseExactJson(json) : JSON.parse(json)) as Cell[][];
     }
   }
-  for await (const entry of entries) if ("kind" in entry) yield { ...entry, pages, text };
+  for await (const entry of entries) if ("kind" in entry) yield { ...entry, pages: () => pages(entry), text };
 }
 
 async function* entriesOf(chunks: AsyncIterable<Uint8Array>): AsyncGenerator<Entry> {

@@ -47,6 +47,7 @@ export const COLUMNS = {
     "STRING",
     `concat('{"id":', i, ',"user":{"age":', ${seeded(43, 90)}, ',"name":"', ${word(44)}, '"},"tags":["', ${word(45)}, '"]}')`,
   ],
+  ip: ["STRING", `concat_ws('.', ${[46, 47, 48, 49].map((salt) => seeded(salt, 256))})`],
   base64: ["STRING", `to_base64(encode(${PHRASE}))`],
   hexed: ["STRING", `hex(${PHRASE})`],
   blob: ["BYTES", `encode(${PHRASE})`],

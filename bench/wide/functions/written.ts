@@ -136,6 +136,11 @@ const ENCODINGS: Calls = {
     as("PARSE_URL(url, 'HOST')", HOST),
     as("PARSE_URL(url, 'QUERY', 'page')", "regexp_extract(url, '[?&]page=([^&#]*)', 1)"),
   ],
+  INET_ATON: as(
+    "INET_ATON(ip)",
+    "list_reduce(CAST(split(ip, '.') AS BIGINT[]), lambda upper, part: 256 * upper + part)",
+  ),
+  INET_NTOA: as("INET_NTOA(b)", "concat_ws('.', b >> 24, (b >> 16) & 255, (b >> 8) & 255, b & 255)"),
   URL_ENCODE: as("URL_ENCODE(url)"),
   URL_DECODE: as("URL_DECODE(url)"),
   ...Object.fromEntries(
@@ -192,6 +197,11 @@ const inOrder = (list: string): string => `list_filter(${list}, lambda e, i: lis
 const COLLECTIONS: Calls = {
   ROW: as("ROW(n, w)"),
   FIELD: as("r.label"),
+  OBJECT_OF: as("OBJECT_OF('Item', 'code', n, 'label', w).label", "{'code': n, 'label': w}.label"),
+  OBJECT_UPDATE: as(
+    "OBJECT_UPDATE(OBJECT_OF('Item', 'code', n, 'label', w), 'label', s).label",
+    "{'code': n, 'label': s}.label",
+  ),
   ITEM: [as("a[2]"), as("m['one']")],
   CARDINALITY: as("CARDINALITY(a)", "len(a)"),
   CURRENT_WATERMARK: as("CURRENT_WATERMARK(ts)", "CASE WHEN ts < TIMESTAMP '1900-01-01' THEN ts END"),
@@ -251,6 +261,12 @@ const JSON_CALLS: Calls = {
     `concat('[{"id":', id, ',"tags":', doc -> '$.tags', ',"user":', doc -> '$.user', '}]')`,
   ),
   JSON_QUOTE: as("JSON_QUOTE(tags)"),
+  PARSE_JSON: [
+    as("CAST(PARSE_JSON(doc)['user']['name'] AS STRING)", "doc ->> '$.user.name'"),
+    as("CAST(PARSE_JSON(doc)['user']['age'] AS INT)", "CAST(doc ->> '$.user.age' AS INT)"),
+    as("CAST(PARSE_JSON(doc)['tags'] AS ARRAY<STRING>)", "CAST(doc -> '$.tags' AS VARCHAR[])"),
+  ],
+  TRY_PARSE_JSON: as("JSON_STRING(TRY_PARSE_JSON(doc)['tags'][1])", "TRY_CAST(doc AS JSON) -> '$.tags[0]'"),
 };
 
 const byKey = (own: string, peer = own, expected?: string): Call =>

@@ -34,6 +34,7 @@ function placeholdersOf(type: SqlType): Value[] {
       BYTES.toString("base64"),
       ...[{ [TEXT]: TEXT }, [TEXT], [...BYTES]].map((json) => JSON.stringify(json)),
     ];
+  if (type.kind === "VARIANT") return [{ [TEXT]: TEXT }, TEXT, [TEXT]].map((json) => JSON.stringify(json));
   if (isBinary(type)) return [new Uint8Array(BYTES)];
   if (type.kind === "MAP") return isString(type.key) && isString(type.value) ? [[[TEXT, TEXT]]] : [];
   if (type.kind !== "ARRAY") return [];

@@ -97,7 +97,7 @@ function toText(from: SqlType, { timeZone }: Semantics): Primitive | undefined {
 }
 
 /** Cuts text to the type's length, and pads it for a CHAR. */
-function fittingText({ kind, length }: TypeOf<"CHAR" | "VARCHAR">): Primitive {
+export function fittingText({ kind, length }: TypeOf<"CHAR" | "VARCHAR">): Primitive {
   if (kind === "VARCHAR" && length === MAX_LENGTH) return chain();
   return (kernel, live, text) => {
     const { wasm } = kernel;
@@ -113,6 +113,7 @@ function fromStandardText({ args, type }: Call, semantics: Semantics): Primitive
 }
 
 export function cast({ args: [{ type: from }], type: to }: Call, semantics: Semantics): Primitive | undefined {
+  if (from.kind === "VARIANT" || to.kind === "VARIANT") return undefined;
   if (isString(from) && !("length" in to)) return fromText(to, semantics);
   if (isInterval(to)) return undefined;
   if (isInteger(to)) return toInteger(from, to, semantics);

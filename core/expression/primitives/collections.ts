@@ -1,11 +1,13 @@
 /** ROWs, ARRAYs and MAPs. Each is a run of bytes like a string, so much of the work is joining such runs. */
 import { ELEMENT_BYTES, largestValue } from "../../allowance.ts";
 import { columnOf } from "../../batch/values.ts";
+import { literalValue } from "../../functions/library/define.ts";
+import { namedValues } from "../../functions/library/objects.ts";
 import type { Address, Kernel } from "../../kernel/kernel.ts";
 import { childTypes } from "../../types/coercion.ts";
 import type { Call, Expr } from "../../types/expression.ts";
 import { widthOf } from "../../types/physical.ts";
-import { BYTES, typeName } from "../../types/sql-type.ts";
+import { BYTES, type SqlType, type TypeOf, typeName } from "../../types/sql-type.ts";
 import { Outcome } from "./comparisons.ts";
 import { always, type Primitive, type PrimitiveRules, type Rule } from "./primitive.ts";
 import { shapeOf } from "./shapes.ts";
@@ -17,6 +19,8 @@ const Side = { Keys: 0, Values: 1, Both: 2 } as const;
 
 /** A primitive that is given the shape of its lists before its operands. */
 type OnLists = (kernel: Kernel, live: Address, shape: Address, ...operands: Address[]) => Address;
+
+type Typed = Pick<Expr, "type">;
 
 /** The shape is that of the call's first argument, or of its result. */
 function shaped(source: "first" | "result", rule: (call: Call) => OnLists): Rule {
@@ -30,12 +34,12 @@ function onLists(primitive: OnLists): Rule {
   return shaped("first", () => primitive);
 }
 
-function itemsOf({ wasm }: Kernel, live: Address, values: Address, { type }: Expr): Address {
+function itemsOf({ wasm }: Kernel, live: Address, values: Address, { type }: Typed): Address {
   return wasm.itemsOfValues(live, values, widthOf(type));
 }
 
 /** Joins the arguments' items, which for a list follow its count. */
-function constructing(args: readonly Expr[], count?: number): Primitive {
+function constructing(args: readonly Typed[], count?: number): Primitive {
   const header = count === undefined ? [] : [columnOf(BYTES, [new Uint8Array(Int32Array.of(count).buffer)])];
   return (kernel, live, ...operands) => {
     const items = operands.map((values, index) => itemsOf(kernel, live, values, args[index]));
@@ -46,10 +50,22 @@ function constructing(args: readonly Expr[], count?: number): Primitive {
 const joinLists: Primitive = (kernel, live, ...lists) =>
   kernel.wasm.concatenateLists(live, kernel.put(Int32Array.from(lists)), lists.length);
 
-function field({ args: [row, position], type }: Call): Primitive {
-  const widths = Int32Array.from(childTypes(row.type), widthOf);
-  const index = position.kind === "literal" ? Number(position.value) : 0;
-  return (kernel, live, rows) => kernel.wasm.fieldOfRows(live, rows, kernel.put(widths), index, vectorTypeOf(type));
+function fieldAt(row: SqlType, index: number): Primitive {
+  const types = childTypes(row);
+  const [widths, vectorType] = [Int32Array.from(types, widthOf), vectorTypeOf(types[index])];
+  return (kernel, live, rows) => kernel.wasm.fieldOfRows(live, rows, kernel.put(widths), index, vectorType);
+}
+
+/** Each field is an argument that follows its name, or else is that of the first argument. */
+function object({ args, type }: Call): Primitive {
+  const [{ fields }, positions] = [type as TypeOf<"ROW">, namedValues(args)];
+  const parts = fields.map(({ name }, index): Primitive => {
+    const position = positions.get(name);
+    return position ? (_kernel, _live, ...operands) => operands[position] : fieldAt(args[0].type, index);
+  });
+  const construct = constructing(fields);
+  return (kernel, live, ...operands) =>
+    construct(kernel, live, ...parts.map((part) => part(kernel, kernel.wasm.copyRows(live), ...operands)));
 }
 
 function positionOf({ args }: Call): OnLists {
@@ -129,7 +145,9 @@ function union(isOfMaps: boolean): Rule {
 
 export const COLLECTION_RULES: PrimitiveRules = {
   ROW: ({ args }) => constructing(args),
-  FIELD: field,
+  FIELD: ({ args: [row, position] }) => fieldAt(row.type, Number(literalValue(position))),
+  OBJECT_OF: object,
+  OBJECT_UPDATE: object,
   ITEM: shaped("first", item),
   CARDINALITY: always(({ wasm }, live, lists) => wasm.countEntries(live, lists)),
   TYPEOF: ({ args }) => (args.length === 1 ? (kernel) => textVector(kernel, typeName(args[0].type)) : undefined),

@@ -38,6 +38,8 @@ export const ENCODING_RULES: PrimitiveRules = {
   HEX: hex,
   UNHEX: always(({ wasm }, live, text) => wasm.bytesOfHex(live, text)),
   BIN: always(({ wasm }, live, value) => wasm.longsInBase(live, value, 1n)),
+  INET_ATON: always(({ wasm }, live, text) => wasm.numbersOfAddresses(live, text)),
+  INET_NTOA: always(({ wasm }, live, numbers) => wasm.addressesOfNumbers(live, numbers)),
   PARSE_URL: always(parseUrl),
   URL_ENCODE: always(({ wasm }, live, text) => wasm.encodeForms(live, text)),
   URL_DECODE: always(chain(({ wasm }, live, text) => wasm.decodeForms(live, text), asUtf8)),

@@ -18,9 +18,11 @@ import { STRING_RULES } from "./strings.ts";
 import { TEMPORAL_RULES } from "./temporal.ts";
 import { TIME_TEXT_RULES } from "./time-text.ts";
 import { TIME_UNIT_RULES } from "./time-units.ts";
+import { VARIANT_RULES } from "./variants.ts";
 import { vectorTypeOf } from "./vector-type.ts";
 
 export const RULES: readonly PrimitiveRules[] = [
+  VARIANT_RULES,
   NUMBER_RULES,
   COMPARISON_RULES,
   CAST_RULES,

@@ -6,7 +6,7 @@ import { largestValue } from "../../allowance.ts";
 import type { FunctionContext } from "../../functions/definition.ts";
 import { JSON_TEXT } from "../../functions/library/json-build.ts";
 import { compileJsonPath, WILDCARD_KEY } from "../../functions/library/json-path.ts";
-import { printJson } from "../../functions/library/json-text.ts";
+import { printJson } from "../../functions/operators/json-text.ts";
 import type { Address, Kernel } from "../../kernel/kernel.ts";
 import type { Call, Expr } from "../../types/expression.ts";
 import { isNumeric, isString, STRING, sameType } from "../../types/sql-type.ts";
@@ -19,8 +19,8 @@ import { textVector, VectorType, vectorTypeOf } from "./vector-type.ts";
 
 /** The numbers are the kernel's, in `assembly/json/values.ts`. */
 const Kind = { Null: 1, Boolean: 2, Number: 4, String: 8, Array: 16, Object: 32 } as const;
-const SCALARS = Kind.Boolean | Kind.Number | Kind.String;
-const CONTAINERS = Kind.Array | Kind.Object;
+export const SCALARS = Kind.Boolean | Kind.Number | Kind.String;
+export const CONTAINERS = Kind.Array | Kind.Object;
 const ANY_KIND = Kind.Null | SCALARS | CONTAINERS;
 const TESTED_KINDS: Readonly<Record<string, number>> = {
   VALUE: ANY_KIND,
@@ -33,7 +33,7 @@ const MOST_STEPS = 32;
 const QUOTE = 0x22n;
 
 /** Makes NULL the values that are of none of the kinds. */
-function keeping(kinds: number): Primitive {
+export function keeping(kinds: number): Primitive {
   return ({ wasm }, live, values) => {
     wasm.keepRows(live, wasm.rowsOfJsonKinds(live, values, kinds));
     return values;
@@ -70,9 +70,11 @@ function plainPath(arg: Expr): PlainPath | undefined {
   return path?.keys && path.keys.length <= MOST_STEPS ? { keys: path.keys, lax: path.lax } : undefined;
 }
 
-const textsOf: Primitive = ({ wasm }, live, values) => wasm.textsOfJson(live, values);
-const printed: Primitive = ({ wasm }, live, values) => wasm.printJson(live, values);
-const normalised = chain(finding(WHOLE, ANY_KIND), printed);
+const textsOf: Primitive = ({ wasm }, live, values) => wasm.textsOfJson(live, values, false);
+const printed: Primitive = ({ wasm }, live, values) => wasm.printJson(live, values, false);
+/** Declines each text that is not one JSON value. */
+export const checked = finding(WHOLE, ANY_KIND);
+const normalised = chain(checked, printed);
 
 function exists({ args: [, written, onError] }: Call): Primitive | undefined {
   const path = plainPath(written);
@@ -123,8 +125,9 @@ function quoting(isStrict: boolean): Primitive {
 }
 
 /** Undefined for a type that only the row functions write. */
-function writerOf(arg: Expr, context: FunctionContext): Primitive | undefined {
+export function writerOf(arg: Expr, context: FunctionContext): Primitive | undefined {
   const { type } = arg;
+  if (type.kind === "VARIANT") return chain();
   if (isString(type)) return sameType(type, JSON_TEXT) ? normalised : quoting(false);
   const text = cast({ kind: "call", name: "CAST", args: [arg], type: STRING }, context);
   if (type.kind === "BOOLEAN")
@@ -188,7 +191,7 @@ const unquote: Primitive = (kernel, live, text) => {
   const quoted = wasm.trueRowsOf(wasm.haveAffixes(live, text, quote, false));
   const others = wasm.withRowsFrom(wasm.blankVector(VectorType.Text), text, wasm.rowsExcept(live, quoted));
   wasm.declineOutside(quoted, wasm.firstBytes(quoted, text), QUOTE, QUOTE);
-  return wasm.withRowsFrom(others, chain(finding(WHOLE, ANY_KIND), textsOf)(kernel, quoted, text), quoted);
+  return wasm.withRowsFrom(others, chain(checked, textsOf)(kernel, quoted, text), quoted);
 };
 
 export const JSON_RULES: PrimitiveRules = {

@@ -53,6 +53,7 @@ export function exportColumn(column: Column): arrow.Data {
       return timestampArray(column, type.kind === "TIMESTAMP" ? null : "UTC");
     case "CHAR":
     case "VARCHAR":
+    case "VARIANT":
       return flatArray(isUtf8(values) ? new arrow.Utf8() : new arrow.Binary(), column);
     case "BINARY":
     case "VARBINARY":

@@ -4,11 +4,13 @@ import * as arrow from "apache-arrow";
 import { type Column, isValid } from "../../batch/batch.ts";
 import { concatColumns } from "../../batch/reshape.ts";
 import { itemTypes } from "../../batch/value-codec.ts";
-import { buildColumn, constantColumn } from "../../batch/values.ts";
+import { buildColumn, cellReader, constantColumn } from "../../batch/values.ts";
 import { UserError } from "../../errors.ts";
 import { gatherColumns } from "../../kernel/gather.ts";
 import { nestColumns } from "../../kernel/nesting.ts";
-import { type Field, INT, isBinary, isString, type SqlType, type TypeOf } from "../../types/sql-type.ts";
+import { type Field, INT, isBinary, isString, type SqlType, STRING, type TypeOf } from "../../types/sql-type.ts";
+import { quoteText } from "../../types/text.ts";
+import { tryParseVariant } from "../../types/variant.ts";
 import {
   DamagedArrayError,
   fixedBytes,
@@ -80,6 +82,8 @@ function convert(data: arrow.Data, type: SqlType, context: ColumnContext): Colum
     case "BINARY":
     case "VARBINARY":
       return byteStrings(data, type, context);
+    case "VARIANT":
+      return context.table ? variants(data, type, context) : byteStrings(data, type, context);
     case "ROW":
       return rows(data, type, context);
     case "ARRAY":
@@ -95,6 +99,15 @@ function byteStrings(data: arrow.Data, type: SqlType, context: ColumnContext): C
   if (context.table && isString(type) && !holdsText(column))
     refuse(context, ": a value is not UTF-8. Declare it BYTES");
   return column;
+}
+
+/** JSON text from outside, which is checked and given a VARIANT's spelling. */
+function variants(data: arrow.Data, type: SqlType, context: ColumnContext): Column {
+  const textAt = cellReader(byteStrings(data, STRING, context));
+  return buildColumn(type, data.length, (row) => {
+    const text = textAt(row) as string | null;
+    return text === null ? null : (tryParseVariant(text, true) ?? refuse(context, `: ${quoteText(text)} is not JSON`));
+  });
 }
 
 export function holdsText(column: Column): boolean {

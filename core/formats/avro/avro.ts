@@ -24,6 +24,7 @@ export const avro: FormatDefinition = {
   create: avroFormat,
   extension: "avro",
   isPositional: true,
+  holdsVariants: false,
   inference: null,
   upload: null,
 };

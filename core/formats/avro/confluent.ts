@@ -64,6 +64,7 @@ function registryDefinition(envelope: Envelope, hasLocalTimestamps: boolean): Fo
     create: (options, fields) => registryFormat(options, fields, envelope, hasLocalTimestamps),
     extension: "avro",
     isPositional: false,
+    holdsVariants: false,
     inference: null,
     upload: null,
   };

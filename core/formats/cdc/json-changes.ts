@@ -26,7 +26,7 @@ export interface ChangeRules {
 }
 
 export function jsonChangelog(create: FormatDefinition["create"]): FormatDefinition {
-  return { create, extension: "json", isPositional: false, inference: null, upload: null };
+  return { create, extension: "json", isPositional: false, holdsVariants: true, inference: null, upload: null };
 }
 
 export function jsonChanges(

@@ -26,6 +26,7 @@ export const csv: FormatDefinition = {
   create: csvFormat,
   extension: "csv",
   isPositional: true,
+  holdsVariants: false,
   inference: csvInference,
   upload: {
     mediaTypes: ["text/csv"],

@@ -1,7 +1,15 @@
 /** From CSV cells to SQL values, by Flink's rules; but an empty cell is NULL where Flink would fail. */
 import { UserError } from "../../errors.ts";
 import type { Semantics } from "../../types/semantics.ts";
-import { type Field, isNested, isString, quoteName, type SqlType, typeName } from "../../types/sql-type.ts";
+import {
+  type Field,
+  isJsonShaped,
+  isNested,
+  isString,
+  quoteName,
+  type SqlType,
+  typeName,
+} from "../../types/sql-type.ts";
 import type { Value } from "../../types/value.ts";
 import type { ErrorHandler } from "../rows/parse-errors.ts";
 import { BadValue } from "../text/options.ts";
@@ -12,7 +20,7 @@ export type CellReader = (cell: ValueSource, onError: ErrorHandler) => Value;
 
 export function checkCsvType({ name, type }: Field): void {
   const parts = type.kind === "ARRAY" ? [type.element] : type.kind === "ROW" ? type.fields.map((f) => f.type) : [type];
-  if (!parts.some(isNested)) return;
+  if (!isNested(type) || !parts.some(isJsonShaped)) return;
   throw new UserError(
     `CSV cannot hold ${typeName(type)}, in the column ${quoteName(name)}: only an ARRAY or a ROW of simple values.`,
   );

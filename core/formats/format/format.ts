@@ -16,6 +16,8 @@ export interface FormatDefinition {
   readonly extension: string;
   /** Whether a column's position decides what it reads, so that moving one changes the meaning of old input. */
   readonly isPositional: boolean;
+  /** Whether its records have a form for a VARIANT. An upload in any format may give one as JSON text. */
+  readonly holdsVariants: boolean;
   /** Null if a table must declare its columns. */
   readonly inference: Inference | null;
   /** Null if rows cannot be uploaded in it. */

@@ -8,6 +8,7 @@ import {
   type Field,
   isFloating,
   isInterval,
+  isJsonShaped,
   isNested,
   isNumeric,
   quoteName,
@@ -73,15 +74,15 @@ export function jsonEncoder(
   return inCharset(templateEncoder(template), writing.charset);
 }
 
-/** Puts nested values in the arena as JSON, for a database's column of that type. */
+/** Puts nested values or VARIANTs in the arena as JSON, for a database's column of that type. */
 export function jsonTextWriter({ name, type }: Field): Part["putText"] {
   checkJsonType(name, type);
   const nulls = { omitsNulls: false, nullKeys: "FAIL", nullKeyLiteral: "", nullKeyOption: undefined } as const;
-  return nestedWriter(name, type, { ...nulls, charset: undefined, separator: "T", hasPlainDecimals: true });
+  return itemPart(name, type, { ...nulls, charset: undefined, separator: "T", hasPlainDecimals: true }).putText;
 }
 
 function isQuoted(type: SqlType): boolean {
-  return !(isNested(type) || isNumeric(type) || isInterval(type) || type.kind === "BOOLEAN");
+  return !(isJsonShaped(type) || isNumeric(type) || isInterval(type) || type.kind === "BOOLEAN");
 }
 
 function jsonString(text: string): string {

@@ -45,6 +45,7 @@ export const json: FormatDefinition = {
   create: jsonFormat,
   extension: "json",
   isPositional: false,
+  holdsVariants: true,
   inference: jsonInference,
   upload: {
     mediaTypes: ["application/x-ndjson", "application/json"],

@@ -7,6 +7,7 @@ import type { Semantics } from "../../types/semantics.ts";
 import { type Field, INT, isInteger, isString, quoteName, type SqlType, typeName } from "../../types/sql-type.ts";
 import { formatDouble } from "../../types/text.ts";
 import type { Row, Value } from "../../types/value.ts";
+import { VARIANT_TREES, type VariantTree } from "../../types/variant.ts";
 import { DecodeError } from "../format/decoder.ts";
 import { ColumnNames, lacksColumn, unmatched } from "../format/names.ts";
 import { type ErrorHandler, nullInstead } from "../rows/parse-errors.ts";
@@ -79,7 +80,8 @@ export function jsonTextReader(field: Field, rules: JsonRules): (text: string) =
     const bytes = Buffer.from(text);
     const { value, end } = parseTree(bytes, 0);
     if (skipSpace(bytes, end) < bytes.length) throw unexpected(bytes, skipSpace(bytes, end), "the end of the value");
-    return read(value, false);
+    // Here JSON's null is a value, and NULL is the absence of text.
+    return field.type.kind === "VARIANT" ? variantOf(value).json : read(value, false);
   };
 }
 
@@ -127,6 +129,7 @@ function fieldReader(field: Field, rules: JsonRules): JsonReader<Value> {
 
 function valueReader({ name, type }: Field, rules: JsonRules): JsonReader<Value> {
   if (isString(type)) return (json) => textOf(json) ?? compactText(json);
+  if (type.kind === "VARIANT") return (json) => variantOf(json).json;
   if (type.kind === "ROW") {
     const read = objectReader(type.fields, new ColumnNames(type.fields), rules, `${name}.`);
     return (json, onError, schema) => (json.kind === "object" ? read(json, onError, schema) : mismatch());
@@ -150,6 +153,12 @@ function valueReader({ name, type }: Field, rules: JsonRules): JsonReader<Value>
     if (json.kind === "number" && isInteger(type)) return readWholeNumber(json.text, type.kind, rules.lossyValues);
     return "text" in json && type.kind !== "BINARY" && type.kind !== "VARBINARY" ? readLiteral(json.text) : mismatch();
   };
+}
+
+function variantOf(json: JsonNode): VariantTree {
+  if (json.kind === "array") return VARIANT_TREES.array(json.items.map(variantOf));
+  if (json.kind !== "object") return VARIANT_TREES.scalar(json.kind, json.text);
+  return VARIANT_TREES.object(new Map(Array.from(json.members, ([key, member]) => [key, variantOf(member)])));
 }
 
 function mismatch(): never {

@@ -2,7 +2,7 @@
 import type { SchemaElement } from "hyparquet";
 import { powerOfTen } from "../../types/decimal.ts";
 import { widthOf } from "../../types/physical.ts";
-import { isBinary, isInteger, isString, type SqlType, type TypeOf } from "../../types/sql-type.ts";
+import { isBinary, isInteger, isText, type SqlType, type TypeOf } from "../../types/sql-type.ts";
 import { timeZoneOf } from "../../types/time-zone.ts";
 import type { ImportContext } from "../arrow/import-context.ts";
 import { rangeOfWidth } from "../arrow/integers.ts";
@@ -42,6 +42,8 @@ export function conversionOf(element: SchemaElement, type: SqlType, context: Imp
     return fitting ? { cellBytes: length, fitting } : undefined;
   }
   const cellBytes = CELL_BYTES[stored];
+  // Only our own files hold a VARIANT in its one spelling.
+  if (type.kind === "VARIANT" && context.table) return undefined;
   if (isAsStored(element, type)) return { cellBytes };
   const fitting =
     type.kind === "TIMESTAMP" || type.kind === "TIMESTAMP_LTZ"
@@ -54,7 +56,7 @@ function isAsStored(element: SchemaElement, type: SqlType): boolean {
   const annotation = element.logical_type?.type ?? element.converted_type;
   switch (element.type) {
     case "BYTE_ARRAY":
-      return (isString(type) || isBinary(type)) && (!annotation || TEXTS.includes(annotation));
+      return (isText(type) || isBinary(type)) && (!annotation || TEXTS.includes(annotation));
     case "INT32":
       if (type.kind === "DATE") return annotation === "DATE";
       if (type.kind === "TIME") return type.precision >= 3 && element.converted_type === "TIME_MILLIS";

@@ -50,6 +50,7 @@ export function leafOf(type: SqlType, parts: readonly Column[]): Omit<SchemaElem
       };
     case "CHAR":
     case "VARCHAR":
+    case "VARIANT":
       return parts.every(({ values }) => isUtf8(values))
         ? { type: "BYTE_ARRAY", converted_type: "UTF8", logical_type: { type: "STRING" } }
         : { type: "BYTE_ARRAY" };

@@ -29,6 +29,7 @@ export const parquet: FormatDefinition = {
   },
   extension: "parquet",
   isPositional: false,
+  holdsVariants: false,
   inference: {
     columns: async (files) =>
       mergedFields(await Promise.all(files.map(async (file) => (await openParquet(file)).fields()))),

@@ -7,7 +7,7 @@ import { defineRow, type KernelField, kernelField } from "../../kernel/fields.ts
 import { gatherColumns } from "../../kernel/gather.ts";
 import type { Address, Kernel } from "../../kernel/kernel.ts";
 import type { Semantics } from "../../types/semantics.ts";
-import { type Field, isNested, quoteName } from "../../types/sql-type.ts";
+import { type Field, isJsonShaped, quoteName } from "../../types/sql-type.ts";
 import type { Value } from "../../types/value.ts";
 import { DecodeError } from "../format/decoder.ts";
 import { BadValue, textFlags } from "../text/options.ts";
@@ -50,7 +50,7 @@ export class CellReader {
     const declinedList = kernel.wasm.scratch((rows + 1) * 4);
     return this.fields.map(({ type }, index) => {
       const address = addressOfColumn(cells, index);
-      if (isNested(type) && type.kind !== "ARRAY")
+      if (isJsonShaped(type) && type.kind !== "ARRAY")
         return buildColumn(type, rows, (row) => this.#read(index, address, row));
       const descriptor = kernel.wasm.readPostgresColumn(root, index, address, rows, declinedList);
       const column = kernel.getColumn(descriptor, type, rows);

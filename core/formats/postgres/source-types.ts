@@ -77,6 +77,7 @@ export function canReadAs(source: PostgresType, declared: SqlType): boolean {
     return source.dimensions > 0 && canReadAs(element, declared.element);
   }
   if (source.dimensions > 0) return false;
+  if (declared.kind === "VARIANT") return source.name === "json" || source.name === "jsonb";
   if (source.name === "money") return declared.kind === "DECIMAL";
   const type = source.name === "numeric" ? DOUBLE : typeFromPostgres(source);
   if (isTimestamp(declared)) return isTimestamp(type) || type.kind === "DATE";

@@ -1,6 +1,6 @@
 /** Which of Postgres's types each of ours is sent as. `source-types.ts` goes the other way. */
 import { SHORT_TIMESTAMP_PRECISION } from "../../types/physical.ts";
-import { isNested, MAX_LENGTH, type SqlType } from "../../types/sql-type.ts";
+import { isJsonShaped, MAX_LENGTH, type SqlType } from "../../types/sql-type.ts";
 
 /** By `typname`, the OIDs of a type and of its arrays. They are the same in every server. */
 const OIDS = {
@@ -102,7 +102,7 @@ export function postgresTypeOf(type: SqlType): BuiltInType {
     case "NULL":
       return { name: "text" };
     case "ARRAY":
-      return isNested(type.element) ? { name: "json" } : { ...postgresTypeOf(type.element), isArray: true };
+      return isJsonShaped(type.element) ? { name: "json" } : { ...postgresTypeOf(type.element), isArray: true };
     default:
       return { name: "json" };
   }

@@ -1,7 +1,7 @@
 /** One value from Postgres's text form. It defines the rules, and reads what the kernel declines. */
 import { type ArrayItem, parseArray } from "../../types/array-text.ts";
 import type { Semantics } from "../../types/semantics.ts";
-import { isBinary, isNested, isString, type SqlType } from "../../types/sql-type.ts";
+import { isBinary, isJsonShaped, isString, type SqlType } from "../../types/sql-type.ts";
 import type { Value } from "../../types/value.ts";
 import { DecodeError } from "../format/decoder.ts";
 import { jsonTextReader } from "../json/values.ts";
@@ -25,9 +25,10 @@ export function postgresReader(type: SqlType, semantics: Semantics): (text: stri
   if (isBinary(type)) return readBytea;
   if (type.kind === "ARRAY") {
     const [read, readJson] = [itemReader(type, semantics), jsonReader(type, semantics)];
-    return (text) => (isNested(type.element) && /^\s*\[(?!-?\d+:)/.test(text) ? readJson(text) : read(itemsOf(text)));
+    return (text) =>
+      isJsonShaped(type.element) && /^\s*\[(?!-?\d+:)/.test(text) ? readJson(text) : read(itemsOf(text));
   }
-  if (isNested(type)) return jsonReader(type, semantics);
+  if (isJsonShaped(type)) return jsonReader(type, semantics);
   const read = textReader(type, POSTGRES_TEXT, semantics);
   if (type.kind === "FLOAT" || type.kind === "DOUBLE") return read;
   return (text) => {

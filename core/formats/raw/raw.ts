@@ -30,6 +30,7 @@ export const raw: FormatDefinition = {
   create: rawFormat,
   extension: "raw",
   isPositional: true,
+  holdsVariants: false,
   inference: null,
   upload: null,
 };

@@ -1,8 +1,7 @@
 /** The options that every text format has: they settle what the text alone cannot. */
-import { Flag, type KernelRecord, kernelField } from "../../kernel/fields.ts";
+import { Flag, type KernelRecord, kernelField, zoneFlags } from "../../kernel/fields.ts";
 import type { OptionReader } from "../../option-reader.ts";
 import { type Field, NULL_TYPE, type SqlType } from "../../types/sql-type.ts";
-import { timeZoneOf } from "../../types/time-zone.ts";
 
 export interface TextOptions {
   /** Whether a space or a `T` follows a timestamp's date. If undefined, either may. */
@@ -45,12 +44,10 @@ export function inexact(what: string, textOptions: TextOptions): BadValue {
 
 /** The flags that tell the kernel which written forms of a type it may read by itself. */
 export function textFlags(type: SqlType, textOptions: TextOptions, timeZone: string): number {
-  const isUtc = timeZoneOf(timeZone).fixedOffsetMs === 0;
   return (
     (textOptions.standard === "ISO-8601" ? 0 : Flag.TakesSpace) |
     (textOptions.standard === "SQL" ? 0 : Flag.TakesT) |
-    (isUtc || type.kind === "TIMESTAMP" ? Flag.TakesLocal : 0) |
-    (isUtc || type.kind === "TIMESTAMP_LTZ" ? Flag.TakesOffset : 0) |
+    zoneFlags(type, timeZone) |
     (textOptions.decimalSeparator === "," ? Flag.DecimalComma : 0) |
     (textOptions.isStrict ? Flag.Strict : 0) |
     (type.kind === "ROW" ? Flag.MatchesNames : 0)

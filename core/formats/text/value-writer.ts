@@ -4,7 +4,7 @@ import { buildColumn, cellReader } from "../../batch/values.ts";
 import type { Address, Kernel } from "../../kernel/kernel.ts";
 import { bigDecimalText, formatDecimal } from "../../types/decimal.ts";
 import { SHORT_TIMESTAMP_PRECISION } from "../../types/physical.ts";
-import { isString, type SqlType, STRING } from "../../types/sql-type.ts";
+import { isText, type SqlType, STRING } from "../../types/sql-type.ts";
 import { formatTime, formatTimestamp } from "../../types/temporal-text.ts";
 import { formatValue } from "../../types/text.ts";
 import type { Value } from "../../types/value.ts";
@@ -85,7 +85,7 @@ export function spellingWriter(
   write: ValueWriter,
   prepared = (column: Column): Column => column,
 ): ColumnWriter {
-  if (isString(type)) return (kernel, column) => kernel.putColumns([column]);
+  if (isText(type)) return (kernel, column) => kernel.putColumns([column]);
   if (!spelling) return (kernel, column) => putWritten(kernel, column, write);
   const { form, detail = 0, fraction = [0, SHORT_TIMESTAMP_PRECISION] } = spelling;
   return (kernel, column) => {

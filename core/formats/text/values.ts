@@ -6,6 +6,7 @@ import { bareTypeName, type Field, isNumeric, isString, quoteName, type SqlType 
 import { quoteText } from "../../types/text.ts";
 import { timeZoneOf } from "../../types/time-zone.ts";
 import type { Value } from "../../types/value.ts";
+import { tryParseVariant } from "../../types/variant.ts";
 import { charsetAdvice } from "../format/charset.ts";
 import { DecodeError } from "../format/decoder.ts";
 import { type ErrorHandler, nullInstead } from "../rows/parse-errors.ts";
@@ -56,6 +57,8 @@ export function textReader(
       case "BINARY":
       case "VARBINARY":
         return readBase64(text);
+      case "VARIANT":
+        return readVariant(text);
       default:
         throw new BadValue();
     }
@@ -65,6 +68,12 @@ export function textReader(
 function readBoolean(word: string): boolean {
   if (!TRUE_WORDS.includes(word) && !FALSE_WORDS.includes(word)) throw new BadValue();
   return TRUE_WORDS.includes(word);
+}
+
+function readVariant(text: string): string {
+  const variant = tryParseVariant(text, true);
+  if (variant === undefined) throw new BadValue("It is not JSON.");
+  return variant;
 }
 
 export function readBase64(text: string): Uint8Array {

@@ -1,5 +1,5 @@
 import type { Expr } from "../../types/expression.ts";
-import { isNested, type SqlType } from "../../types/sql-type.ts";
+import { isJsonShaped, type SqlType } from "../../types/sql-type.ts";
 import { type AggregateFunction, type AggregateUse, isTyped, unary } from "./definition.ts";
 
 export const EXTREME_PRIMITIVES = {
@@ -10,7 +10,7 @@ export const EXTREME_PRIMITIVES = {
 } as const;
 
 const isBoolean = (type: SqlType): boolean => type.kind === "BOOLEAN";
-const isOrdered = (type: SqlType): boolean => isTyped(type) && !isNested(type);
+const isOrdered = (type: SqlType): boolean => isTyped(type) && !isJsonShaped(type);
 
 function edgeValue(name: "FIRST_VALUE" | "LAST_VALUE", summary: string): AggregateFunction {
   const lower = (value: Expr, use: AggregateUse): Expr =>

@@ -2,24 +2,24 @@
 
 import { allowing, Overrun } from "../../allowance.ts";
 import { didYouMean, UserError } from "../../errors.ts";
-import { canCast, childTypes } from "../../types/coercion.ts";
+import { canCast, childTypes, holdsVariant } from "../../types/coercion.ts";
 import { type Call, type Expr, type Literal, literal, subexpressions } from "../../types/expression.ts";
 import { FIXED_SEMANTICS, type LossyValues } from "../../types/semantics.ts";
 import {
   BOOLEAN,
   bareTypeName,
   isNumeric,
+  isString,
   isTimestamp,
   type SqlType,
   STRING,
   sameType,
   withNullable,
 } from "../../types/sql-type.ts";
-import { parseTimestamp } from "../../types/temporal-text.ts";
-import { timeZoneOf } from "../../types/time-zone.ts";
 import { type Behaviour, type Documented, namesOf, type ScalarFunction, type Volatility } from "../definition.ts";
 import { castCanOverflow } from "../operators/cast.ts";
 import { canMisfit, dropsFraction } from "../operators/fitting.ts";
+import { isoTime } from "../operators/iso-time.ts";
 import { isWidening } from "../operators/keeping.ts";
 import {
   allFunctions,
@@ -33,8 +33,6 @@ import { behaviourOf, entryOf, type UserSignature, userCallOf } from "./user.ts"
 
 /** A literal that a cast would pad by more is not converted while planning. */
 const PADDED_BYTES = 16 * 1024;
-
-const ISO_TIME = /^(\d{4}-\d\d-\d\d)[T ](\d\d:\d\d)(:\d\d(?:\.\d{1,9})?)? ?(Z|[+-]\d\d(?::?\d\d)?)?$/;
 
 export function functionNamed(name: string): ScalarFunction {
   const found = findFunction(name);
@@ -110,11 +108,16 @@ export function meetAs(expr: Expr, type: SqlType): Expr {
 function converted(name: FunctionName, expr: Expr, type: SqlType, ...others: Literal[]): Expr {
   if (sameType(expr.type, type)) return expr;
   checkCast(expr.type, type);
-  const iso = expr.kind === "literal" && typeof expr.value === "string" ? isoLiteral(expr.value, type) : undefined;
+  const text = expr.kind === "literal" && isString(expr.type) ? (expr.value as string | null) : null;
+  // As in Postgres, a type that has no zone passes over the offset.
+  const iso = text !== null && isoTime(text, type, type.kind === "TIMESTAMP_LTZ");
   if (iso) return converted(name, iso, type, ...others);
-  const nullable = expr.type.nullable || (type.kind === "DECIMAL" && castCanOverflow(expr.type, type));
+  const canBecomeNull = expr.type.kind === "VARIANT" || (type.kind === "DECIMAL" && castCanOverflow(expr.type, type));
+  const nullable = expr.type.nullable || canBecomeNull;
   const cast: Call = { kind: "call", name, args: [expr, ...others], type: withNullable(type, nullable) };
-  if (expr.kind !== "literal" || (expr.value !== null && (needsZone(expr.type) || needsZone(type)))) return cast;
+  // A VARIANT may hold a time with an offset, or JSON's null.
+  const waits = needsZone(expr.type) || needsZone(type) || holdsVariant(expr.type);
+  if (expr.kind !== "literal" || (expr.value !== null && waits)) return cast;
   if (expr.value === null) return literal(null, type);
   try {
     const convert = functionOf(cast).compile(cast, { ...FIXED_SEMANTICS, nowMs: () => 0, random: () => 0 });
@@ -128,21 +131,6 @@ function converted(name: FunctionName, expr: Expr, type: SqlType, ...others: Lit
     if (error instanceof UserError || error instanceof Overrun) return cast;
     throw error;
   }
-}
-
-/**
- * Clients of Postgres write a time with a `T` or an offset, which a CAST does not read. This is a literal that it does.
- * As in Postgres, a type that has no zone passes over the offset.
- */
-function isoLiteral(text: string, type: SqlType): Literal | undefined {
-  const parts = isTimestamp(type) || type.kind === "DATE" ? ISO_TIME.exec(text) : null;
-  if (!parts) return undefined;
-  const [, date, minutes, seconds = ":00", offset] = parts;
-  const plain = `${date} ${minutes}${seconds}`;
-  if (plain === text) return undefined;
-  if (!offset || type.kind !== "TIMESTAMP_LTZ") return literal(plain, STRING);
-  const local = parseTimestamp(plain, type.precision);
-  return local === undefined ? undefined : literal(timeZoneOf(offset).toInstantNanos(local), type);
 }
 
 export function tryCastTo(expr: Expr, type: SqlType): Expr {

@@ -2,7 +2,7 @@
 
 import { refuseSize } from "../../allowance.ts";
 import { UserError } from "../../errors.ts";
-import { commonType } from "../../types/coercion.ts";
+import { commonType, holdsVariant } from "../../types/coercion.ts";
 import type { Expr } from "../../types/expression.ts";
 import { arrayOf, isNested, isString, notNull, type SqlType, withNullable } from "../../types/sql-type.ts";
 import type { Value } from "../../types/value.ts";
@@ -29,6 +29,7 @@ const ORDERED_ARRAY = accepting<Elements>((type) => type.kind === "ARRAY" && isO
 const STRING_ARRAY = accepting<Elements>((type) => type.kind === "ARRAY" && isString(type.element));
 
 function isOrdered(type: SqlType): boolean {
+  if (holdsVariant(type)) return false;
   return !isNested(type) || (type.kind === "ARRAY" ? isOrdered(type.element) : type.kind === "ROW");
 }
 

@@ -1,6 +1,6 @@
 import { UserError } from "../../errors.ts";
 import { msFromNanos, nanoOfSecond } from "../../types/calendar.ts";
-import { char, isBinary, isInterval, isNested, notNull, type SqlType, varchar } from "../../types/sql-type.ts";
+import { char, isBinary, isInterval, isJsonShaped, notNull, type SqlType, varchar } from "../../types/sql-type.ts";
 import type { Value } from "../../types/value.ts";
 import type { ScalarFunction } from "../definition.ts";
 import { accepting, BINARY, define, either, INTEGER, SOME_INT, TEXT } from "./define.ts";
@@ -72,7 +72,7 @@ export const HASHES = [
     name: "HASH_CODE",
     usage: "HASH_CODE(x)",
     summary: "Java's hash code of a boolean, number or time; for a string, its absolute value.",
-    takes: [accepting<Atom>((type) => !isNested(type) && !isBinary(type) && !isInterval(type))],
+    takes: [accepting<Atom>((type) => !isJsonShaped(type) && !isBinary(type) && !isInterval(type))],
     returns: SOME_INT,
     compile:
       ({ args }) =>

@@ -3,12 +3,11 @@ import { UserError } from "../../errors.ts";
 import { childTypes } from "../../types/coercion.ts";
 import type { Call, Expr } from "../../types/expression.ts";
 import { isString, MAX_LENGTH, type SqlType, STRING, sameType, varchar } from "../../types/sql-type.ts";
-import { formatTimestamp } from "../../types/temporal-text.ts";
-import { formatDouble, formatValue, quoteText } from "../../types/text.ts";
+import { quoteText } from "../../types/text.ts";
 import type { Value } from "../../types/value.ts";
+import { type Printable, parseJson, printJson } from "../operators/json-text.ts";
+import { checkedKey, toJson } from "../operators/json-values.ts";
 import { define, keyword, orNull, type Parameter, repeated, SOME_STRING, TEXT } from "./define.ts";
-import { type Json, JsonNumber, parseJson, printJson } from "./json-text.ts";
-import type { MapEntry } from "./map.ts";
 
 /** The text that these calls give is JSON already, and goes into an enclosing constructor unquoted. */
 const CONSTRUCTORS = ["JSON", "JSON_OBJECT", "JSON_ARRAY"];
@@ -22,41 +21,6 @@ const MEMBER: Parameter<Value> = {
 };
 const ON_NULL = keyword(["NULL", "ABSENT"]);
 
-function toJson(value: Value, type: SqlType): Json {
-  if (value === null || typeof value === "boolean" || typeof value === "string") return value;
-  if (value instanceof Uint8Array) return value.toBase64();
-  switch (type.kind) {
-    case "ARRAY":
-      return (value as Value[]).map((element) => toJson(element, type.element));
-    case "ROW":
-      return new Map(type.fields.map((field, index) => [field.name, toJson((value as Value[])[index], field.type)]));
-    case "MAP":
-      return new Map((value as MapEntry[]).map(([key, member]) => [checkedKey(key), toJson(member, type.value)]));
-    case "MULTISET":
-      return new Map(
-        (value as MapEntry[]).map(([element, count]) => [checkedKey(element), new JsonNumber(`${count}`)]),
-      );
-    case "FLOAT":
-    case "DOUBLE":
-      return Number.isFinite(value) ? new JsonNumber(formatDouble(value as number)) : String(value);
-    case "TIMESTAMP":
-    case "TIMESTAMP_LTZ":
-      return formatTimestamp(value as bigint, 0).replace(" ", "T") + (type.kind === "TIMESTAMP" ? "" : "Z");
-    case "DATE":
-    case "TIME":
-    case "INTERVAL_YEAR_MONTH":
-    case "INTERVAL_DAY_TIME":
-      return formatValue(value, type, "UTC");
-    default:
-      return new JsonNumber(formatValue(value, type, "UTC"));
-  }
-}
-
-function checkedKey(key: Value): string {
-  if (typeof key === "string") return key;
-  throw new UserError("The key of a JSON object cannot be NULL.");
-}
-
 function keyTypes(type: SqlType): SqlType[] {
   const children = childTypes(type);
   return [...(type.kind === "MAP" || type.kind === "MULTISET" ? [children[0]] : []), ...children.flatMap(keyTypes)];
@@ -69,7 +33,7 @@ function writtenType(...args: Expr[]): SqlType {
 
 const holdsMap = ({ args }: Call): boolean => args.some(({ type }) => keyTypes(type).length > 0);
 
-function converterOf(arg: Expr): (value: Value) => Json {
+function converterOf(arg: Expr): (value: Value) => Printable {
   if (!sameType(arg.type, JSON_TEXT)) return (value) => toJson(value, arg.type);
   return (text) => (text === null ? null : (parseJson(text as string) ?? null));
 }
@@ -101,7 +65,7 @@ export const JSON_BUILDERS = [
     compile({ args }) {
       const converters = args.slice(1).map(converterOf);
       return (onNull, ...items) => {
-        const members = new Map<string, Json>();
+        const members = new Map<string, Printable>();
         for (let index = 1; index < items.length; index += 2) {
           if (items[index] === null && onNull === "ABSENT") continue;
           members.set(checkedKey(items[index - 1]), converters[index](items[index]));

@@ -8,7 +8,7 @@
 import { UserError } from "../../errors.ts";
 import { unescapeJson } from "../../types/json-parser.ts";
 import { formatDouble, quoteText } from "../../types/text.ts";
-import { type Json, JsonNumber, parseJson, printJson } from "./json-text.ts";
+import { type Json, JsonNumber, parseJson, printJson } from "../operators/json-text.ts";
 
 /** Stands for `*` among the keys of a path. It is the kernel's number, in `assembly/json/paths.ts`. */
 export const WILDCARD_KEY = -2;

@@ -5,6 +5,7 @@ import { unescapeJson } from "../../types/json-parser.ts";
 import { BOOLEAN, isInteger, isNumeric, isString, type SqlType, withNullable } from "../../types/sql-type.ts";
 import { quoteText, tryParseValue } from "../../types/text.ts";
 import type { Value } from "../../types/value.ts";
+import { isScalar, type Json, JsonNumber, parseJson, printJson } from "../operators/json-text.ts";
 import {
   ANY,
   accepting,
@@ -18,7 +19,6 @@ import {
   TEXT,
 } from "./define.ts";
 import { compileJsonPath, type JsonPath } from "./json-path.ts";
-import { isScalar, type Json, JsonNumber, parseJson, printJson } from "./json-text.ts";
 
 /** Why there is no value. The ON EMPTY clause answers one kind, and ON ERROR the other. */
 class Miss {

@@ -3,6 +3,7 @@ import { UserError } from "../../errors.ts";
 import { childTypes } from "../../types/coercion.ts";
 import type { Expr } from "../../types/expression.ts";
 import {
+  BIGINT,
   INT,
   isInteger,
   isString,
@@ -12,16 +13,33 @@ import {
   type SqlType,
   STRING,
   typeName,
+  VARIANT,
   withNullable,
 } from "../../types/sql-type.ts";
 import type { Value } from "../../types/value.ts";
 import { searchedType } from "./array.ts";
-import { ANY, accepting, define, FLAG, INTEGER, literalValue, optional, orNull, repeated, SOME_INT } from "./define.ts";
+import {
+  ANY,
+  accepting,
+  define,
+  either,
+  FLAG,
+  INTEGER,
+  literalValue,
+  optional,
+  orNull,
+  repeated,
+  SOME_INT,
+} from "./define.ts";
 
 const COLLECTION = accepting<readonly Value[]>(({ kind }) => kind === "ARRAY" || kind === "MAP" || kind === "MULTISET");
 const ROW = accepting<readonly Value[]>(({ kind }) => kind === "ROW");
 
 function withSubscript([collection, subscript]: SqlType[]): SqlType[] | undefined {
+  if (collection.kind === "VARIANT") {
+    if (isString(subscript)) return [collection, subscript];
+    return isInteger(subscript) || subscript.kind === "NULL" ? [collection, BIGINT] : undefined;
+  }
   if (collection.kind === "ARRAY") {
     return isInteger(subscript) || subscript.kind === "NULL" ? [collection, INT] : undefined;
   }
@@ -31,6 +49,7 @@ function withSubscript([collection, subscript]: SqlType[]): SqlType[] | undefine
 }
 
 function itemType({ type }: Expr, subscript: Expr): SqlType {
+  if (type.kind === "VARIANT") return VARIANT;
   if (type.kind !== "ARRAY") return type.kind === "MAP" ? withNullable(type.value, true) : INT;
   const index = Number(literalValue(subscript) ?? 1);
   if (index < 1) throw new UserError(`An array's elements are numbered from 1, so it has no index ${index}.`);
@@ -39,9 +58,9 @@ function itemType({ type }: Expr, subscript: Expr): SqlType {
 
 /** Flink's serializable form spells out the lengths that its summary calls STRING and BYTES. */
 function serializableName(type: SqlType): string {
-  return typeName(type).replace(/`[^`]*`|STRING|BYTES|TIMESTAMP_LTZ\((\d)\)/g, (found, precision) => {
+  return typeName(type).replace(/`[^`]*`|'[^']*'|STRING|BYTES|TIMESTAMP_LTZ\((\d)\)/g, (found, precision) => {
     if (precision) return `TIMESTAMP(${precision}) WITH LOCAL TIME ZONE`;
-    return found[0] === "`" ? found : `${found === "STRING" ? "VARCHAR" : "VARBINARY"}(${MAX_LENGTH})`;
+    return /^[`']/.test(found) ? found : `${found === "STRING" ? "VARCHAR" : "VARBINARY"}(${MAX_LENGTH})`;
   });
 }
 
@@ -64,9 +83,15 @@ export const STRUCTURE = [
   }),
   define({
     name: "ITEM",
-    usage: "array[index] or map[key]",
+    usage: "array[index], map[key] or variant[index or key]",
     summary: "The element at an index from 1, the value of a key, or the count in a multiset; NULL if there is none.",
-    takes: [COLLECTION, ANY],
+    takes: [
+      either(
+        COLLECTION,
+        accepting(({ kind }) => kind === "VARIANT"),
+      ),
+      ANY,
+    ],
     unify: withSubscript,
     returns: itemType,
     inKernel: true,

@@ -17,6 +17,7 @@ import {
   isInterval,
   isNested,
   isString,
+  isText,
   isTimestamp,
   type SqlType,
   type TypeOf,
@@ -37,6 +38,9 @@ import type { Row, Value } from "../../types/value.ts";
 import { MS_PER_DAY } from "../../units.ts";
 import type { FunctionContext, RowFunction, ScalarFunction } from "../definition.ts";
 import { canPassInteger, fitDigits, fitFloat, fitInteger, refuseLoss } from "../overflow.ts";
+import { printJson } from "./json-text.ts";
+import { toJson } from "./json-values.ts";
+import { fromVariant } from "./variant-cast.ts";
 
 /** It is never given a NULL. */
 type Conversion = (value: Value) => Value;
@@ -52,6 +56,8 @@ export function castFunction(from: SqlType, to: SqlType, semantics: Semantics): 
 function conversion(from: SqlType, to: SqlType, semantics: Semantics): Conversion {
   const { timeZone } = semantics;
   if (from.kind === "NULL" || keepsBytes(from, to)) return unchanged;
+  if (to.kind === "VARIANT") return (value) => printJson(toJson(value, from, true));
+  if (from.kind === "VARIANT") return fromVariant(to, (source, target) => conversion(source, target, semantics));
   if (isString(from)) return fromText(to, semantics);
   switch (to.kind) {
     case "CHAR":
@@ -205,6 +211,9 @@ export function partByPart(
 }
 
 export function castCanFail(from: SqlType, to: SqlType): boolean {
+  if (from.kind === "VARIANT") return !isText(to);
+  // A key of a map may be NULL.
+  if (to.kind === "VARIANT") return isNested(from);
   if (isString(to) || isBinary(to)) return false;
   if (isNested(from)) return childTypes(from).some((child, index) => castCanFail(child, childTypes(to)[index]));
   if (isInterval(to)) return from.kind === "BIGINT";
@@ -229,12 +238,13 @@ export function castCanOverflow(from: SqlType, to: SqlType): boolean {
 
 function compileTryCast({ args: [{ type: from }], type: to }: Call, context: FunctionContext): RowFunction {
   // Bad text is common here, and an exception for each would be slow.
+  const parsesText = isString(from) && to.kind !== "VARIANT";
   const reads = (text: Value): boolean => tryParseValue(text as string, to, context.timeZone) !== undefined;
-  if (isString(from) && !isFloating(to)) return (text) => tryParseValue(text as string, to, context.timeZone) ?? null;
+  if (parsesText && !isFloating(to)) return (text) => tryParseValue(text as string, to, context.timeZone) ?? null;
   const convert = conversion(from, to, context);
   return (value) => {
     try {
-      return !isString(from) || reads(value) ? convert(value) : null;
+      return !parsesText || reads(value) ? convert(value) : null;
     } catch (error) {
       if (error instanceof UserError && !(error instanceof LimitError)) return null;
       throw error;

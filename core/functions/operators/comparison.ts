@@ -21,6 +21,7 @@ import {
   typeName,
 } from "../../types/sql-type.ts";
 import { compareValues, type Value } from "../../types/value.ts";
+import { refuseVariantOrder } from "../../types/variant.ts";
 import type { ScalarFunction, Signature } from "../definition.ts";
 
 /** Negative, zero or positive; NaN if the values have no order. */
@@ -75,7 +76,10 @@ function comparison<Name extends string>(
     name,
     usage: `a ${name} b`,
     summary: `Whether a ${meaning} b.`,
-    signature: (args) => (args.length === 2 ? comparisonSignature(args, isOrdering) : undefined),
+    signature(args) {
+      if (isOrdering) for (const { type } of args) refuseVariantOrder(type);
+      return args.length === 2 ? comparisonSignature(args, isOrdering) : undefined;
+    },
     compile({ args }) {
       const compare = (isOrdering ? comparator : equality)(args[0].type, args[1].type);
       return (a, b) => holds(compare(a, b));

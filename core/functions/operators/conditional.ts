@@ -4,6 +4,7 @@ import { commonType } from "../../types/coercion.ts";
 import type { Expr } from "../../types/expression.ts";
 import { BOOLEAN, FLOAT, notNull, type SqlType, withNullable } from "../../types/sql-type.ts";
 import { compareValues, type Value } from "../../types/value.ts";
+import { refuseVariantOrder } from "../../types/variant.ts";
 import type { ScalarFunction, Signature } from "../definition.ts";
 import { castFunction } from "./cast.ts";
 import { EQUALS } from "./comparison.ts";
@@ -85,6 +86,7 @@ function extreme<Name extends string>(name: Name, summary: string, sign: number)
     summary,
     signature(args) {
       const common = typeOfAll(args);
+      if (common) refuseVariantOrder(common);
       return common && { returns: notNull(common), parameters: args.map(() => common) };
     },
     compile:

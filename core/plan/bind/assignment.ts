@@ -1,6 +1,6 @@
 import { UserError } from "../../errors.ts";
 import { describeValue } from "../../expression/describe.ts";
-import { fitTo, isCallOf } from "../../functions/calls/call.ts";
+import { call, fitTo, isCallOf } from "../../functions/calls/call.ts";
 import { parameterPosition } from "../../functions/operators/parameter.ts";
 import { canAssign } from "../../types/coercion.ts";
 import type { Expr } from "../../types/expression.ts";
@@ -18,13 +18,18 @@ import {
 
 /** The value as the column's type, with no more conversion than an INSERT allows. */
 export function assigned(value: Expr, { name, type }: Field): Expr {
+  // A VARIANT has no literal, and is written as the text of its JSON.
+  if (type.kind === "VARIANT" && isString(value.type) && (value.kind === "literal" || isParameter(value))) {
+    return call("PARSE_JSON", [value]);
+  }
   if (
     !canAssign(value.type, type) &&
     !isSpelling(value, type) &&
     !(isParameter(value) && canNarrow(value.type, type))
   ) {
     const types = `${bareTypeName(type)}, and cannot take ${bareTypeName(value.type)}`;
-    throw new UserError(`Column '${name}' is ${types} without a CAST.`);
+    const hint = type.kind === "VARIANT" && isString(value.type) ? " To read the text as JSON, use PARSE_JSON." : "";
+    throw new UserError(`Column '${name}' is ${types} without a CAST.${hint}`);
   }
   const fitted = fitTo(value, type, `column '${name}'`);
   if (value.kind !== "literal") return fitted;

@@ -38,6 +38,7 @@ import {
   withNullable,
 } from "../../types/sql-type.ts";
 import type { Row } from "../../types/value.ts";
+import { refuseVariantOrder } from "../../types/variant.ts";
 import { isGroupingCall, userFunctionOf } from "./calls.ts";
 import { compare } from "./comparisons.ts";
 import { disjunctionOf } from "./disjunctions.ts";
@@ -66,6 +67,7 @@ export function bindCondition(node: Expression, clause: Clause, keyword = clause
 
 /** NULL is the lowest value, unless the item says where it goes. */
 export function orderingOf({ descending, nulls, span }: OrderItem, expr: Expr): Ordering {
+  refuseVariantOrder(expr.type);
   if (expr.type.kind === "MAP" || expr.type.kind === "MULTISET") {
     throw new UserError(`Cannot ORDER BY a ${expr.type.kind}, whose values have no order.`, span);
   }

@@ -29,6 +29,7 @@ import {
 } from "../../types/sql-type.ts";
 import { quoteText } from "../../types/text.ts";
 import type { Value } from "../../types/value.ts";
+import { variantOfCell } from "../../types/variant.ts";
 import type { Plan } from "../nodes/plan.ts";
 import { expressionsIn } from "../parameters.ts";
 import { canNarrow } from "./assignment.ts";
@@ -60,7 +61,7 @@ export function bindPlaceholder(
   if (!type) return bindValue(placeholderValue(node, context));
 
   const bindAs = (value: unknown, type: SqlType): Expr => {
-    const parts = partsOf(value, type, valueAs);
+    const parts = type.kind === "VARIANT" && value !== null ? variantOfCell(value) : partsOf(value, type, valueAs);
     return parts ? literal(parts, type) : asParameter(bindValue(spelled(value, node.span)), node.index, type);
   };
   const valueAs = (part: unknown, type: SqlType): Value => {

@@ -111,7 +111,8 @@ export function unknownName(scopes: readonly Scope[], parts: readonly Identifier
 
 export function fieldOf(row: Expr, { name, span }: Identifier): Expr {
   if (row.type.kind !== "ROW") {
-    throw new UserError(`Cannot read the field '${name}' of ${typeName(row.type)}, which is not a ROW.`, span);
+    const hint = row.type.kind === "VARIANT" ? ` Write ['${name}'].` : "";
+    throw new UserError(`Cannot read the field '${name}' of ${typeName(row.type)}, which is not a ROW.${hint}`, span);
   }
   const names = row.type.fields.map((field) => field.name);
   if (!names.includes(name)) {

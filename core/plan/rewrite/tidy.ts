@@ -1,7 +1,7 @@
 /** Removes the nodes that do nothing, and merges neighbours that can be one. */
 
 import { replaceColumns, subexpressions } from "../../types/expression.ts";
-import { isBinary, isNested, isString } from "../../types/sql-type.ts";
+import { isBinary, isJsonShaped, isString } from "../../types/sql-type.ts";
 import type { Normalize, Plan, Project } from "../nodes/plan.ts";
 import { isAppendOnly, isUniqueOn } from "../properties.ts";
 
@@ -44,7 +44,7 @@ function isIdentity({ exprs, input }: Project): boolean {
 function changesNothing({ mode, input, key, fields }: Normalize): boolean {
   if (mode === "history") {
     return fields.every(
-      ({ type }, column) => key.includes(column) || !(isString(type) || isBinary(type) || isNested(type)),
+      ({ type }, column) => key.includes(column) || !(isString(type) || isBinary(type) || isJsonShaped(type)),
     );
   }
   return (mode === "unique" || isAppendOnly(input)) && (mode === "bag" || isUniqueOn(input, key));

@@ -25,6 +25,7 @@ import {
   time,
   timestamp,
   timestampLtz,
+  VARIANT,
   varchar,
 } from "../../types/sql-type.ts";
 import type { Cursor } from "../cursor.ts";
@@ -72,6 +73,8 @@ const TYPES: Readonly<Record<string, (cursor: Cursor) => SqlType>> = {
     return mapOf(key, value);
   },
   ROW: rowType,
+  STRUCTURED: structuredType,
+  VARIANT: () => VARIANT,
 };
 
 /** Postgres's names for them. */
@@ -87,7 +90,7 @@ const SYNONYMS: ReadonlyMap<string, string> = new Map(
 export function dataType(cursor: Cursor, takesWords = true): SqlType {
   if (cursor.peek().key === "PG_CATALOG") cursor.expect("PG_CATALOG", ".");
   const { kind, key, text } = cursor.peek();
-  if (["RAW", "VARIANT", "STRUCTURED"].includes(key)) cursor.refuse(`The type ${key}`);
+  if (key === "RAW" || key === "BITMAP") cursor.refuse(`The type ${key}`);
   const word = kind === "quotedName" ? text.toUpperCase() : key;
   const name = SYNONYMS.get(word) ?? word;
   if (!Object.hasOwn(TYPES, name)) cursor.acceptOneOf(Object.keys(TYPES)) ?? cursor.fail("a data type");
@@ -151,15 +154,27 @@ function typeArguments(cursor: Cursor, count: number): SqlType[] {
 function rowType(cursor: Cursor): SqlType {
   if (cursor.accept("<>")) return rowOf([]);
   const close = cursor.expectOneOf(["<", "("]) === "<" ? ">" : ")";
+  const fields = fieldList(cursor, "ROW");
+  cursor.expect(close);
+  return rowOf(fields);
+}
+
+function structuredType(cursor: Cursor): SqlType {
+  cursor.expect("<");
+  const className = cursor.string("the name of a class");
+  const fields = cursor.accept(",") ? fieldList(cursor, "STRUCTURED") : [];
+  cursor.expect(">");
+  return rowOf(fields, className);
+}
+
+function fieldList(cursor: Cursor, typeWord: string): Field[] {
   const names = new Set<string>();
-  const fields = cursor.list((): Field => {
+  return cursor.list((): Field => {
     const { name, span } = cursor.identifier("a field name");
-    if (names.has(name)) throw new UserError(`The ROW type has two fields named '${name}'.`, span);
+    if (names.has(name)) throw new UserError(`The ${typeWord} type has two fields named '${name}'.`, span);
     names.add(name);
     const type = dataType(cursor);
     if (cursor.accept("COMMENT") || cursor.peek().kind === "string") cursor.string("the field's description");
     return { name, type };
   });
-  cursor.expect(close);
-  return rowOf(fields);
 }

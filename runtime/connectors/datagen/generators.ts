@@ -129,6 +129,10 @@ function randomFixed(type: SqlType, options: OptionReader): RandomValues["column
   switch (type.kind) {
     case "NULL":
       return ({ length }) => constantColumn(type, null, length);
+    case "VARIANT":
+      throw new UserError(
+        "The connector 'datagen' cannot generate a VARIANT. Compute the column with CAST or PARSE_JSON.",
+      );
     case "BOOLEAN":
       return ({ length }, dice) => randomIntegers(type, length, 0n, 1n, dice);
     case "DATE":

@@ -10,7 +10,7 @@ import { physicalFields, type TableColumn, type TableSchema } from "../../../cor
 import type { Identifier } from "../../../core/sql/ast/expression.ts";
 import type { TableClauses } from "../../../core/sql/ast/table.ts";
 import { canCast } from "../../../core/types/coercion.ts";
-import { isNested, isString, isTimestamp, type SqlType, typeName } from "../../../core/types/sql-type.ts";
+import { isJsonShaped, isString, isTimestamp, type SqlType, typeName } from "../../../core/types/sql-type.ts";
 import type { Catalog } from "../../catalog/catalog.ts";
 import { connectorTableOf, type Table } from "../../catalog/objects/definitions.ts";
 import { readWatermarkOptions } from "../../connectors/connector/watermark-options.ts";
@@ -151,7 +151,7 @@ export function layoutOf(
       throw new UserError(`The column '${name}' has a name that mtbin keeps for its files.`);
     }
     if (type.kind === "NULL") throw new UserError(`The column '${name}' has no type. Write CAST(NULL AS a type).`);
-    if (isNested(type) && table.partitionBy.includes(name)) {
+    if (isJsonShaped(type) && table.partitionBy.includes(name)) {
       throw new UserError(`The partition column '${name}' must have a scalar type, not ${typeName(type)}.`);
     }
   }

@@ -1,7 +1,7 @@
 import type { Batch, Column } from "../../../core/batch/batch.ts";
 import { buildColumn, cellReader, constantColumn } from "../../../core/batch/values.ts";
 import { nanosFromMs, truncateNanos } from "../../../core/types/calendar.ts";
-import { isNested, type TypeOf } from "../../../core/types/sql-type.ts";
+import { isJsonShaped, type TypeOf } from "../../../core/types/sql-type.ts";
 import type { TargetTable } from "./messages.ts";
 
 /** From the columns that Postgres sends to those that the table stores, which include its metadata. */
@@ -23,7 +23,8 @@ export function storedColumns(
 /** A NOT NULL column must hold some value even where nothing will read it: a zero, or an empty one. */
 export function withBlanksForNulls(column: Column): Column {
   if (column.type.nullable) return column;
-  if (!isNested(column.type)) return { ...column, validity: null };
+  if (!isJsonShaped(column.type)) return { ...column, validity: null };
   const read = cellReader(column);
-  return buildColumn(column.type, column.length, (row) => read(row) ?? []);
+  const blank = column.type.kind === "VARIANT" ? "null" : [];
+  return buildColumn(column.type, column.length, (row) => read(row) ?? blank);
 }

@@ -6,7 +6,7 @@ import { type Analysis, magnitudeOf } from "../../../core/plan/cost/statistics.t
 import { physicalFields } from "../../../core/plan/table-schema.ts";
 import type { Analyze } from "../../../core/sql/ast/statement.ts";
 import { parseQuery } from "../../../core/sql/grammar/parser.ts";
-import { type Field, isNested, isString, quoteName } from "../../../core/types/sql-type.ts";
+import { type Field, isJsonShaped, isString, quoteName } from "../../../core/types/sql-type.ts";
 import type { Row } from "../../../core/types/value.ts";
 import { fullName, type Table } from "../../catalog/objects/definitions.ts";
 import type { StatementContext } from "../context/context.ts";
@@ -28,7 +28,7 @@ export async function analyze(context: StatementContext, statement: Analyze): Pr
   const [rows] = await aggregated(context, table, ["COUNT(*)"]);
   const columns: Analysis["columns"][number][] = [];
   // One column at a time keeps one set of values in memory.
-  for (const field of fields) if (!isNested(field.type)) columns.push(await analyzed(context, table, field));
+  for (const field of fields) if (!isJsonShaped(field.type)) columns.push(await analyzed(context, table, field));
   const analysis = { rows: Number(rows), columns };
   await defining(context, () =>
     catalog.commit(() => {

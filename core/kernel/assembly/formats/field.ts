@@ -43,6 +43,7 @@ export const enum Kind {
   Map,
   Row,
   Other,
+  Variant,
 }
 
 /** As in `core/kernel/fields.ts`. */

@@ -1,4 +1,6 @@
 /** Passing over JSON while checking it, and undoing its escapes. */
+
+import { findByte } from "../expression/bytes";
 import {
   byteAt,
   CASE_BIT,
@@ -16,6 +18,8 @@ import {
 
 /** Keeps the recursion well within the stack. */
 const MAX_DEPTH = 64;
+/** It stands for half of a surrogate pair, which a VARIANT may hold and UTF-8 cannot. */
+const REPLACEMENT_CHARACTER = 0xfffd;
 
 /** The last backslash that was passed. */
 let lastEscape: usize = 0;
@@ -24,6 +28,12 @@ let lastEscape: usize = 0;
 // @inline
 export function mayHaveEscapes(quote: usize, end: usize): bool {
   return lastEscape - quote < end - quote;
+}
+
+/** Of the string that was passed last. */
+// @inline
+export function hasEscapes(quote: usize, end: usize): bool {
+  return mayHaveEscapes(quote, end) && findByte(quote, end, <u8>Char.Backslash) < end;
 }
 
 // @inline
@@ -71,12 +81,17 @@ function skipEscape(at: usize): usize {
   const unit = hexUnit(at + 2);
   if (unit < 0) return DECLINED;
   if (!isSurrogate(unit)) return at + 6;
-  const isPair = unit < 0xdc00 && byteAt(at + 6) === Char.Backslash && byteAt(at + 7) === Char.U;
-  return isPair && hexUnit(at + 8) >> 10 === 0xdc00 >> 10 ? at + 12 : DECLINED;
+  return startsPair(unit, at) ? at + 12 : DECLINED;
+}
+
+/** Whether the escape of a surrogate is the first half of a pair, and the second follows it. */
+function startsPair(surrogate: i32, at: usize): bool {
+  const isFollowed = surrogate < 0xdc00 && byteAt(at + 6) === Char.Backslash && byteAt(at + 7) === Char.U;
+  return isFollowed && hexUnit(at + 8) >> 10 === 0xdc00 >> 10;
 }
 
 // @inline
-function isSurrogate(unit: i32): bool {
+export function isSurrogate(unit: i32): bool {
   return unit >> 11 === 0xd800 >> 11;
 }
 
@@ -88,7 +103,7 @@ function escapedByte(letter: i32): i32 {
   return letter === Char.B ? 0x08 : letter === Char.F ? 0x0c : -1;
 }
 
-function hexUnit(at: usize): i32 {
+export function hexUnit(at: usize): i32 {
   let unit = 0;
   for (let i: usize = 0; i < 4; i++) {
     const byte = byteAt(at + i);
@@ -99,7 +114,7 @@ function hexUnit(at: usize): i32 {
   return unit;
 }
 
-/** Copies the inside of a string that `skipString` has passed. The copy is never longer; returns its end. */
+/** Copies the inside of a string that has been checked. The copy is never longer; returns its end. */
 export function copyUnescaped(target: usize, at: usize, end: usize): usize {
   while (at < end) {
     const block = v128.load(at);
@@ -114,8 +129,9 @@ export function copyUnescaped(target: usize, at: usize, end: usize): usize {
       continue;
     }
     const unit = hexUnit(at + 2);
-    const isPair = isSurrogate(unit);
-    target = writeUtf8(target, isPair ? 0x10000 + ((unit & 0x3ff) << 10) + (hexUnit(at + 8) & 0x3ff) : unit);
+    const isPair = isSurrogate(unit) && startsPair(unit, at);
+    const single = isSurrogate(unit) ? REPLACEMENT_CHARACTER : unit;
+    target = writeUtf8(target, isPair ? 0x10000 + ((unit & 0x3ff) << 10) + (hexUnit(at + 8) & 0x3ff) : single);
     at += isPair ? 12 : 6;
   }
   return target;

@@ -4,6 +4,7 @@ import { readBase64Decimal, readEpoch } from "./debezium-values";
 import { childAt, childCountOf, FIELD_BYTES, Flag, FOUND, has, IS_MET, Kind, kindOf } from "./field";
 import { appendNull, beginItem, endItem, isRepeated, itemBytes, LENGTH_BYTES, MAX_MAP_ENTRIES } from "./items";
 import { CLOSED, enterMember, member, trailOf, UNREAD } from "./json-members";
+import { printValue } from "./json-print";
 import {
   copyUnescaped,
   isContainer,
@@ -73,9 +74,18 @@ function appendOther(column: usize, field: usize, at: usize): usize {
   if (kindOf(field) === Kind.Row) return appendRow(column, field, at);
   if (kindOf(field) === Kind.Array) return appendArray(column, childAt(field, 0), at);
   if (kindOf(field) === Kind.Map) return appendMap(column, field, at);
+  if (kindOf(field) === Kind.Variant) return appendVariant(column, at);
   if (kindOf(field) !== Kind.String || isContainer(at)) return DECLINED;
   const end = skipValue(at);
   if (end !== DECLINED) copyWithSlack(claim(column, end - at), at, end - at);
+  return end;
+}
+
+function appendVariant(column: usize, at: usize): usize {
+  const end = skipValue(at);
+  const printed = end === DECLINED ? DECLINED : printValue(claim(column, end - at), at, true);
+  if (printed === DECLINED) return DECLINED;
+  endClaim(column, printed);
   return end;
 }
 

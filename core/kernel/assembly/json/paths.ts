@@ -5,12 +5,12 @@
  *   step:  index:i32 (-1: a name, -2: a wildcard) | name:u32 | bytes of the name:u32
  */
 import { setNull } from "../columns/column";
-import { commonPrefix, findByte } from "../expression/bytes";
+import { commonPrefix } from "../expression/bytes";
 import { endPiece, newPieces, reserve } from "../expression/pieces";
 import { decline, has, rowCount } from "../expression/rows";
 import { append } from "../expression/transfer";
 import { endAt, setSpan, startAt } from "../expression/vector";
-import { mayHaveEscapes, skipColon, skipSpace, skipString, skipValue } from "../formats/json-syntax";
+import { hasEscapes, skipColon, skipSpace, skipString, skipValue } from "../formats/json-syntax";
 import { byteAt, Char, DECLINED } from "../formats/text";
 
 const INDEX: usize = 0;
@@ -106,10 +106,4 @@ function followInside(at: usize, step: usize): usize {
     if (byteAt(at) !== Char.Comma) return byteAt(at) === closer ? at + 1 : DECLINED;
     at = skipSpace(at + 1);
   }
-}
-
-/** Of the string that was passed last. */
-// @inline
-export function hasEscapes(quote: usize, end: usize): bool {
-  return mayHaveEscapes(quote, end) && findByte(quote, end, <u8>Char.Backslash) < end;
 }

@@ -1,12 +1,11 @@
 /** Functions of the spans that `paths.ts` finds, which are JSON that has been checked. */
-import { bytesBefore, commonPrefix, findByte } from "../expression/bytes";
+import { bytesBefore, findByte } from "../expression/bytes";
 import { endPiece, newPieces, reserve } from "../expression/pieces";
 import { addIf, decline, has, noRows, rowCount } from "../expression/rows";
-import { append } from "../expression/transfer";
 import { endAt, setSpan, startAt } from "../expression/vector";
-import { copyUnescaped, isContainer, skipColon, skipSpace, skipString, skipValue } from "../formats/json-syntax";
-import { byteAt, Char, DECLINED, isDigit, matches, unusualBytes } from "../formats/text";
-import { hasEscapes } from "./paths";
+import { isPlainNumber, printValue } from "../formats/json-print";
+import { copyUnescaped, isContainer } from "../formats/json-syntax";
+import { byteAt, Char, DECLINED, matches, unusualBytes } from "../formats/text";
 
 /** The numbers are those in `expression/primitives/json.ts`. */
 const enum Kind {
@@ -17,13 +16,6 @@ const enum Kind {
   Array = 16,
   Object = 32,
 }
-
-/** "0.000000", from which on Java's BigDecimal prints an exponent. */
-const TINY_START: u64 = 0x3030303030302e30;
-/** The members of the objects that are being printed, each `name:u32 | end of the name:u32`. */
-const MOST_MEMBERS: usize = 256;
-const MEMBER_BYTES: usize = 8;
-const MEMBERS = memory.data(<i32>(MOST_MEMBERS * MEMBER_BYTES), 8);
 
 // @inline
 function kindAt(at: usize): i32 {
@@ -43,27 +35,15 @@ export function rowsOfJsonKinds(live: usize, values: usize, kinds: i32): usize {
   return rows;
 }
 
-/** Whether Java's BigDecimal prints a number as it is written. */
-function isPlainNumber(start: usize, end: usize): bool {
-  const isNegative = byteAt(start) === Char.Minus;
-  let digits = 0;
-  for (let at = start + <usize>isNegative; at < end; at++) {
-    if (isDigit(byteAt(at))) digits |= byteAt(at) - Char.Zero;
-    else if (byteAt(at) !== Char.Point) return false;
-  }
-  const isTiny = end - start >= 8 && load<u64>(start + <usize>isNegative) === TINY_START;
-  return !isTiny && (digits !== 0 || !isNegative);
-}
-
-/** The text of each scalar. It declines a number that Flink would print in another way. */
-export function textsOfJson(live: usize, values: usize): usize {
+/** The text of each scalar. Outside a VARIANT, it declines a number that Flink would print in another way. */
+export function textsOfJson(live: usize, values: usize, isVariant: bool): usize {
   const result = newPieces(live);
   for (let row = 0; row < rowCount; row++) {
     if (!has(live, row)) continue;
     const start = startAt(values, row);
     const end = endAt(values, row);
     const kind = kindAt(start);
-    if (kind === Kind.Number && !isPlainNumber(start, end)) decline(live, row);
+    if (!isVariant && kind === Kind.Number && !isPlainNumber(start, end)) decline(live, row);
     else if (kind !== Kind.String) setSpan(result, row, start, end);
     else if (findByte(start, end, <u8>Char.Backslash) === end) setSpan(result, row, start + 1, end - 1);
     else endPiece(result, row, copyUnescaped(reserve(end - start), start + 1, end - 1));
@@ -71,89 +51,22 @@ export function textsOfJson(live: usize, values: usize): usize {
   return result;
 }
 
-/** Where the value that was printed last ends in its source. */
-let sourceEnd: usize = 0;
-
-/** Each value with no spaces, and with its keys sorted. It declines whatever would change in another way too. */
-export function printJson(live: usize, values: usize): usize {
+/** Each value as `formats/json-print.ts` prints it. */
+export function printJson(live: usize, values: usize, isVariant: bool): usize {
   const result = newPieces(live);
   for (let row = 0; row < rowCount; row++) {
     if (!has(live, row)) continue;
     const start = startAt(values, row);
     const end = endAt(values, row);
-    const target = reserve(end - start);
-    const printed = isContainer(start) ? print(target, start, MEMBERS) : printScalar(target, start, end);
+    // A number's digits must not run on into the next value.
+    const after = load<u8>(end);
+    store<u8>(end, 0);
+    const printed = printValue(reserve(end - start), start, isVariant);
+    store<u8>(end, after);
     if (printed === DECLINED) decline(live, row);
     else endPiece(result, row, printed);
   }
   return result;
-}
-
-/** `members` is where the free part of MEMBERS starts. */
-function print(target: usize, at: usize, members: usize): usize {
-  if (byteAt(at) === Char.OpenBrace) return printObject(target, at, members);
-  if (byteAt(at) !== Char.OpenBracket) {
-    sourceEnd = skipValue(at);
-    return printScalar(target, at, sourceEnd);
-  }
-  store<u8>(target++, Char.OpenBracket);
-  for (at = skipSpace(at + 1); byteAt(at) !== Char.CloseBracket; at = skipSpace(sourceEnd)) {
-    if (byteAt(at) === Char.Comma) {
-      store<u8>(target++, Char.Comma);
-      at = skipSpace(at + 1);
-    }
-    target = print(target, at, members);
-    if (target === DECLINED) return DECLINED;
-  }
-  store<u8>(target, Char.CloseBracket);
-  sourceEnd = at + 1;
-  return target + 1;
-}
-
-function printScalar(target: usize, start: usize, end: usize): usize {
-  if (kindAt(start) === Kind.Number && !isPlainNumber(start, end)) return DECLINED;
-  for (let at = findByte(start, end, <u8>Char.Backslash); at < end; at = findByte(at + 2, end, <u8>Char.Backslash)) {
-    if (byteAt(at + 1) === Char.U || byteAt(at + 1) === Char.Slash) return DECLINED;
-  }
-  return append(target, start, end);
-}
-
-function printObject(target: usize, at: usize, members: usize): usize {
-  let membersEnd = members;
-  for (at = skipSpace(at + 1); byteAt(at) !== Char.CloseBrace; membersEnd += MEMBER_BYTES) {
-    if (byteAt(at) === Char.Comma) at = skipSpace(at + 1);
-    const nameEnd = skipString(at);
-    const isFull = membersEnd === MEMBERS + MOST_MEMBERS * MEMBER_BYTES;
-    if (isFull || hasEscapes(at, nameEnd) || !insertMember(members, membersEnd, at, nameEnd)) return DECLINED;
-    at = skipSpace(skipValue(skipColon(nameEnd)));
-  }
-  store<u8>(target++, Char.OpenBrace);
-  for (let member = members; member < membersEnd; member += MEMBER_BYTES) {
-    if (member > members) store<u8>(target++, Char.Comma);
-    target = append(target, load<usize>(member), load<usize>(member, 4));
-    store<u8>(target, Char.Colon);
-    target = print(target + 1, skipColon(load<usize>(member, 4)), membersEnd);
-    if (target === DECLINED) return DECLINED;
-  }
-  store<u8>(target, Char.CloseBrace);
-  sourceEnd = at + 1;
-  return target + 1;
-}
-
-/** False if the name is there already, or if Java's order of UTF-16 may not be that of its bytes. */
-function insertMember(members: usize, place: usize, name: usize, nameEnd: usize): bool {
-  for (; place > members; place -= MEMBER_BYTES) {
-    const other = load<usize>(place - MEMBER_BYTES);
-    const same = commonPrefix(name, other, nameEnd - name);
-    const byte = byteAt(name + same);
-    const otherByte = byteAt(other + same);
-    if (same === nameEnd - name || max(byte, otherByte) >= 0xf0) return false;
-    if (otherByte === Char.Quote || (byte !== Char.Quote && otherByte < byte)) break;
-    store<u64>(place, load<u64>(place - MEMBER_BYTES));
-  }
-  store<usize>(place, name);
-  store<usize>(place, nameEnd, 4);
-  return true;
 }
 
 /** Declines the texts that need an escape in a JSON string. With `isStrict`, a slash and all but ASCII do too. */

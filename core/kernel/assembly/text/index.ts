@@ -21,6 +21,7 @@ export {
   longsInBase,
   uuidsOfBits,
 } from "./encodings";
+export { addressesOfNumbers, numbersOfAddresses } from "./inet";
 export { areAllOfClass, capitalizeWords, switchCase } from "./letters";
 export { matchLike } from "./like";
 export { characterLengths, firstBytes, haveAffixes, indicesOfWords, positionsInTexts } from "./search";

@@ -6,7 +6,7 @@ import type { Format } from "../../../../core/formats/format/format.ts";
 import { formatDefinition, formatNamed } from "../../../../core/formats/registry.ts";
 import { OptionReader } from "../../../../core/option-reader.ts";
 import { physicalFields } from "../../../../core/plan/table-schema.ts";
-import { type Field, isNested, quoteName, typeName } from "../../../../core/types/sql-type.ts";
+import { type Field, isJsonShaped, quoteName, typeName } from "../../../../core/types/sql-type.ts";
 import type { ConnectorContext, ConnectorTable } from "../../connector/connector.ts";
 import { durationOption } from "../../connector/options.ts";
 import { readWatermarkOptions } from "../../connector/watermark-options.ts";
@@ -44,7 +44,7 @@ export function fileSettingsOf(table: ConnectorTable): FileSettings {
   const fields = physicalFields(table.schema);
   const storedFields = fields.filter(({ name }) => !table.partitionBy.includes(name));
   const partitionFields = table.partitionBy.flatMap((column) => fields.filter(({ name }) => name === column));
-  const nested = partitionFields.find(({ type }) => isNested(type));
+  const nested = partitionFields.find(({ type }) => isJsonShaped(type));
   if (nested) {
     throw new UserError(`A folder name cannot hold ${typeName(nested.type)}, in the column ${quoteName(nested.name)}.`);
   }

@@ -133,6 +133,7 @@ export function columnType({ name, type }: types.Field, key: readonly types.Fiel
     case "MAP":
     case "MULTISET":
     case "ROW":
+    case "VARIANT":
       return "JSON";
     default:
       throw new UserError(`MySQL has no type for the column '${name}', which is ${types.bareTypeName(type)}. Cast it.`);

@@ -4,7 +4,7 @@ import { UserError } from "../../../../core/errors.ts";
 import { jsonTextWriter } from "../../../../core/formats/json/encoder.ts";
 import { type Envelope, escapingOf, type Part, templateEncoder } from "../../../../core/formats/text/assemble.ts";
 import { columnWriter, putWritten, simpleWriter } from "../../../../core/formats/text/value-writer.ts";
-import { isBinary, isFloating, isNested, isNumeric, STRING } from "../../../../core/types/sql-type.ts";
+import { isBinary, isFloating, isJsonShaped, isNumeric, STRING } from "../../../../core/types/sql-type.ts";
 import { mysqlName, mysqlText } from "../../database/quoting.ts";
 import { OWN_MARK, type Pair, type RemoteColumn } from "../table/remote-table.ts";
 import { type Dialect, LOCK_WAIT_SECONDS, listOf, type StatementMaker } from "./dialect.ts";
@@ -79,7 +79,7 @@ function rowsOf(columns: readonly Pair[]): StatementMaker {
 
 function partOf({ name, type, remote }: Pair): Part {
   const part = { label: "", nullText: "NULL" };
-  if (isNested(type)) return { ...part, escaping: QUOTED, putText: jsonTextWriter({ name, type }) };
+  if (isJsonShaped(type)) return { ...part, escaping: QUOTED, putText: jsonTextWriter({ name, type }) };
   if (isBinary(type)) {
     const write = (value: unknown): string => `x'${(value as Uint8Array).toHex()}'`;
     return { ...part, escaping: null, putText: (kernel, column) => putWritten(kernel, column, write) };

@@ -16,7 +16,14 @@ import {
   type Part,
   templateEncoder,
 } from "../../../../core/formats/text/assemble.ts";
-import { bareTypeName, isInteger, isNested, isNumeric, isString, quoteName } from "../../../../core/types/sql-type.ts";
+import {
+  bareTypeName,
+  isInteger,
+  isJsonShaped,
+  isNumeric,
+  isString,
+  quoteName,
+} from "../../../../core/types/sql-type.ts";
 import type { Row } from "../../../../core/types/value.ts";
 import { postgresName, postgresText } from "../../database/quoting.ts";
 import { OWN_MARK, type Pair } from "../table/remote-table.ts";
@@ -102,7 +109,7 @@ function rowsOf(columns: readonly Pair[]): StatementMaker {
     const elements = listOf(elementEncoder(pair));
     // Postgres reads no integer from 12.00, and unnests an array of arrays all the way down.
     const hasPoint = remote.family === "integer" && isNumeric(type) && !isInteger(type);
-    const element = isString(type) || isNested(type) ? "text" : hasPoint ? "numeric" : remote.typeName;
+    const element = isString(type) || isJsonShaped(type) ? "text" : hasPoint ? "numeric" : remote.typeName;
     return (batch, kernel) =>
       `pg_catalog.unnest(E'{${elements(pickColumns(batch, [column]), kernel)}}'::${element}[])::${remote.typeName}`;
   });
@@ -117,7 +124,9 @@ function elementEncoder({ name, type, remote }: Pair): Encoder {
     nullText: "NULL",
     escaping: isNumeric(type) ? null : ELEMENT,
     putText:
-      isNested(type) && remote.family !== "array" ? jsonTextWriter({ name, type }) : postgresColumnWriter(type, STYLE),
+      isJsonShaped(type) && remote.family !== "array"
+        ? jsonTextWriter({ name, type })
+        : postgresColumnWriter(type, STYLE),
     refusal: () => new UserError(`A value of the column ${quoteName(name)} holds a NUL, which Postgres's text cannot.`),
   };
   return templateEncoder({ insert: envelope, delete: envelope, separator: "", parts: [part] });

@@ -13,7 +13,7 @@ import type { Kernel } from "../../../../core/kernel/kernel.ts";
 import type { RelationRead } from "../../../../core/plan/reads.ts";
 import { nanosFromMs } from "../../../../core/types/calendar.ts";
 import type { Semantics } from "../../../../core/types/semantics.ts";
-import { isNested, STRING, withNullable } from "../../../../core/types/sql-type.ts";
+import { isJsonShaped, STRING, withNullable } from "../../../../core/types/sql-type.ts";
 import { type Pair, type RemoteTable, titleOf } from "../table/remote-table.ts";
 
 const BLOCK_BYTES = 1 << 20;
@@ -53,7 +53,7 @@ export function blockDecoder(
   kernel: Kernel,
   semantics: Semantics,
 ): (block: Uint8Array) => Batch {
-  const isJson = ({ type, remote }: Pair): boolean => isNested(type) && remote.family !== "array";
+  const isJson = ({ type, remote }: Pair): boolean => isJsonShaped(type) && remote.family !== "array";
   const rules = { ...semantics, textOptions: POSTGRES_TEXT, failsOnMissingField: false };
   const readers = columns.map((pair) => (isJson(pair) ? jsonColumnReader(pair, rules) : (column: Column) => column));
   const fields = columns.map((pair) =>

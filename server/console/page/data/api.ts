@@ -1,7 +1,7 @@
 /** The HTTP API, as the page uses it. */
 import { Stored } from "./stored.ts";
 
-/** An integer that a double would round is a bigint. */
+/** An integer that a double would round is a bigint, and any other such number is raw JSON. */
 export type Cell = null | boolean | number | bigint | string | readonly Cell[] | { readonly [key: string]: Cell };
 
 export interface Column {
@@ -74,11 +74,15 @@ export async function readRecords<Results extends readonly (readonly object[])[]
   return records as Results;
 }
 
+const LONG_NUMBER = /[\d.]{16}|[eE][+-]?\d{3}/;
+
 export function parseExact<T>(json: string): T {
-  if (!/\d{16}/.test(json)) return JSON.parse(json);
-  return JSON.parse(json, (_key, value: unknown, { source = "" }: { source?: string } = {}) =>
-    typeof value === "number" && !Number.isSafeInteger(value) && /^-?\d+$/.test(source) ? BigInt(source) : value,
-  );
+  if (!LONG_NUMBER.test(json)) return JSON.parse(json);
+  return JSON.parse(json, (_key, value: unknown, { source = "" }: { source?: string } = {}) => {
+    if (typeof value !== "number") return value;
+    if (/^-?\d+$/.test(source)) return Number.isSafeInteger(value) ? value : BigInt(source);
+    return LONG_NUMBER.test(source) && String(value) !== source ? JSON.rawJSON(source) : value;
+  });
 }
 
 export function messageOf(error: unknown): string {

@@ -60,6 +60,7 @@ export function cellText(cell: Cell): string {
 function json(cell: Cell): string {
   if (typeof cell === "string") return JSON.stringify(cell);
   if (typeof cell !== "object" || cell === null) return String(cell);
+  if (JSON.isRawJSON(cell)) return cell.rawJSON;
   if (Array.isArray(cell)) return `[${cell.map(json).join(", ")}]`;
   return `{${Object.entries(cell)
     .map(([key, value]) => `${json(key)}: ${json(value)}`)

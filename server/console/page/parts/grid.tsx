@@ -65,7 +65,7 @@ export function Grid({ result: { columns, rows }, isLive = false, order, onOrder
 }
 
 function isOrderable({ type }: Column): boolean {
-  return !/^(ARRAY|MAP|MULTISET|ROW)\b/.test(type);
+  return !/^(ARRAY|MAP|MULTISET|ROW|STRUCTURED|VARIANT)\b/.test(type);
 }
 
 function GridCell({ cell, kind, isLive }: { readonly cell: Cell; readonly kind: string; readonly isLive: boolean }) {

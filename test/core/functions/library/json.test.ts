@@ -1,6 +1,6 @@
 import { expect, test } from "bun:test";
 import fc from "fast-check";
-import { parseJson, printJson } from "../../../../core/functions/library/json-text.ts";
+import { parseJson, printJson } from "../../../../core/functions/operators/json-text.ts";
 import { answers, refusals } from "./cases.ts";
 
 const ORDER = `'{"id":7,"price":1.50,"big":1e3,"paid":true,"note":null,"a b":1,"lines":[{"n":1},{"n":2,"tag":"x"},{"m":3}]}'`;

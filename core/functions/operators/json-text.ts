@@ -1,7 +1,8 @@
 /** JSON as Flink's functions read and write it: numbers keep all their digits, and keys come out sorted. */
 
 import { bigDecimalText } from "../../types/decimal.ts";
-import { asciiClass, type JsonDialect, JsonParser } from "../../types/json-parser.ts";
+import { asciiClass, type JsonDialect, JsonParser, quoteJson } from "../../types/json-parser.ts";
+import type { Verbatim } from "../../types/variant.ts";
 
 export class JsonNumber {
   constructor(private readonly source: string) {}
@@ -20,6 +21,8 @@ export class JsonNumber {
 }
 
 export type Json = null | boolean | string | JsonNumber | Json[] | Map<string, Json>;
+
+export type Printable = Json | Verbatim | Printable[] | Map<string, Printable>;
 
 export function isScalar(json: Json): boolean {
   return !Array.isArray(json) && !(json instanceof Map);
@@ -43,14 +46,8 @@ export function parseJson(text: string): Json | undefined {
   return new JsonParser(text, 0, FUNCTIONS).value();
 }
 
-export function printJson(json: Json): string {
-  if (typeof json === "string") {
-    const quoted = JSON.stringify(json);
-    // Jackson writes the digits of an escape in upper case.
-    return quoted.includes("\\u")
-      ? quoted.replace(/\\u(....)|\\./g, (all, code) => (code ? `\\u${code.toUpperCase()}` : all))
-      : quoted;
-  }
+export function printJson(json: Printable): string {
+  if (typeof json === "string") return quoteJson(json);
   if (Array.isArray(json)) return `[${json.map(printJson).join(",")}]`;
   if (!(json instanceof Map)) return String(json);
   const members = [...json.keys()].sort().map((key) => `${printJson(key)}:${printJson(json.get(key) ?? null)}`);
