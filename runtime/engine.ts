@@ -28,6 +28,7 @@ import { uploadRows, writableTable } from "./statements/dml/write.ts";
 import { informationSchema } from "./statements/inspect/information-schema.ts";
 import { type SubscribeOptions, Subscription } from "./subscriptions/subscription.ts";
 
+export type { RowKind } from "../core/consolidate/row-kinds.ts";
 export { messageOf, stemsFrom, UserError } from "../core/errors.ts";
 export { BusyError, LimitError, limit, noRoom, occupy, pastLimit } from "../core/limits.ts";
 export { scriptWithoutSecrets } from "../core/sql/script-secrets.ts";
@@ -63,7 +64,6 @@ export { type FlinkRows, flinkRows } from "./results/flink-rows.ts";
 export { flinkColumns, type RowFormat } from "./results/flink-wire.ts";
 export { TEXT_FORMS, type TextForm } from "./results/page-text.ts";
 export { type Page, type Result, resultOfRows } from "./results/result.ts";
-export type { RowKind } from "./results/row-kinds.ts";
 export { columnsChangedError, type PreparedStatement } from "./session/prepared-statement.ts";
 export type { ExecuteOptions, PrepareOptions, Session } from "./session/session.ts";
 export { StatementError } from "./session/statement-error.ts";

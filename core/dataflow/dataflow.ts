@@ -365,7 +365,7 @@ export class Dataflow {
     const isSpent = (node: PhysicalOperator): boolean =>
       isScan(node)
         ? this.hasEnded(node.relationId)
-        : node.inputs.length > 0 && node.kind !== "sort" && !keepsState(node);
+        : node.inputs.length > 0 && !["sort", "changelog"].includes(node.kind) && !keepsState(node);
     for (const { node, operator } of this.#stages) {
       for (const [port, { from }] of operator.endInput ? node.inputs.entries() : []) {
         if (upstreamOf(this.plan, [from]).every(isSpent)) operator.endInput?.(port);

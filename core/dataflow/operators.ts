@@ -10,6 +10,7 @@ import { createRank } from "./order/rank.ts";
 import { createSort } from "./order/sort.ts";
 import { createOver } from "./over/over.ts";
 import { createChain } from "./stateless/chain.ts";
+import { createChangelog } from "./stateless/changelog.ts";
 import { createExpand } from "./stateless/expand.ts";
 import { createNumber } from "./stateless/number.ts";
 import { createRepeat } from "./stateless/repeat.ts";
@@ -33,6 +34,7 @@ const FACTORIES: { readonly [K in Lowered["kind"]]: Factory<Lowered<K>> } = {
   expand: createExpand,
   union: createUnion,
   repeat: createRepeat,
+  changelog: createChangelog,
   unnest: createUnnest,
   window: createWindow,
   timeCheck: createTimeCheck,

@@ -67,6 +67,7 @@ function inReadOrder(plan: Plan, byTime: boolean): Ordered {
     case "union":
       return orderedUnion(plan, byTime);
     case "scan":
+    case "changelog":
     case "values": {
       const numbered = build.numberRows(plan);
       if (isAppendOnly(plan)) return byLastColumn(numbered);

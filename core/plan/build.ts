@@ -1,5 +1,6 @@
 /** Constructors for plan nodes. Each works out the node's output fields from its inputs. */
 
+import { KIND_FIELD } from "../consolidate/row-kinds.ts";
 import type { AggregateCall } from "../functions/aggregates/call.ts";
 import type { AggregateName } from "../functions/aggregates/registry.ts";
 import { isRanking } from "../kernel/ranking.ts";
@@ -77,6 +78,10 @@ export function expand(input: N.Plan, projections: readonly (readonly Expr[])[])
 
 export function union(inputs: readonly N.Plan[]): N.Union {
   return { kind: "union", inputs, fields: mergeNullability(inputs.map((input) => input.fields)) };
+}
+
+export function changelog(input: N.Plan, partition: readonly number[]): N.Changelog {
+  return { kind: "changelog", input, columns: positionsOf(input), partition, fields: [...input.fields, KIND_FIELD] };
 }
 
 export function repeat(input: N.Plan, count: number): N.Repeat {

@@ -1,4 +1,6 @@
 /** Columns and rows as Flink's SQL Gateway writes them. */
+
+import type { RowKind } from "../../core/consolidate/row-kinds.ts";
 import type { Envelope, Part, Template } from "../../core/formats/text/assemble.ts";
 import { Form, putWritten, type Spelling } from "../../core/formats/text/value-writer.ts";
 import { type Field, INT, isString, isTimestamp, type SqlType } from "../../core/types/sql-type.ts";
@@ -6,7 +8,6 @@ import { formatValue } from "../../core/types/text.ts";
 import type { Row, Value } from "../../core/types/value.ts";
 import { castSpelling, JSON_ESCAPING, textWriter } from "./column-text.ts";
 import type { Result } from "./result.ts";
-import type { RowKind } from "./row-kinds.ts";
 
 export type RowFormat = "JSON" | "PLAIN_TEXT";
 

@@ -1,11 +1,11 @@
 /** Finds the types of a statement's parameters and the columns of its result, without running it. */
 
+import { KIND_FIELD } from "../../core/consolidate/row-kinds.ts";
 import { UserError } from "../../core/errors.ts";
 import { inferParameterTypes } from "../../core/plan/bind/placeholders.ts";
 import type { Plan } from "../../core/plan/nodes/plan.ts";
 import type { Statement } from "../../core/sql/ast/statement.ts";
 import { type Field, type SqlType, STRING, withNullable } from "../../core/types/sql-type.ts";
-import { KIND_FIELD } from "../results/row-kinds.ts";
 import { authorize } from "./context/authorize.ts";
 import type { StatementContext } from "./context/context.ts";
 import { requireObject } from "./context/names.ts";

@@ -2,6 +2,7 @@
 
 import type { Batch } from "../../core/batch/batch.ts";
 import { batchOf, constantColumn } from "../../core/batch/values.ts";
+import { KIND_FIELD } from "../../core/consolidate/row-kinds.ts";
 import { UserError } from "../../core/errors.ts";
 import { occupy } from "../../core/limits.ts";
 import { BIGINT, BOOLEAN, type Field, notNull } from "../../core/types/sql-type.ts";
@@ -14,7 +15,6 @@ import { readSettings } from "../options/settings.ts";
 import type { Encode } from "../results/encoding.ts";
 import { inPages } from "../results/pages.ts";
 import { Result } from "../results/result.ts";
-import { KIND_FIELD } from "../results/row-kinds.ts";
 import { shapeOf } from "../services/changelog-cursor.ts";
 import type { EngineParts } from "../statements/context/context.ts";
 import type { TableCommit } from "../storage/tables/table-reader.ts";

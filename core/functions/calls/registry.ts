@@ -11,10 +11,19 @@ import { MAY_BE_KEY } from "../operators/key-filter.ts";
 import { LOGIC } from "../operators/logic.ts";
 import { PARAMETER } from "../operators/parameter.ts";
 import { IN_ROWS } from "../operators/row-list.ts";
+import { UNKNOWN_OPERATION } from "../operators/unknown-operation.ts";
 
 const FUNCTIONS = [...COMPARISONS, ...LOGIC, ...ARITHMETIC, ...CONDITIONALS, ...CASTS, ...LIBRARY];
 
-const INTERNAL_FUNCTIONS = [...FITTINGS, ...EXACT_MOMENTS, ...BINDINGS, PARAMETER, IN_ROWS, MAY_BE_KEY];
+const INTERNAL_FUNCTIONS = [
+  ...FITTINGS,
+  ...EXACT_MOMENTS,
+  ...BINDINGS,
+  PARAMETER,
+  IN_ROWS,
+  MAY_BE_KEY,
+  UNKNOWN_OPERATION,
+];
 
 export type PublicName = (typeof FUNCTIONS)[number]["name"];
 export type InternalName = (typeof INTERNAL_FUNCTIONS)[number]["name"];

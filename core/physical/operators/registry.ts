@@ -14,7 +14,7 @@ import { match } from "./match.ts";
 import { normalize } from "./normalize.ts";
 import { number, rank, sort } from "./order.ts";
 import { over } from "./over.ts";
-import { chain, stateless, timeCheck, union } from "./stateless.ts";
+import { chain, changelog, stateless, timeCheck, union } from "./stateless.ts";
 import { temporalJoin } from "./temporal-join.ts";
 import { clockFilter, session } from "./time.ts";
 
@@ -28,6 +28,7 @@ export const OPERATORS = {
   expand: stateless<Expand>(),
   union,
   repeat: stateless<Repeat>(),
+  changelog,
   unnest: stateless<Unnest>(),
   window: stateless<Window>(),
   timeCheck,

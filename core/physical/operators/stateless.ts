@@ -1,7 +1,7 @@
 /** The operators that work on each row by itself. */
-import type { Filter, Plan, Project, TimeCheck, UnaryPlan, Union } from "../../plan/nodes/plan.ts";
-import { readsUpserts } from "../../plan/properties.ts";
-import { ANY, defineOperator, inputFrom, type Unary } from "./definition.ts";
+import type { Changelog, Filter, Plan, Project, TimeCheck, UnaryPlan, Union } from "../../plan/nodes/plan.ts";
+import { readsUpserts, uniqueKeys } from "../../plan/properties.ts";
+import { ANY, defineOperator, inputFrom, SINGLE, type Unary } from "./definition.ts";
 
 const STATELESS = { variants: { stateless: {} }, state: () => ({}), distribution: () => [ANY] };
 
@@ -34,6 +34,16 @@ export const union = defineOperator({
   ...STATELESS,
   lower: ({ kind, inputs }: Union) => ({ kind, variant: "stateless", ports: inputs.length }) as const,
   distribution: ({ ports }) => Array.from({ length: ports }, () => ANY),
+});
+
+export const changelog = defineOperator({
+  lower({ kind, input, partition, fields }: Changelog) {
+    const key: readonly number[] | undefined = uniqueKeys(input)[0] ?? (partition.length > 0 ? partition : undefined);
+    return { kind, variant: "consolidating", input: inputFrom(input), key, fields } as const;
+  },
+  variants: { consolidating: { emitsAtFlush: true } },
+  state: () => ({}),
+  distribution: () => [SINGLE],
 });
 
 export const timeCheck = defineOperator({

@@ -309,7 +309,7 @@ export function bindTableCall(node: FunctionCall, clause: Clause): Expr {
     const declared = userFunctionOf(node, clause.environment);
     if (declared?.form === "table") return bindUserCall(node, declared, clause);
     throw new UserError(
-      `There is no table function '${partsOfCall(node).join(".")}'. There are UNNEST, TUMBLE, HOP, CUMULATE and SESSION, ` +
+      `There is no table function '${partsOfCall(node).join(".")}'. There are UNNEST, TUMBLE, HOP, CUMULATE, SESSION, FROM_CHANGELOG and TO_CHANGELOG, ` +
         "and those that CREATE FUNCTION … RETURNS TABLE has made.",
       node.name.span,
       { condition: "unknownFunction" },

@@ -16,6 +16,7 @@ import { sameType, typeName } from "../../types/sql-type.ts";
 import type { JoinType } from "../nodes/plan.ts";
 import { joinRows, unnestRows } from "./algebra.ts";
 import { hasSubquery } from "./calls.ts";
+import { bindChangelog } from "./changelog.ts";
 import { Clause, type Environment } from "./environment.ts";
 import { bindCondition, bindExpression, bindTableCall, emptyClause } from "./expressions.ts";
 import { bindMatch } from "./match.ts";
@@ -105,6 +106,8 @@ function bindTable(node: Exclude<SingleTable, PivotTable | UnpivotTable>, enviro
       return bindUnnest(node, emptyClause("UNNEST", environment), false);
     case "match":
       return at(node.span, () => bindMatch(node, bindTable(node.input, environment), environment));
+    case "changelog":
+      return at(node.span, () => bindChangelog(node, bindTable(node.input, environment), environment));
     case "window":
       return bindWindowTable(node, bindTable(node.input, environment), environment);
   }

@@ -108,6 +108,7 @@ function rowsOf(node: Exclude<UnaryPlan, { kind: "filter" | "project" | "expand"
     case "unnest":
       return input.rows * GUESSED_ELEMENTS;
     case "repeat":
+    case "changelog":
     case "lookupJoin":
     case "number":
     case "over":

@@ -23,6 +23,7 @@ export type Plan =
   | Expand
   | Union
   | Repeat
+  | Changelog
   | Unnest
   | NumberRows
   | Normalize
@@ -106,6 +107,15 @@ export interface Union extends Node {
 export interface Repeat extends Unary {
   readonly kind: "repeat";
   readonly count: number;
+}
+
+/** TO_CHANGELOG: a row for each change. Output: the input, then the kind of the change, such as `+I`. */
+export interface Changelog extends Unary {
+  readonly kind: "changelog";
+  /** All of the input's, since a change of any is one of the row. */
+  readonly columns: readonly number[];
+  /** If the input has no unique key, a delete and an insert that agree in these are one update. */
+  readonly partition: readonly number[];
 }
 
 /** Output: the input, then the element (a ROW's fields, or a MAP's key and value), then its INT position if asked. */

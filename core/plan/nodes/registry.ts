@@ -6,7 +6,7 @@ import { match } from "./match.ts";
 import { normalize } from "./normalize.ts";
 import { number, rank, sort } from "./order.ts";
 import type { Plan, UnaryPlan } from "./plan.ts";
-import { expand, filter, project, repeat, union, unnest } from "./stateless.ts";
+import { changelog, expand, filter, project, repeat, union, unnest } from "./stateless.ts";
 import { clockFilter, session, timeCheck, window } from "./time.ts";
 
 type DefinitionOf<Node extends Plan> = Node extends UnaryPlan ? UnaryDefinition<Node> : NodeDefinition<Node>;
@@ -19,6 +19,7 @@ const NODES = {
   expand,
   union,
   repeat,
+  changelog,
   unnest,
   window,
   timeCheck,

@@ -3,7 +3,7 @@ import { describeExpr } from "../../expression/describe.ts";
 import { parameterPosition } from "../../functions/operators/parameter.ts";
 import { conjuncts, type Expr } from "../../types/expression.ts";
 import { type NodeDefinition, relocate, STATELESS, type UnaryDefinition, unchanged } from "./definition.ts";
-import type { Expand, Filter, Project, Repeat, Union, Unnest } from "./plan.ts";
+import type { Changelog, Expand, Filter, Project, Repeat, Union, Unnest } from "./plan.ts";
 
 export const project = {
   ...STATELESS,
@@ -59,6 +59,19 @@ export const repeat = {
   renumber: (node, place) => ({ ...node, count: place(node.count) }),
   details: ({ count }, names) => [names[count]],
 } satisfies UnaryDefinition<Repeat>;
+
+export const changelog = {
+  ...STATELESS,
+  streams: false,
+  seesArrivalOrder: () => true,
+  retracts: () => "never",
+  uniqueKeys: () => [],
+  // A filter below it would turn an update into an insert or a delete.
+  partition: () => [],
+  mapExprs: unchanged,
+  renumber: (node, place) => ({ ...node, columns: node.columns.map(place), partition: node.partition.map(place) }),
+  details: () => [],
+} satisfies UnaryDefinition<Changelog>;
 
 export const unnest = {
   ...STATELESS,

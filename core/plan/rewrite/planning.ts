@@ -1,6 +1,8 @@
 /** From the binder's plan, which is right but naive, to the one that a refresh mode runs. Each rule has a file here. */
 
+import { KIND_FIELD } from "../../consolidate/row-kinds.ts";
 import { bounded } from "../../effort.ts";
+import { literal } from "../../types/expression.ts";
 import { FIXED_SEMANTICS, type Semantics } from "../../types/semantics.ts";
 import { ascending, reversed, type SortKey } from "../../types/sort-key.ts";
 import { typeName } from "../../types/sql-type.ts";
@@ -51,7 +53,10 @@ export function planContinuous(bound: Plan, settings: ContinuousSettings): Plan 
 export function planSnapshot(bound: Plan, settings: SnapshotSettings): Plan {
   return bounded(() => {
     const appending = rewriteUp(
-      asAppendOnly(bound, ({ stored, keepsHistory, consolidates }) => consolidates ?? (stored && !keepsHistory)),
+      asAppendOnly(
+        rewriteUp(bound, asInserts),
+        ({ stored, keepsHistory, consolidates }) => consolidates ?? (stored && !keepsHistory),
+      ),
       tidy,
     );
     const optimized = compact(optimize(sortsAsRanks(appending, !settings.unordered), settings));
@@ -127,6 +132,11 @@ function withClock(bound: Plan, semantics: Semantics): Plan {
 
 export function compact(plan: Plan): Plan {
   return rewriteUp(pruneColumns(rewriteUp(plan, tidy)), tidy);
+}
+
+/** A snapshot has no history, so each of its rows is an insert. */
+function asInserts(node: Plan): Plan {
+  return node.kind === "changelog" ? build.extend(node.input, [literal("+I", KIND_FIELD.type)]) : node;
 }
 
 function asAppendOnly(plan: Plan, applies: (relation: Relation) => boolean): Plan {

@@ -136,6 +136,7 @@ function keepsPace(node: UnaryPlan, time: TimeColumn): boolean {
     case "clockFilter":
     case "session":
     case "match":
+    case "changelog":
     case "sort":
       return false;
     case "normalize":

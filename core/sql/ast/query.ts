@@ -94,7 +94,7 @@ export interface Hint extends Located {
 export type TableExpression = SingleTable | JoinedTable;
 
 export type SingleTable =
-  NamedTable | DerivedTable | UnnestTable | WindowTable | PivotTable | UnpivotTable | MatchTable;
+  NamedTable | DerivedTable | UnnestTable | WindowTable | PivotTable | UnpivotTable | ChangelogTable | MatchTable;
 
 export interface TableAlias extends Located {
   readonly name: Identifier;
@@ -141,6 +141,20 @@ export interface WindowTable extends Located {
   /** HOP's slide and CUMULATE's step. */
   readonly step: Expression | null;
   readonly offset: Expression | null;
+  readonly alias: TableAlias | null;
+}
+
+/** A conversion between a table that changes and a log, with its arguments put in place whether they were named or not. */
+export interface ChangelogTable extends Located {
+  readonly kind: "changelog";
+  readonly name: "FROM_CHANGELOG" | "TO_CHANGELOG";
+  readonly input: NamedTable | DerivedTable;
+  readonly partitionBy: readonly Name[];
+  readonly orderBy: Identifier | null;
+  readonly op: Identifier | null;
+  readonly mapping: Expression | null;
+  /** `error_handling` or `produces_full_deletes`. */
+  readonly policy: Expression | null;
   readonly alias: TableAlias | null;
 }
 

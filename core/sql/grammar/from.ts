@@ -11,6 +11,7 @@ import type {
 } from "../ast/query.ts";
 import type { Cursor } from "../cursor.ts";
 import { atQualifiedCall, functionCall } from "./calls.ts";
+import { changelogFunction } from "./changelog.ts";
 import { atName, atParenthesizedQuery, optionalAlias } from "./keywords.ts";
 import { matchRecognize } from "./match.ts";
 import { INSTEAD } from "./objects.ts";
@@ -111,6 +112,8 @@ function tableFunction(cursor: Cursor): SingleTable {
   const start = cursor.start;
   const shape = cursor.acceptOneOf(["TUMBLE", "HOP", "CUMULATE", "SESSION"]);
   if (shape) return windowFunction(cursor, shape, start);
+  const conversion = cursor.acceptOneOf(["FROM_CHANGELOG", "TO_CHANGELOG"]);
+  if (conversion) return changelogFunction(cursor, conversion, start);
   if (!cursor.accept("UNNEST")) {
     if (!atName(cursor)) cursor.fail("a table function");
     const { key } = cursor.peek();

@@ -3,8 +3,7 @@ import { UserError } from "../../errors.ts";
 import type { Expression, Identifier, Name } from "../ast/expression.ts";
 import type { WindowTable } from "../ast/query.ts";
 import type { Cursor } from "../cursor.ts";
-import { atParenthesizedQuery } from "./keywords.ts";
-import { hints } from "./options.ts";
+import { descriptor, eachArgument, partitionColumns, tableArgument } from "./table-arguments.ts";
 
 /** Each one's parameters after DATA and TIMECOL. Only OFFSET is optional. */
 const DURATIONS: Readonly<Record<WindowTable["shape"], readonly string[]>> = {
@@ -25,18 +24,7 @@ export function windowFunction(cursor: Cursor, shape: WindowTable["shape"], star
   const parameters = ["DATA", "TIMECOL", ...DURATIONS[shape]];
   const usage = `${shape} takes ${parameters.join(", ")}.`;
   const args: Arguments = { partitionBy: [], durations: new Map() };
-  const given = new Set<string>();
-  cursor.parenthesizedList(() => {
-    const isNamed = cursor.peek(1).key === "=>";
-    const parameter = isNamed ? cursor.peek().text.toUpperCase() : parameters[given.size];
-    if (!parameters.includes(parameter) || given.has(parameter)) cursor.reject(`This argument has no place. ${usage}`);
-    if (isNamed) {
-      cursor.next();
-      cursor.next();
-    }
-    given.add(parameter);
-    argument(cursor, shape, parameter, args);
-  });
+  const given = eachArgument(cursor, parameters, usage, (parameter) => argument(cursor, shape, parameter, args));
   const span = cursor.spanFrom(start);
   const { input, partitionBy, time, durations } = args;
   const size = durations.get("SIZE") ?? durations.get("GAP");
@@ -62,30 +50,8 @@ function argument(cursor: Cursor, shape: WindowTable["shape"], parameter: string
     args.input = tableArgument(cursor);
     if (shape === "SESSION" && cursor.accept("PARTITION", "BY")) args.partitionBy = partitionColumns(cursor);
   } else if (parameter === "TIMECOL") {
-    cursor.expect("DESCRIPTOR");
-    args.time = cursor.parenthesized(() => cursor.identifier("the time column"));
+    args.time = descriptor(cursor, "the time column");
   } else {
     args.durations.set(parameter, cursor.expression());
   }
-}
-
-function tableArgument(cursor: Cursor): WindowTable["input"] {
-  const start = cursor.start;
-  if (!cursor.at("(")) cursor.expect("TABLE");
-  if (atParenthesizedQuery(cursor)) {
-    const query = cursor.parenthesized(() => cursor.query());
-    return { kind: "derived", query, lateral: false, alias: null, span: cursor.spanFrom(start) };
-  }
-  const tableName = (): Name => cursor.name("a table's name");
-  const name = cursor.at("(") ? cursor.parenthesized(tableName) : tableName();
-  return { kind: "table", name, hints: hints(cursor), asOf: null, alias: null, span: name.span };
-}
-
-/** Without parentheses, the list runs up to the next argument. */
-function partitionColumns(cursor: Cursor): Name[] {
-  const column = (): Name => cursor.name("a column name");
-  if (cursor.at("(")) return cursor.parenthesizedList(column);
-  const columns = [column()];
-  while (!["(", "=>"].includes(cursor.peek(2).key) && cursor.accept(",")) columns.push(column());
-  return columns;
 }

@@ -2,6 +2,7 @@
 import { quoteName } from "../../types/sql-type.ts";
 import type { Expression, Identifier } from "../ast/expression.ts";
 import type {
+  ChangelogTable,
   GroupingElement,
   JoinedTable,
   PivotTable,
@@ -110,6 +111,8 @@ function bareTable(from: SingleTable): string {
       return windowFunction(from);
     case "match":
       return `${bareTable(from.input)} MATCH_RECOGNIZE (\n${matchClauses(from, expressions)})`;
+    case "changelog":
+      return changelogFunction(from);
     case "pivot":
       return pivot(from);
     case "unpivot":
@@ -135,14 +138,29 @@ function named(text: string, alias: Identifier | null): string {
   return words(text, alias && `AS ${quoteName(alias.name)}`);
 }
 
-function windowFunction({ shape, input, partitionBy, time, size, step, offset }: WindowTable): string {
-  const data = words(
+function tableArgument({ input, partitionBy }: WindowTable | ChangelogTable): string {
+  return words(
     input.kind === "table" && "TABLE",
     bareTable(input),
     partitionBy.length > 0 && `PARTITION BY (${partitionBy.map((column) => dotted(column.parts)).join(", ")})`,
   );
+}
+
+function changelogFunction(node: ChangelogTable): string {
+  const { name, orderBy, op, mapping, policy } = node;
+  const args = [
+    words("input =>", tableArgument(node), orderBy && `ORDER BY ${quoteName(orderBy.name)}`),
+    op && `op => DESCRIPTOR(${quoteName(op.name)})`,
+    clause("op_mapping =>", mapping),
+    clause(name === "FROM_CHANGELOG" ? "error_handling =>" : "produces_full_deletes =>", policy),
+  ];
+  return `${name}(${args.filter(Boolean).join(", ")})`;
+}
+
+function windowFunction(node: WindowTable): string {
+  const { shape, time, size, step, offset } = node;
   const durations = expressions.list([step, size, offset].filter((duration) => duration !== null));
-  return `TABLE(${shape}(${data}, DESCRIPTOR(${quoteName(time.name)}), ${durations}))`;
+  return `TABLE(${shape}(${tableArgument(node)}, DESCRIPTOR(${quoteName(time.name)}), ${durations}))`;
 }
 
 function join({ type, left, right, condition }: JoinedTable): string {

@@ -3,11 +3,11 @@
 import { type Batch, weightAt } from "../../../core/batch/batch.ts";
 import { concatBatches, splitBatch } from "../../../core/batch/reshape.ts";
 import { plainRows } from "../../../core/consolidate/consolidate.ts";
+import { consolidateWithKinds, withKinds } from "../../../core/consolidate/row-kinds.ts";
 import { sortRun } from "../../../core/consolidate/sorted-runs.ts";
 import type { RelationRead } from "../../../core/plan/reads.ts";
 import { literal } from "../../../core/types/expression.ts";
 import { FIXED_SEMANTICS } from "../../../core/types/semantics.ts";
-import { consolidateWithKinds, withKinds } from "../../results/row-kinds.ts";
 import { keepsHistory, ROWTIME_TYPE, type TableLayout } from "../../storage/tables/layout.ts";
 import type { Segment, SegmentContext } from "../../storage/tables/segment.ts";
 import { readChanges, readSnapshot, type TableCommit } from "../../storage/tables/table-reader.ts";

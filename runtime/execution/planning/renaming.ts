@@ -25,8 +25,13 @@ export function withTableRenamed(query: Query, from: QualifiedName, to: Qualifie
     if (node.kind === "table" && startsWith(node.name.parts, from)) {
       return { ...node, name: nameOf(to), alias: node.alias ?? alias };
     }
-    if (node.kind !== "window" || node.input.kind !== "table" || !startsWith(node.input.name.parts, to)) return node;
-    // The table of a window function takes no alias, and has no neighbour to be told from.
+    if (
+      (node.kind !== "window" && node.kind !== "changelog") ||
+      node.input.kind !== "table" ||
+      !startsWith(node.input.name.parts, to)
+    )
+      return node;
+    // The table of a table function takes no alias, and has no neighbour to be told from.
     const partitionBy = node.partitionBy.map((name) => {
       const qualifier = name.parts.slice(0, -1).findIndex((part) => part.name === shortName);
       return { ...name, parts: name.parts.slice(qualifier + 1) };

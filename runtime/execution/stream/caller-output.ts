@@ -1,9 +1,9 @@
 /** The output of a streaming query. It makes each batch when the one before has been taken. */
 import { type Batch, byteSize } from "../../../core/batch/batch.ts";
+import { consolidateWithKinds } from "../../../core/consolidate/row-kinds.ts";
 import type { Kernel } from "../../../core/kernel/kernel.ts";
 import type { Plan } from "../../../core/plan/nodes/plan.ts";
 import { isAppendOnly } from "../../../core/plan/properties.ts";
-import { consolidateWithKinds } from "../../results/row-kinds.ts";
 import { LIMITS } from "../../system/limits.ts";
 import type { TaskControl } from "../../workers/task.ts";
 import type { CommitOutput } from "../io/output.ts";

@@ -1,3 +1,5 @@
+import { nodesOf } from "../../../core/plan/nodes/plan.ts";
+import { isAppendOnly } from "../../../core/plan/properties.ts";
 import { semanticsOf } from "../../../core/types/semantics.ts";
 import type { Catalog } from "../../catalog/catalog.ts";
 import type { Job } from "../../catalog/jobs/job.ts";
@@ -9,7 +11,7 @@ import type { Services } from "../../services/services.ts";
 /** By relation id, a sentence on input that the job has read and that its source no longer holds. */
 export async function findLostInput(services: Services, { id, program }: Job): Promise<Record<string, string>> {
   const { jobs } = services.catalog;
-  const lost = { ...jobs.byId(id)?.progress.lostInput };
+  const lost = { ...pastChanges(program), ...jobs.byId(id)?.progress.lostInput };
   for (const [relation, source] of Object.entries(program.sources)) {
     if (source.kind !== "connector" || lost[relation]) continue;
     const table = currentConnectorTable(services, source);
@@ -25,13 +27,19 @@ export function recordedLosses(
   { jobs, objects }: Catalog,
   { id, mode, program, progress }: Job,
 ): Record<string, string> {
-  const losses: Record<string, string> = {};
+  const losses = pastChanges(program);
   for (const { relation, split, position } of mode === "CONTINUOUS" ? jobs.positions(id) : []) {
     if (position && isExpired(position)) losses[relation] ??= `'${position.name ?? split}' has been deleted.`;
   }
   const keepsRemoved = ([relation]: [string, string]): boolean =>
     !retractsRemoved(objects, program.sources[relation]?.tableId ?? "");
   return Object.fromEntries(Object.entries({ ...losses, ...progress.lostInput }).filter(keepsRemoved));
+}
+
+/** No source holds the changes that TO_CHANGELOG has recorded. */
+function pastChanges({ plan }: Job["program"]): Record<string, string> {
+  const records = nodesOf(plan).some((node) => node.kind === "changelog" && !isAppendOnly(node.input));
+  return records ? { TO_CHANGELOG: "TO_CHANGELOG cannot give the past changes again." } : {};
 }
 
 /** Whether the table's rows go with its files, so that none of them ever expires. */

@@ -2,6 +2,7 @@
 
 import type { Batch } from "../../../core/batch/batch.ts";
 import { batchOf, constantColumn } from "../../../core/batch/values.ts";
+import { KIND_FIELD } from "../../../core/consolidate/row-kinds.ts";
 import type { Plan } from "../../../core/plan/nodes/plan.ts";
 import type { Query } from "../../../core/sql/ast/query.ts";
 import { semanticsOf } from "../../../core/types/semantics.ts";
@@ -9,7 +10,6 @@ import type { SortKey } from "../../../core/types/sort-key.ts";
 import { storedInputs } from "../../catalog/jobs/program.ts";
 import { StreamingQuery } from "../../jobs/continuous/streaming-query.ts";
 import { costProgram } from "../../jobs/inputs/costing.ts";
-import { KIND_FIELD } from "../../results/row-kinds.ts";
 import { rowsOfQuery } from "../../statements/query/query.ts";
 import type { StatementContext } from "../context/context.ts";
 import type { Outcome } from "../context/outcome.ts";

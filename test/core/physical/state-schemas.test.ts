@@ -56,6 +56,7 @@ const QUERIES = {
   "lookup of changes": lookup("a"),
   "sessions of inserts by the clock": clockSessions("log"),
   "sessions of changes by the clock": clockSessions("a"),
+  "no state but that of the input": "SELECT * FROM TO_CHANGELOG(TABLE a)",
   "OVER a whole partition": "SELECT MAX(v) OVER (PARTITION BY k) FROM a",
   "OVER a few rows": "SELECT LAG(s) OVER (PARTITION BY k ORDER BY v) FROM a",
   "running OVER": `SELECT RANK() OVER w, LAG(s) OVER w, COUNT(v) OVER w, SUM(v) OVER w, MIN(v) OVER w,

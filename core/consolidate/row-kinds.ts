@@ -1,13 +1,13 @@
 /** Weighted rows as clients get them: one row for each change, led by a column that holds Flink's name for its kind. */
-import { BATCH_ROWS, type Batch, weightAt } from "../../core/batch/batch.ts";
-import { concatBatches } from "../../core/batch/reshape.ts";
-import { columnOf, constantColumn } from "../../core/batch/values.ts";
-import { consolidate } from "../../core/consolidate/consolidate.ts";
-import { sortRun } from "../../core/consolidate/sorted-runs.ts";
-import { gatherColumns } from "../../core/kernel/gather.ts";
-import type { Kernel } from "../../core/kernel/kernel.ts";
-import { runStarts } from "../../core/kernel/sort.ts";
-import { type Field, notNull, STRING } from "../../core/types/sql-type.ts";
+import { BATCH_ROWS, type Batch, weightAt } from "../batch/batch.ts";
+import { concatBatches } from "../batch/reshape.ts";
+import { columnOf, constantColumn } from "../batch/values.ts";
+import { gatherColumns } from "../kernel/gather.ts";
+import type { Kernel } from "../kernel/kernel.ts";
+import { runStarts } from "../kernel/sort.ts";
+import { type Field, notNull, STRING } from "../types/sql-type.ts";
+import { consolidate } from "./consolidate.ts";
+import { sortRun } from "./sorted-runs.ts";
 
 export type RowKind = "+I" | "-U" | "+U" | "-D";
 

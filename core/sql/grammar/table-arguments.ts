@@ -1,0 +1,55 @@
+/** What the table functions that take a table share: arguments by position or by name, and the table itself. */
+import type { Identifier, Name } from "../ast/expression.ts";
+import type { DerivedTable, NamedTable } from "../ast/query.ts";
+import type { Cursor } from "../cursor.ts";
+import { atName, atParenthesizedQuery } from "./keywords.ts";
+import { hints } from "./options.ts";
+
+/** Has `argument` parse each one, and returns the parameters that were given. Their names are in upper case. */
+export function eachArgument<Parameter extends string>(
+  cursor: Cursor,
+  parameters: readonly Parameter[],
+  usage: string,
+  argument: (parameter: Parameter) => void,
+): ReadonlySet<Parameter> {
+  const given = new Set<Parameter>();
+  cursor.parenthesizedList(() => {
+    const isNamed = cursor.peek(1).key === "=>";
+    const parameter = isNamed ? (cursor.peek().text.toUpperCase() as Parameter) : parameters[given.size];
+    if (!parameters.includes(parameter) || given.has(parameter)) cursor.reject(`This argument has no place. ${usage}`);
+    if (isNamed) {
+      cursor.next();
+      cursor.next();
+    }
+    given.add(parameter);
+    argument(parameter);
+  });
+  return given;
+}
+
+export function descriptor(cursor: Cursor, what: string): Identifier {
+  cursor.expect("DESCRIPTOR");
+  return cursor.parenthesized(() => cursor.identifier(what));
+}
+
+export function tableArgument(cursor: Cursor): NamedTable | DerivedTable {
+  const start = cursor.start;
+  if (!cursor.at("(")) cursor.expect("TABLE");
+  if (atParenthesizedQuery(cursor)) {
+    const query = cursor.parenthesized(() => cursor.query());
+    return { kind: "derived", query, lateral: false, alias: null, span: cursor.spanFrom(start) };
+  }
+  const tableName = (): Name => cursor.name("a table's name");
+  const name = cursor.at("(") ? cursor.parenthesized(tableName) : tableName();
+  return { kind: "table", name, hints: hints(cursor), asOf: null, alias: null, span: name.span };
+}
+
+/** Without parentheses, the list runs up to the next argument. */
+export function partitionColumns(cursor: Cursor): Name[] {
+  const column = (): Name => cursor.name("a column name");
+  if (cursor.at("(")) return cursor.parenthesizedList(column);
+  const columns = [column()];
+  while (atName(cursor, 1) && !["(", "=>", "["].includes(cursor.peek(2).key) && cursor.accept(","))
+    columns.push(column());
+  return columns;
+}
