@@ -22,6 +22,10 @@ const QUERIES: Readonly<Record<string, (rows: number) => string>> = {
   "GROUP BY with many keys": () =>
     "SELECT customer, SUM(price) AS total FROM t GROUP BY customer ORDER BY total DESC, customer LIMIT 10",
   "COUNT DISTINCT": () => "SELECT COUNT(DISTINCT customer) FROM t",
+  PIVOT: () =>
+    "SELECT * FROM (SELECT region, quantity FROM t) PIVOT (SUM(quantity) FOR region IN ('region-1' AS one, 'region-7' AS seven))",
+  UNPIVOT: () =>
+    "SELECT kind, MAX(v) FROM (SELECT id, CAST(customer AS BIGINT) AS buyer FROM t) UNPIVOT (v FOR kind IN (id, buyer)) GROUP BY kind",
 };
 
 export function* queryCases({ setting, server, rows, source }: Sales): Generator<Case> {

@@ -121,7 +121,7 @@ function tableFunction(cursor: Cursor): SingleTable {
     if (cursor.peek(2).key === "TABLE" || cursor.peek(3).key === "=>") {
       cursor.refuse(
         `The table function ${key}`,
-        "Only TUMBLE, HOP, CUMULATE and SESSION take a table or named arguments.",
+        "Only the window functions, FROM_CHANGELOG and TO_CHANGELOG take a table or named arguments.",
       );
     }
     const collections = [functionCall(cursor)];

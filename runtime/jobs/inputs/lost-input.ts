@@ -1,5 +1,6 @@
 import { nodesOf } from "../../../core/plan/nodes/plan.ts";
 import { isAppendOnly } from "../../../core/plan/properties.ts";
+import { relationReads } from "../../../core/plan/reads.ts";
 import { semanticsOf } from "../../../core/types/semantics.ts";
 import type { Catalog } from "../../catalog/catalog.ts";
 import type { Job } from "../../catalog/jobs/job.ts";
@@ -38,8 +39,12 @@ export function recordedLosses(
 
 /** No source holds the changes that TO_CHANGELOG has recorded. */
 function pastChanges({ plan }: Job["program"]): Record<string, string> {
-  const records = nodesOf(plan).some((node) => node.kind === "changelog" && !isAppendOnly(node.input));
-  return records ? { TO_CHANGELOG: "TO_CHANGELOG cannot give the past changes again." } : {};
+  const reads = nodesOf(plan).flatMap((node) =>
+    node.kind === "changelog" && !isAppendOnly(node.input) ? relationReads(node) : [],
+  );
+  return Object.fromEntries(
+    reads.map(({ relation }) => [relation.id, "TO_CHANGELOG cannot give the past changes again."]),
+  );
 }
 
 /** Whether the table's rows go with its files, so that none of them ever expires. */

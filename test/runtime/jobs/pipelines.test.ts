@@ -108,6 +108,16 @@ test("a replaced file makes its readers rebuild", async () => {
   expect(await db.sql("FLUSH; SELECT * FROM t")).toEqual([[7]]);
 });
 
+test("the history that TO_CHANGELOG has recorded is not lost to a rebuild", async () => {
+  const db = await TestEngine.open();
+  await db.sql(`CREATE TABLE src (v INT); INSERT INTO src VALUES (1);
+    CREATE MATERIALIZED TABLE t AS SELECT * FROM TO_CHANGELOG(TABLE src); FLUSH; DELETE FROM src; FLUSH`);
+  for (const change of ["REBUILD", "AS SELECT op, v + 1 AS v FROM TO_CHANGELOG(TABLE src)"]) {
+    expect((await db.refusal(`ALTER MATERIALIZED TABLE t ${change}; FLUSH`)).message).toContain("the past changes");
+  }
+  expect(await db.value("SELECT COUNT(*) FROM t")).toBe(2);
+});
+
 test("a replaced file does not cost the rows of one that was deleted meanwhile", async () => {
   const db = await TestEngine.open();
   for (const v of [1, 2]) db.addFile(`in/${v}`, [{ v }]);
