@@ -28,17 +28,32 @@ const QUERIES: Readonly<Record<string, (rows: number) => string>> = {
     "SELECT kind, MAX(v) FROM (SELECT id, CAST(customer AS BIGINT) AS buyer FROM t) UNPIVOT (v FOR kind IN (id, buyer)) GROUP BY kind",
 };
 
+/** Each as mtbin has it, and the same work in DuckDB. */
+const REWRITTEN: Readonly<Record<string, readonly [own: string, peer: string]>> = {
+  FROM_CHANGELOG: [
+    `SELECT COUNT(*), SUM(quantity) FROM FROM_CHANGELOG(
+      (SELECT id, customer, quantity, IF(quantity > 1, 'UPDATE_AFTER', 'DELETE') AS op FROM t) PARTITION BY customer ORDER BY id)`,
+    `SELECT COUNT(*), SUM(quantity) FROM (SELECT quantity FROM t
+      QUALIFY ROW_NUMBER() OVER (PARTITION BY customer ORDER BY id DESC) = 1) WHERE quantity > 1`,
+  ],
+  TO_CHANGELOG: [
+    "SELECT op, SUM(quantity) FROM TO_CHANGELOG((SELECT quantity FROM t)) GROUP BY op",
+    "SELECT op, SUM(quantity) FROM (SELECT 'INSERT' AS op, quantity FROM t) GROUP BY op",
+  ],
+};
+
 export function* queryCases({ setting, server, rows, source }: Sales): Generator<Case> {
+  const alike = Object.entries(QUERIES).map(([name, queryOf]) => [name, [queryOf(rows), queryOf(rows)]] as const);
   for (const table of TABLES) {
-    for (const [name, queryOf] of Object.entries(QUERIES)) {
-      const from = (input: string): string => queryOf(rows).replace(/\bFROM t\b/, input);
-      const peer = (): Promise<Rows> => setting.duckDb.rows(from(source));
+    for (const [name, [own, peers]] of [...alike, ...Object.entries(REWRITTEN)]) {
+      const from = (query: string, input: string): string => query.replace(/\bFROM t\b/, input);
+      const peer = (): Promise<Rows> => setting.duckDb.rows(from(peers, source));
       let answer: Rows = [];
       yield {
         name: `${name}, from ${table}`,
         own: () =>
           server.usage.costOf(async () => {
-            answer = await server.sql(from(`FROM ${table}`));
+            answer = await server.sql(from(own, `FROM ${table}`));
           }),
         peer,
         check: async () => checkSameRows(answer, await peer()),
