@@ -74,7 +74,7 @@ function onceEach(call: AccumulatorSpec, setting: AccumulatorSetting, accumulato
     add(groups, all) {
       all.byValues ??= new Map();
       const { rows, slots } = all.byValues.getOrInsertComputed(seen, () => {
-        const present = withValues(all, args, setting);
+        const present = call.keepNulls ? all : withValues(all, args, setting);
         return { rows: present, slots: seen.findOrInsert(columnsOf(present, columns)) };
       });
       if (appendOnly) {

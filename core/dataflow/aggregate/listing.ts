@@ -2,7 +2,7 @@
 
 import { REFERENCE_BYTES } from "../../allowance.ts";
 import type { Column } from "../../batch/batch.ts";
-import { pick, rowsWhere } from "../../batch/selection.ts";
+import { pick } from "../../batch/selection.ts";
 import { columnOver } from "../../batch/views.ts";
 import type { AggregateCall } from "../../functions/aggregates/call.ts";
 import type { ListPrimitive } from "../../functions/aggregates/primitive.ts";
@@ -81,16 +81,11 @@ export function finishEncoded(kernel: Kernel, call: AggregateCall, lists: Column
   return { ...(primitiveOf(call) as ListPrimitive).finish(lists, call, kernel), type: call.type };
 }
 
-/** Of each set of equal rows, the last takes the place of the first. */
+/** Keeps the first of each set of equal rows. */
 function distinctLists(kernel: Kernel, { length, owners, args }: Lists): Lists {
   const columns = [columnOver(INT, owners), ...args];
   const all = { length: owners.length, columns, weights: null };
   const { rows, starts } = sortIntoRuns(kernel, all, ascending([...columns.keys()]));
-  const lasts = new Int32Array(all.length).fill(-1);
-  for (let run = 0; run < starts.length; run++) lasts[rows[starts[run]]] = rows[(starts[run + 1] ?? all.length) - 1];
-  const kept = pick(
-    lasts,
-    rowsWhere(all.length, (row) => lasts[row] >= 0),
-  );
+  const kept = pick(rows, starts).sort();
   return { length, owners: pick(owners, kept), args: gatherColumns(kernel, args, kept) };
 }

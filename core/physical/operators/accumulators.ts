@@ -91,7 +91,14 @@ export function layoutOf(call: AccumulatorSpec, input: Input, keys: readonly num
 export function forInserts(call: AccumulatorSpec): AccumulatorSpec {
   if (call.accumulator === "sortedBag") return { ...call, accumulator: "bestRow" };
   if (call.accumulator === "userStateOrBag") return { ...call, accumulator: "userState" };
-  return primitiveOf(call).kind === "list" && !call.distinct && !call.callee ? { ...call, accumulator: "list" } : call;
+  if (primitiveOf(call).kind !== "list" || call.callee) return call;
+  if (!call.distinct) return { ...call, accumulator: "list" };
+  return repeatsComeLater(call) ? { ...call, accumulator: "list", deduplicates: true } : call;
+}
+
+/** Whether no repeat of a value can take a place before that of its first row, so that DISTINCT need not keep it. */
+function repeatsComeLater({ args, order, comesInOrder }: AccumulatorSpec): boolean {
+  return args.length === 1 && (comesInOrder || order[0].column === args[0]);
 }
 
 /** A count must come back whole from a double. */
@@ -102,7 +109,8 @@ export function withSharedValues(calls: readonly AccumulatorSpec[]): Accumulator
   let bit = 0;
   return calls.map((call, index) => {
     const owner = calls.findIndex(
-      ({ deduplicates, filter, args }) => deduplicates && filter === null && args.join() === call.args.join(),
+      ({ deduplicates, filter, args, keepNulls }) =>
+        deduplicates && filter === null && args.join() === call.args.join() && keepNulls === call.keepNulls,
     );
     const shares = call.deduplicates && owner >= 0 && owner !== index && bit < MOST_SHARING_CALLS;
     return shares ? { ...call, sharesValues: { call: owner, bit: ++bit } } : call;

@@ -9,10 +9,12 @@ import type { PivotTable, Select, SelectItem, UnnestTable, UnpivotTable } from "
 import { selectFrom } from "../../sql/ast/synthetic.ts";
 import { branchesOf, rewriteTree } from "../../sql/ast/tree.ts";
 import { printExpression } from "../../sql/print/queries.ts";
+import { commonType } from "../../types/coercion.ts";
+import { typeName } from "../../types/sql-type.ts";
 import { callsIn, isGroupingCall } from "./calls.ts";
 import type { Environment } from "./environment.ts";
 import type { Expansion } from "./expansion.ts";
-import { lookUp, requireColumn, type Scope } from "./scope.ts";
+import { lookUp, requireColumn, type Scope, type ScopeColumn } from "./scope.ts";
 
 /** Groups by every column that it does not name, and has a column for each cell and aggregate. */
 export function pivoted(
@@ -67,9 +69,11 @@ export function unpivoted(node: UnpivotTable, scope: Scope, expansion: Expansion
     return values;
   });
   const axisItems = axes.map((axis, at) => item(chosen(labels.map((values) => values[at])), axis));
-  const measureItems = measures.map((measure, at) =>
-    item(chosen(cells.map(({ columns }) => column(columns[at]))), measure),
-  );
+  const measureItems = measures.map((measure, at) => {
+    const sources = cells.map(({ columns }) => columns[at]);
+    requireCommonType(scope, sources, measure);
+    return item(chosen(sources.map(column)), measure);
+  });
   const used = cells.flatMap(({ columns }) => columns);
   const items = distinctlyNamed(
     [...otherColumns(scope, used, span).map(kept), ...axisItems, ...measureItems],
@@ -92,9 +96,23 @@ function filtered(expression: Expression, tests: readonly Expression[], environm
   );
 }
 
-function otherColumns({ columns }: Scope, used: readonly Identifier[], span: Span): Identifier[] {
-  const found = used.map((name) => requireColumn(columns, name, "the table before it"));
-  return columns.filter((one) => !one.hidden && !found.includes(one)).map(({ name }) => ({ name, span }));
+function inputColumns({ columns }: Scope, names: readonly Identifier[]): ScopeColumn[] {
+  return names.map((name) => requireColumn(columns, name, "the table before it"));
+}
+
+function otherColumns(scope: Scope, used: readonly Identifier[], span: Span): Identifier[] {
+  const found = inputColumns(scope, used);
+  return scope.columns.filter((one) => !one.hidden && !found.includes(one)).map(({ name }) => ({ name, span }));
+}
+
+function requireCommonType(scope: Scope, sources: readonly Identifier[], measure: Identifier): void {
+  const columns = inputColumns(scope, sources);
+  if (commonType(columns.map(({ expr }) => expr.type))) return;
+  const listed = columns.map(({ name, expr }) => `${name} ${typeName(expr.type)}`).join(", ");
+  throw new UserError(
+    `UNPIVOT cannot put these into the one column '${measure.name}': ${listed}. CAST them to one type in a subquery.`,
+    measure.span,
+  );
 }
 
 function requireCount(given: readonly unknown[], names: readonly Identifier[], noun: string, span: Span): void {
