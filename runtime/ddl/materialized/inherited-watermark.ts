@@ -1,6 +1,6 @@
 /** A table that passes on the rows of one source keeps its event time, so that its readers' windows close as they would there. */
 import { isCallOf } from "../../../core/functions/calls/call.ts";
-import type { Plan } from "../../../core/plan/nodes/plan.ts";
+import { nodesOf, type Plan } from "../../../core/plan/nodes/plan.ts";
 import { type Relation, ROWTIME } from "../../../core/plan/nodes/relation.ts";
 import { declaringRelation } from "../../../core/plan/rewrite/time-columns.ts";
 import { physicalFields, type TableSchema } from "../../../core/plan/table-schema.ts";
@@ -11,15 +11,18 @@ import type { Program } from "../../catalog/jobs/program.ts";
 import type { InheritedWatermark } from "../../catalog/objects/definitions.ts";
 import { connectorOf } from "../../connectors/registry.ts";
 
-/** The plan is as it was bound. A table with a key and a watermark would have to keep every version, so it inherits none. */
+/** `bound` is the query as it was bound, and `planned` what its job runs. */
 export function inheritedWatermark(
   schema: TableSchema,
-  plan: Plan,
+  { bound, planned }: Record<"bound" | "planned", Plan>,
   sources: Program["sources"],
 ): InheritedWatermark | undefined {
+  // A table with a key and a watermark would have to keep every version.
   if (schema.watermark || schema.primaryKey) return undefined;
+  // The clock changes rows long after their time, and a reader would drop those changes as late.
+  if (nodesOf(planned).some(({ kind }) => kind === "clockFilter")) return undefined;
   for (const [index, { name }] of physicalFields(schema).entries()) {
-    const relation = declaringRelation(plan, index);
+    const relation = declaringRelation(bound, index);
     const delayMs = relation?.key.length === 0 ? delayOf(relation) : undefined;
     if (!relation || delayMs === undefined) continue;
     const source = sources[relation.id];

@@ -124,7 +124,7 @@ export function planMaterialized(
     const writtenStartMs = definition.startMode || startMs !== null ? startMs : undefined;
     const sources = withStarts(resolver.lastingSourcesOf(plan), writtenStartMs, pinnedStarts);
     const inherits = mode === "CONTINUOUS" && !runsOnFlink(declared);
-    const inherited = inherits && inheritedWatermark(declared.schema, derived.plan, sources);
+    const inherited = inherits && inheritedWatermark(declared.schema, { bound: derived.plan, planned: plan }, sources);
     const table: MaterializedTable = {
       ...declared,
       dependencies: [...new Set([...resolver.idsOf(bound.dependencies), ...functionIdsOf(resolver, declared.schema)])],
