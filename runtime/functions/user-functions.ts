@@ -5,11 +5,10 @@ import { messageOf, UserError } from "../../core/errors.ts";
 import { MissingFunctionError, type UserSignature } from "../../core/functions/calls/user.ts";
 import type { Callee, RowFunction, UserAggregate, UserCode } from "../../core/functions/definition.ts";
 import type { Row } from "../../core/types/value.ts";
-import type { Cell } from "../results/cells.ts";
 import { callWatch } from "./call-watch.ts";
 import type { AnyUserFunction, UserAggregateFunction, UserFunction } from "./define.ts";
 import { loadScript } from "./script.ts";
-import { argumentOf, resultOf, tableResultOf } from "./values.ts";
+import { argumentsOf, resultOf, tableResultOf } from "./values.ts";
 
 export interface Plugin {
   readonly functions: Map<string, { readonly signature: UserSignature; readonly code: AnyUserFunction }>;
@@ -102,11 +101,6 @@ export class UserFunctions implements UserCode {
         "ALTER MATERIALIZED TABLE … REBUILD computes it again.",
     );
   }
-}
-
-function argumentsOf(parameters: Loaded["parameters"], timeZone: string): (args: Row) => Cell[] {
-  const converters = parameters.map((type) => argumentOf(type, timeZone));
-  return (args) => args.map((value, index) => converters[index](value));
 }
 
 /** Whatever the user's code throws is the user's mistake, and another thread can tell if it never returns. */

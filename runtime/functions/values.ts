@@ -8,8 +8,10 @@ import { fitFloat } from "../../core/functions/overflow.ts";
 import { FIXED_SEMANTICS } from "../../core/types/semantics.ts";
 import {
   isBinary,
+  isFloating,
   isInteger,
   isNumeric,
+  isString,
   type SqlType,
   STRING,
   type TypeOf,
@@ -19,9 +21,13 @@ import type { Row, Value } from "../../core/types/value.ts";
 import { variantOfCell } from "../../core/types/variant.ts";
 import { type Cell, cellOf } from "../results/cells.ts";
 
-/** A result spells NaN and the infinities as text only for the sake of JSON. */
-export function argumentOf(type: SqlType, timeZone: string): (value: Value) => Cell {
-  return type.kind === "DOUBLE" || type.kind === "FLOAT" ? (value) => value as Cell : cellOf(type, timeZone);
+/** A result spells NaN and the infinities as text only for the sake of JSON, so floats too are passed as they are. */
+export function argumentsOf(types: readonly SqlType[], timeZone: string): (args: Row) => readonly Cell[] {
+  const isPlain = (type: SqlType): boolean =>
+    type.kind === "BOOLEAN" || isString(type) || isInteger(type) || isFloating(type);
+  if (types.every(isPlain)) return (args) => args as readonly Cell[];
+  const converters = types.map((type) => (isPlain(type) ? undefined : cellOf(type, timeZone)));
+  return (args) => args.map((value, index) => converters[index]?.(value) ?? (value as Cell));
 }
 
 /** Refuses what does not fit the type, since the kernel would store it as something else. */
@@ -41,6 +47,7 @@ export function tableResultOf(type: SqlType, timeZone: string): (result: unknown
   const converters = fields.map((field) => resultOf(field.type, timeZone));
   const [only] = fields.length === 1 ? fields : [];
   const rowOf = (row: unknown): Row => {
+    if (only && typeof row !== "object") return [converters[0](row)];
     const named = row !== null && row !== undefined && isRecord(row) ? row : undefined;
     if (named && fields.some(({ name }) => name in named))
       return fields.map(({ name }, at) => converters[at](named[name]));
@@ -101,6 +108,22 @@ function converterOf(type: SqlType, timeZone: string): (result: NonNullable<unkn
     case "ROW": {
       const fields = type.fields.map((field) => resultOf(field.type, timeZone));
       return (result) => (isRecord(result) ? type.fields.map(({ name }, at) => fields[at](result[name])) : undefined);
+    }
+    case "INT": {
+      const other = scalarOf(type, timeZone);
+      return (result) => (typeof result === "number" && (result | 0) === result ? result | 0 : other(result));
+    }
+    case "BIGINT": {
+      const other = scalarOf(type, timeZone);
+      return (result) => {
+        if (typeof result === "bigint" && BigInt.asIntN(64, result) === result) return result;
+        return Number.isSafeInteger(result) ? BigInt(result as number) : other(result);
+      };
+    }
+    case "VARCHAR": {
+      const other = scalarOf(type, timeZone);
+      return (result) =>
+        typeof result === "string" && result.length <= type.length ? result.toWellFormed() : other(result);
     }
     default:
       return scalarOf(type, timeZone);

@@ -129,13 +129,16 @@ export class Resolver implements CatalogView {
     return this.#signatures.getOrInsertComputed(routine, () => signatureOf(routine, this.#calleesOf(routine)));
   }
 
-  /** A definition is bound to the functions that it named, by their ids, and calls them with its owner's rights. */
-  #calleesOf({ dependencies }: CatalogObject): UserSignature[] {
-    return dependencies.flatMap((id) => {
-      const known = [...this.overrides.values(), ...this.scope.temporary.values()];
-      const object = known.find((one) => one.id === id) ?? this.catalog.objects.byId(id);
-      return object?.kind === "function" ? this.signatureOf(object) : [];
-    });
+  #calleesOf(object: CatalogObject): UserSignature[] {
+    return this.#routinesOf(object).map((routine) => this.signatureOf(routine));
+  }
+
+  /** A definition is bound by their ids to the functions that it named, so no temporary one can take their place. */
+  #routinesOf({ dependencies }: CatalogObject): Routine[] {
+    const known = [...this.overrides.values(), ...this.scope.temporary.values()];
+    return dependencies
+      .map((id) => known.find((one) => one.id === id) ?? this.catalog.objects.byId(id))
+      .filter((object) => object?.kind === "function");
   }
 
   qualify(parts: readonly string[]): QualifiedName {
@@ -212,8 +215,11 @@ export class Resolver implements CatalogView {
   }
 
   #check(object: CatalogObject): void {
-    if (this.isTemporary(object)) this.transient.push(`the temporary ${object.kind} '${object.name[2]}'`);
-    else {
+    if (this.isTemporary(object)) {
+      this.transient.push(`the temporary ${object.kind} '${object.name[2]}'`);
+      // It has no owner, and so calls with the rights that its session has now.
+      for (const callee of this.#routinesOf(object)) this.#check(callee);
+    } else {
       this.access.require("SELECT", object);
       this.#checked.set(object.id, object);
     }

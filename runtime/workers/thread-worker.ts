@@ -132,8 +132,9 @@ export class ThreadWorker<Tasks extends TaskSet<Tasks>> extends TaskWorker<Tasks
     const name = watch.stuckFor(limit("function-time"), performance.now());
     if (name === undefined) return;
     const error = pastLimit("function-time", `A call of the function ${name} did not return in time`);
-    // Tasks that share the thread cannot be told apart, so none is blamed, and a job among them tries again.
-    this.#end(this.#pending.size === 1 ? error : new Error(error.message));
+    // Calls with one signal are one piece of work. Among several none can be blamed, so a job then tries again.
+    const owners = new Set(this.#pending.values().map((call) => call.signal ?? call));
+    this.#end(owners.size === 1 ? error : new Error(error.message));
   }
 
   #spawn(): Worker {

@@ -77,6 +77,7 @@ const TESTED_APART = [
   "pattern-rows",
   "pattern-steps",
   "catalog-time",
+  "function-time",
 ];
 
 test("every limit is tested, and documented", () => {

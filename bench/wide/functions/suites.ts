@@ -5,6 +5,7 @@ import { EVERYDAY } from "./everyday.ts";
 import { everyCall } from "./generated.ts";
 import { COLUMNS, inputFor } from "./input.ts";
 import { type Call, trial } from "./trial.ts";
+import { USER_CALLS, USER_FUNCTIONS } from "./users.ts";
 
 const SAMPLE_ROWS = 300;
 const MOST_REPEATS = 3;
@@ -18,11 +19,12 @@ async function* trials(
   rows: number,
   named: string,
   calls: Calls,
+  definitions = "",
 ): AsyncIterable<Case> {
   const input = await inputFor(setting, prefix, rows, named);
   const sample = await inputFor(setting, prefix, SAMPLE_ROWS, named);
   await using server = await Server.start(setting.folder);
-  await server.sql(`${input.ddl}; ${sample.ddl}`);
+  await server.sql(`${input.ddl}; ${sample.ddl}; ${definitions}`);
   const bench = { setting, server, table: input.name, sample: sample.name };
   for await (const [name, call] of calls(sample.name)) yield trial(bench, name, call);
 }
@@ -58,6 +60,15 @@ export const functions = [
         everyFunction(setting, setting.purpose === "answers" ? SAMPLE_ROWS : scaled(1_000_000, setting)),
     }),
   ),
+  suite({
+    name: "user-functions",
+    summary: "Functions in SQL and TypeScript over a million rows of Parquet, beside DuckDB's built-in ones",
+    cases(setting) {
+      const named = Object.values(USER_CALLS).map(({ own }) => own);
+      const rows = setting.purpose === "answers" ? SAMPLE_ROWS : scaled(1_000_000, setting);
+      return trials(setting, "users", rows, named.join(" "), () => Object.entries(USER_CALLS), USER_FUNCTIONS);
+    },
+  }),
   suite({
     name: "functions-small",
     summary: "Each function of the registries over 10,000 rows of Parquet, where the cost of a statement counts too",

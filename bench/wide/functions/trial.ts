@@ -6,7 +6,7 @@ import type { Rows, Server } from "../../engines/mtbin.ts";
 import type { Setting } from "../../workload.ts";
 import type { Case } from "../suite.ts";
 
-/** An expression, perhaps with the clauses that follow FROM. They start at ` WHERE ` or ` GROUP BY `. */
+/** An expression, perhaps with the clauses that follow FROM. They start at ` CROSS JOIN `, ` WHERE ` or ` GROUP BY `. */
 type Sql = string;
 
 export interface Call {
@@ -31,7 +31,7 @@ export interface Bench {
 const TOLERANCE = 1e-7;
 
 export function query(sql: Sql, table: string): string {
-  const [, value, clauses] = /^(.*?)((?: (?:WHERE|GROUP BY) .*)?)$/s.exec(sql) ?? [];
+  const [, value, clauses] = /^(.*?)((?: (?:CROSS JOIN|WHERE|GROUP BY) .*)?)$/s.exec(sql) ?? [];
   return `SELECT ${value} AS v FROM ${table}${clauses}`;
 }
 

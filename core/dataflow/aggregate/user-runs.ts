@@ -12,9 +12,14 @@ interface Runs {
   readonly tos: Int32Array;
 }
 
+/** Each row that it gives lasts until the next. */
 export function argumentReader(args: readonly Column[]): (row: number) => Row {
   const readers = args.map((arg) => cellReader(arg));
-  return (row) => readers.map((read) => read(row));
+  const values: Value[] = readers.map(() => null);
+  return (row) => {
+    for (let at = 0; at < readers.length; at++) values[at] = readers[at](row);
+    return values;
+  };
 }
 
 /** A run that overlaps the last goes on from its state, unless rows have to leave and the aggregate cannot retract. */

@@ -99,6 +99,9 @@ export function planDrop(
       .flatMap(({ next }) => (next.dependencies.includes(object.id) ? [next] : []));
     const dependants = [...catalog.objects.dependantsOf(object.id), ...evolving].filter(({ id }) => !doomed.has(id));
     const inserts = jobs.filter((job) => isInsert(job) && isLive(job));
+    // Its rows do not come from the function, and could not be made again.
+    const plain = dependants.filter((one) => object.kind === "function" && kindOf(one) === "table");
+    refuseIfUsed(object, plain, [], "Drop the computed column or the watermark that calls it first.");
     if (advice) refuseIfUsed(object, dependants, inserts, advice);
     for (const dependant of dependants) doomed.set(dependant.id, catalog.objects.byId(dependant.id) ?? dependant);
     for (const job of inserts) readers.set(job.id, job);

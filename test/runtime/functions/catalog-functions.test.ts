@@ -100,12 +100,14 @@ test("what uses a function keeps it from being dropped or broken, and follows wh
     CREATE FUNCTION twice(x INT) RETURNS INT LANGUAGE SQL AS 0; FLUSH`);
   const totals = () => t.sql("FLUSH; SELECT * FROM other.by_view, other.by_column");
   expect(await totals()).toEqual([[8, 6]]);
-  await refused(t, "USE default_database; DROP FUNCTION twice", "it is used by the table");
+  await refused(t, "USE default_database; DROP FUNCTION twice CASCADE", "it is used by the table");
   await refused(t, "CREATE OR REPLACE FUNCTION twice() RETURNS INT LANGUAGE SQL AS 2", "would fail");
   await refused(t, "CREATE OR REPLACE FUNCTION twice(x INT) RETURNS DOUBLE LANGUAGE SQL AS x", "would become DOUBLE");
   await t.sql(script("x * 20", "FUNCTION twice(x INT) RETURNS INT"));
   expect(await totals()).toEqual([[62, 60]]);
   expect(await t.value("SELECT twice(1)")).toBe(20);
+  await t.sql("DROP MATERIALIZED TABLE other.by_column; ALTER TABLE numbers DROP doubled");
+  await refused(t, "DROP FUNCTION twice", "it is used by the view");
   await t.sql("DROP FUNCTION twice CASCADE");
   expect(await t.sql("SHOW TABLES FROM other")).toEqual([]);
   await refused(t, "SELECT twice(1)", "There is no function");
@@ -155,8 +157,10 @@ test("a call needs EXECUTE, and only an admin writes TypeScript", async () => {
     expect.stringContaining("hide"),
     "EXECUTE",
   ]);
+  await wanda.sql("CREATE TEMPORARY FUNCTION fleeting() RETURNS INT LANGUAGE SQL AS hide(1)");
   await admin.sql("REVOKE EXECUTE ON FUNCTION hide FROM wanda");
   await refused(wanda, "SELECT own()", "its owner may no longer");
+  await refused(wanda, "SELECT fleeting()", "lacks EXECUTE");
 });
 
 test("apply creates functions before their callers, replaces them, and prunes them", async () => {
@@ -178,6 +182,20 @@ test("apply creates functions before their callers, replaces them, and prunes th
     expect.arrayContaining(["materialized table: rebuilt", "function: drop"]),
   );
   expect(await t.value("FLUSH; TABLE total")).toBe(1);
+});
+
+test("Flink gets the body of a SQL function, and refuses one in TypeScript", async () => {
+  const t = await TestEngine.open();
+  const files = (path) => `WITH ('connector' = 'filesystem', 'path' = '${path}', 'format' = 'json')`;
+  const table = (name, call) =>
+    `CREATE MATERIALIZED TABLE ${name} ${files(name)} REFRESH_MODE = FULL AS SELECT ${call} AS m FROM numbers`;
+  t.addFile("in/a.json", [{ n: 1 }]);
+  await t.sql(`${TWICE}; ${script("a + b")}; CREATE TABLE numbers (n INT) ${files("in")};
+    ${table("a", "twice(n + 1)")}; ${table("b", "f(n, n)")}`);
+  expect(await t.sql("SELECT script, error FROM information_schema.flink_scripts ORDER BY table_name")).toEqual([
+    [expect.stringContaining("CAST(CAST(`n` + 1 AS INT) * 2 AS INT)"), null],
+    [null, expect.stringContaining("the TypeScript function")],
+  ]);
 });
 
 test("a plug-in declares table and aggregate functions too", async () => {
