@@ -61,7 +61,7 @@ const DIFFERENCES = `## Differences from Flink
 | EXTRACT of a second from a DATE | A meaningless number | 0 |
 | CURRENT_WATERMARK in a batch query | An error | NULL |
 | PARSE_JSON of a value with more text after it | Ignores the rest | Not JSON |
-| A number in a VARIANT | Loses its last zeros, or becomes a DOUBLE | Stays as it is written |`;
+| A number in a VARIANT | A DOUBLE, with an exponent or over 38 digits | Stays as it is written |`;
 
 function section(title: string, entries: readonly Entry[]): string {
   const rows = entries.map(({ usage, summary, aliases = [] }) => {

@@ -99,6 +99,21 @@ test.each([
   }
 });
 
+test("a jsonb column may be declared VARIANT, and stays when an update leaves it out", async () => {
+  const { source, mtbin, on, agree } = await follow(
+    postgres,
+    `CREATE TABLE docs (id int PRIMARY KEY, n int, doc jsonb NOT NULL, extra json);
+     INSERT INTO docs VALUES (1, 0, jsonb_build_object('body', ${LARGE}, 'n', 0.12345678901234567890123), 'null')`,
+  );
+  const columns = "id INT PRIMARY KEY NOT ENFORCED, n INT, doc VARIANT NOT NULL, extra VARIANT";
+  await mtbin.sql(`CREATE TABLE docs (${columns}) ${on("docs")}; FLUSH`);
+  await source.run(`UPDATE docs SET n = 1; INSERT INTO docs VALUES (2, 0, '{"n": 1.50}', NULL)`);
+  await agree(
+    "SELECT id, n, CAST(doc['body'] AS STRING), CAST(doc['n'] AS STRING), JSON_STRING(extra) FROM docs",
+    "SELECT id, n, doc ->> 'body', doc ->> 'n', extra::text FROM docs",
+  );
+});
+
 test("a partitioned table follows its partitions as they are made, attached, emptied and dropped", async () => {
   const { source, mtbin, on, agree } = await follow(
     postgres,

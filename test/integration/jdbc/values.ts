@@ -21,6 +21,7 @@ const OURS = {
   "TIME(3)": ["'00:00:00'", "'23:59:59.999'"],
   "TIMESTAMP(6)": ["'1000-01-01 00:00:00.000001'", "'9999-12-31 23:59:59.999999'"],
   "TIMESTAMP_LTZ(6)": ["'2026-03-29 03:00:00.000001'", "'1971-01-01 00:00:00'"],
+  VARIANT: [`CAST(MAP[${sqlText(NASTY)}, 1.5] AS VARIANT)`, "PARSE_JSON('null')"],
   "ARRAY<STRING>": [`ARRAY[${sqlText(NASTY)}, NULL, 'NULL', '']`, "ARRAY[' ']"],
   "ARRAY<BYTES>": ["ARRAY[x'5c', NULL]", "ARRAY[x'']"],
   "ARRAY<ARRAY<INT>>": ["ARRAY[ARRAY[1], ARRAY[2, 3]]", "ARRAY[ARRAY[1, NULL]]"],
