@@ -12,6 +12,7 @@ const HARMLESS_PROPERTIES = [
   /^(?:enable\.(?:auto\.commit|idempotence)|allow\.auto\.create\.topics|commit\.offsets\.on\.checkpoint)$/,
   /^(?:security\.protocol|sasl\.mechanism|sasl\.kerberos\.service\.name|buffer\.memory|max\.poll\.records)$/,
   /^ssl\.(?:protocol|enabled\.protocols|endpoint\.identification\.algorithm|(?:key|trust)store\.(?:type|location))$/,
+  /^sasl\.(?:login\.callback\.handler\.class|oauthbearer\.(?:token\.endpoint\.url|scope))$/,
   /^max\.in\.flight\.requests\.per\.connection$/,
 ];
 /** Clients have many timeouts and sizes. Such a name does not make a value harmless, as `key.bytes` shows. */

@@ -41,6 +41,10 @@ export interface Broker {
   /** Holds its settings, topics, log and process id. */
   readonly directory: string;
   readonly firstPort: number;
+  /** Of the topics that hold offsets and transactions. */
+  readonly replicas?: number;
+  /** Set for a further broker of the cluster that this one controls. */
+  readonly joins?: { readonly controller: Broker; readonly nodeId: number };
 }
 
 /** The one that keeps its topics beside the project. */
@@ -71,7 +75,7 @@ export async function startBroker(broker: Broker, jvm: readonly string[] = QUICK
   mkdirSync(directory, { recursive: true });
   const settings = join(directory, "server.properties");
   writeFileSync(settings, settingsOf(broker));
-  if (!existsSync(join(directory, "topics", "meta.properties"))) format(settings);
+  if (!existsSync(join(directory, "topics", "meta.properties"))) format(settings, broker.joins?.controller ?? broker);
   const [, ...args] = javaCommand("kafka.Kafka", [settings], jvm);
   await startService(serviceOf(broker), { args, isReady: () => accepts(broker.firstPort) });
 }
@@ -87,32 +91,37 @@ export function serviceOf({ directory }: Broker): Service {
 }
 
 function settingsOf(broker: Broker): string {
-  const listeners = LISTENERS.map((name) => `${name}://${addressOf(broker, name)}`).join(",");
+  const { controller = broker, nodeId = 1 } = broker.joins ?? {};
+  const own = LISTENERS.filter((name) => name !== "CONTROLLER" || controller === broker);
+  const listeners = own.map((name) => `${name}://${addressOf(broker, name)}`).join(",");
   const protocols = LISTENERS.map((name) => `${name}:${name === "CONTROLLER" ? "PLAINTEXT" : name}`).join(",");
   const security = "org.apache.kafka.common.security";
   const logins = ["sasl_plaintext", "sasl_ssl"].flatMap((listener) => [
     `listener.name.${listener}.plain.sasl.jaas.config=${security}.plain.PlainLoginModule required user_${ACCOUNT.username}="${ACCOUNT.password}";`,
     `listener.name.${listener}.scram-sha-256.sasl.jaas.config=${security}.scram.ScramLoginModule required;`,
     `listener.name.${listener}.scram-sha-512.sasl.jaas.config=${security}.scram.ScramLoginModule required;`,
+    // It takes any token that is not signed and has not ended, and ends the session with the token.
+    `listener.name.${listener}.oauthbearer.sasl.jaas.config=${security}.oauthbearer.OAuthBearerLoginModule required unsecuredLoginStringClaim_sub="broker";`,
+    `listener.name.${listener}.oauthbearer.connections.max.reauth.ms=3600000`,
   ]);
-  return `process.roles=broker,controller
-node.id=1
-controller.quorum.voters=1@${addressOf(broker, "CONTROLLER")}
+  return `process.roles=broker${controller === broker ? ",controller" : ""}
+node.id=${nodeId}
+controller.quorum.voters=1@${addressOf(controller, "CONTROLLER")}
 controller.listener.names=CONTROLLER
 listener.security.protocol.map=${protocols}
 listeners=${listeners}
 advertised.listeners=${listeners}
 log.dirs=${join(broker.directory, "topics")}
-offsets.topic.replication.factor=1
+offsets.topic.replication.factor=${broker.replicas ?? 1}
 offsets.topic.num.partitions=1
-transaction.state.log.replication.factor=1
+transaction.state.log.replication.factor=${broker.replicas ?? 1}
 transaction.state.log.min.isr=1
 transaction.state.log.num.partitions=1
 group.initial.rebalance.delay.ms=0
 log.retention.ms=-1
 log.cleaner.dedupe.buffer.size=16777216
 log.index.size.max.bytes=1048576
-sasl.enabled.mechanisms=PLAIN,SCRAM-SHA-256,SCRAM-SHA-512
+sasl.enabled.mechanisms=PLAIN,SCRAM-SHA-256,SCRAM-SHA-512,OAUTHBEARER
 ${logins.join("\n")}
 ssl.keystore.type=PKCS12
 ssl.keystore.location=${TLS_FILES.keystore}
@@ -123,8 +132,8 @@ listener.name.ssl.ssl.client.auth=required
 `;
 }
 
-function format(settings: string): void {
-  const clusterId = Buffer.from(crypto.getRandomValues(new Uint8Array(16)).fill(0, 0, 1)).toString("base64url");
+function format(settings: string, controller: Broker): void {
+  const clusterId = Bun.CryptoHasher.hash("md5", controller.directory).fill(0, 0, 1).toString("base64url");
   const accounts = ["SCRAM-SHA-256", "SCRAM-SHA-512"].flatMap((mechanism) => [
     "--add-scram",
     `${mechanism}=[name=${ACCOUNT.username},password=${ACCOUNT.password}]`,

@@ -24,6 +24,7 @@ export async function startKafka(folder: string): Promise<Kafka> {
     routes: {
       "/schemas/types": Response.json(["AVRO"]),
       "/schemas/ids/:id": ({ params }) => new Response(schemas[Number(params.id) - 1]),
+      "/subjects/:subject/versions/latest": new Response(null, { status: 404 }),
       "/subjects/:subject/versions": async (request) => Response.json({ id: schemas.push(await request.text()) }),
     },
   });

@@ -39,18 +39,23 @@ function optionsOf({ name }: Sample, options: Sample["options"]): string {
 function files(rows: number): Place {
   return {
     rows,
-    takes: ({ format }) => format.kind === "columnar" || !format.registry,
+    takes: ({ format }) => format.kind === "columnar" || !format.isOnlyForTopics,
     clausesOf: (sample, table, folder) =>
       `WITH (${fileOptions(join(folder, table), sample.name)}${optionsOf(sample, sample.options)})`,
   };
 }
 
+/** Protobuf has no files to be timed in, and JSON is what it must match. */
+const NESTED_IN_TOPICS = ["proto-registry", "json"];
+
 function topics(rows: number, { address, registryUrl }: Kafka): Place {
   return {
     rows,
-    // The broker keeps every topic, so each format gets one shape of rows.
-    takes: ({ format, options, shape }) =>
-      format.kind === "row" && Object.keys(options).length === 0 && shape.name !== "nested",
+    // The broker keeps every topic, so most formats get one shape of rows.
+    takes: ({ name, format, options, shape }) =>
+      format.kind === "row" &&
+      Object.keys(options).length === 0 &&
+      (shape.name !== "nested" || NESTED_IN_TOPICS.includes(name)),
     clausesOf(sample, table) {
       const registry =
         sample.format.kind === "row" && sample.format.registry ? optionsOf(sample, { url: registryUrl }) : "";

@@ -11,7 +11,10 @@ import { maxwellJson } from "./cdc/maxwell-json.ts";
 import { csv } from "./csv/csv.ts";
 import type { Format, FormatDefinition, UploadOnlyDefinition } from "./format/format.ts";
 import { json } from "./json/json.ts";
+import { jsonRegistry } from "./json-schema/json-registry.ts";
 import { parquet } from "./parquet/parquet.ts";
+import { protoDebezium, protoRegistry } from "./protobuf/confluent.ts";
+import { protobuf } from "./protobuf/protobuf.ts";
 import { raw } from "./raw/raw.ts";
 
 export const FORMATS: Readonly<Record<string, FormatDefinition | UploadOnlyDefinition>> = {
@@ -26,6 +29,10 @@ export const FORMATS: Readonly<Record<string, FormatDefinition | UploadOnlyDefin
   "avro-registry": avroRegistry,
   "debezium-avro-confluent": debeziumAvro,
   "avro-debezium-registry": debeziumAvro,
+  protobuf,
+  "proto-registry": protoRegistry,
+  "proto-debezium-registry": protoDebezium,
+  "json-registry": jsonRegistry,
   arrow: arrowStream,
   parquet,
 };

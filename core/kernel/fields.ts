@@ -36,6 +36,7 @@ export const Flag = {
   Strict: 2048,
   MatchesNames: 4096,
   Key: 8192,
+  CountsMillis: 16384,
 } as const;
 
 const KINDS: Partial<Record<TypeKind, number>> = {

@@ -6,17 +6,19 @@ import { physicalFields } from "../../core/plan/table-schema.ts";
 import type { Job } from "../catalog/jobs/job.ts";
 import { declarationOf, isReplica } from "../catalog/jobs/replicas.ts";
 import { type CatalogObject, fullName, kindOf } from "../catalog/objects/definitions.ts";
+import { mayBeInferredOfTopic } from "../connectors/kafka/source/inference.ts";
 import { isCdc } from "../connectors/postgres-cdc/settings.ts";
 import { catalogTypeOf } from "../connectors/registry.ts";
 import { dependantsThroughViews } from "../ddl/changes/dependants.ts";
 import { namespaceOf, planCatalog } from "../ddl/changes/namespaces.ts";
+import { defaultDatabaseOf } from "../ddl/outside/default-database.ts";
 import { type Survey, survey } from "../ddl/outside/survey.ts";
 import { Planner } from "../planner/planner.ts";
 import { authorize } from "../statements/context/authorize.ts";
 import { type EngineParts, newContext, type StatementContext } from "../statements/context/context.ts";
 import { defining } from "../statements/context/definitions.ts";
 import { partsOf } from "../statements/context/names.ts";
-import { lookOutside, questionsOf } from "../statements/context/outside.ts";
+import { lookOutside, placeIn, questionsOf } from "../statements/context/outside.ts";
 import { inferColumns, lacksColumns } from "../statements/ddl/create.ts";
 import { tablesOfSchema } from "../statements/ddl/replicated-schema.ts";
 import { turnTaker } from "../system/turns.ts";
@@ -83,9 +85,10 @@ export async function applyFiles(
   const scripts = await Array.fromAsync(files, (file) => parseFile(parts, file, signal));
   const surveys = new Map<string, Survey>();
   const early = readDeclarations(parts, scripts, signal);
+  const claimed = early.map(({ name }) => name);
   for (const declaration of early) {
     await atPlace(declaration, async () => {
-      await lookOutside(contextOf(declaration), declaration.statement);
+      await lookOutside(contextOf(declaration), declaration.statement, claimed);
       const found = await surveyNewCatalog(contextOf, declaration, early);
       if (found) surveys.set(fullName(declaration.name), found);
       scripts.push(await impliedTables(contextOf(declaration), declaration, early));
@@ -154,7 +157,8 @@ async function surveyNewCatalog(
   authorize(context, statement);
   planCatalog(context, statement);
   const tables = all.flatMap((one) => questionsOf(contextOf(one), one.statement, name[0]).tables);
-  return survey(context, namespace, { tables, listed: [] });
+  const claimed = all.flatMap((one) => placeIn(name[0], one.name));
+  return survey(context, namespace, { tables, listed: [], claimed }, [defaultDatabaseOf(namespace)]);
 }
 
 /** A database that follows a schema of Postgres declares each of its tables that no file does. */
@@ -174,10 +178,10 @@ async function impliedTables(
 
 /** Columns are inferred once, so that a new file never changes a table. */
 async function inferredColumns(context: StatementContext, { statement, name }: Declaration): Promise<Inferred> {
-  if (statement.kind !== "createTable" || !lacksColumns(statement)) return NOTHING_INFERRED;
+  if (statement.kind !== "createTable" || !lacksColumns(context, statement)) return NOTHING_INFERRED;
   const current = context.catalog.objects.find(name as QualifiedName);
-  if (current?.kind !== "table") return inferColumns(context, statement);
-  const options = Object.entries(current.options).filter(([key]) => mayBeInferred(key));
+  if (current?.kind !== "table" || current.outside?.yields) return inferColumns(context, statement);
+  const options = Object.entries(current.options).filter(([key]) => mayBeInferred(key) || mayBeInferredOfTopic(key));
   const key = current.schema.primaryKey?.columns;
   const found = isReplica(current) ? declarationOf(current).fields : physicalFields(current.schema);
   const fields = statement.elements.some(({ kind }) => kind === "physical") ? [] : found;

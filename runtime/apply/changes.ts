@@ -27,7 +27,7 @@ import { checkTableFolder } from "../ddl/changes/folder-checks.ts";
 import { fixedOptionsError, namespaceOf, planCatalog } from "../ddl/changes/namespaces.ts";
 import { droppedFields, planTableChange, type TableChange } from "../ddl/changes/table-change.ts";
 import type { PlannedTable } from "../ddl/materialized/materialized.ts";
-import { changesColumns, editOutside, withOutsideColumns } from "../ddl/outside/outside-tables.ts";
+import { changesColumns, editOutside, isHeldOutside, withOutsideColumns } from "../ddl/outside/outside-tables.ts";
 import { corrections, type Survey } from "../ddl/outside/survey.ts";
 import { planFunction } from "../ddl/tables/functions.ts";
 import type { Identity } from "../ddl/tables/tables.ts";
@@ -184,7 +184,7 @@ function tableChange(context: StatementContext, statement: CreateTable, { prune,
   }
   const held = withOutsideColumns(current, table);
   // Other engines may have added columns that the file lacks.
-  if (current.outside && changesColumns(current, held)) {
+  if (isHeldOutside(current) && changesColumns(current, held)) {
     throw new UserError(
       `The columns of '${table.name[2]}' are not those that its catalog has. Declare those, or use ALTER TABLE.`,
     );

@@ -10,6 +10,7 @@ import { filesystemSource } from "./filesystem/source/source.ts";
 import { iceberg } from "./iceberg/format.ts";
 import { jdbcSink } from "./jdbc/sink/sink.ts";
 import { jdbcSource } from "./jdbc/source/source.ts";
+import { topicCatalog } from "./kafka/catalog.ts";
 import { lacksBrokers } from "./kafka/settings/confluent.ts";
 import { kafkaSink } from "./kafka/sink/sink.ts";
 import { kafkaSource } from "./kafka/source/source.ts";
@@ -50,14 +51,15 @@ const CONNECTORS = new Map<string, Connector>([
   ["blackhole", { medium: "none", sink: blackhole }],
 ]);
 
-/** By the value of a catalog's option 'type'. Catalogs of any other type are kept by mtbin. */
+/** By the value of a catalog's option 'type'. Catalogs of any other type are kept by mtbin, over the topics of any brokers that they name. */
 export const CATALOG_TYPES = new Map<string, CatalogType>([
   ["iceberg", lakeCatalog(iceberg)],
   ["paimon", lakeCatalog(paimon)],
 ]);
 
 export function catalogTypeOf(options: Options | undefined): CatalogType | undefined {
-  return CATALOG_TYPES.get(options?.type?.trim().toLowerCase() ?? "");
+  const named = CATALOG_TYPES.get(options?.type?.trim().toLowerCase() ?? "");
+  return named ?? (options && !lacksBrokers(options) ? topicCatalog : undefined);
 }
 
 /** Whether the table's rows are anywhere but in mtbin's own storage. An unknown connector is refused later. */

@@ -1,14 +1,13 @@
 /** All that a worker can be asked to do. */
 
 import type { Batch } from "../../core/batch/batch.ts";
-import type { InferredField } from "../../core/formats/format/inference.ts";
 import type { Callee } from "../../core/functions/definition.ts";
 import type { Kernel } from "../../core/kernel/kernel.ts";
 import { RunKernel } from "../../core/kernel/runs/run-kernel.ts";
 import type { ParsedStatement } from "../../core/sql/grammar/parser.ts";
 import { FIXED_SEMANTICS, type Semantics } from "../../core/types/semantics.ts";
 import type { ConnectorTable, Options } from "../connectors/connector/connector.ts";
-import type { Position, SourceSummary } from "../connectors/connector/source.ts";
+import type { InferredTable, Position, SourceSummary } from "../connectors/connector/source.ts";
 import { ChunkDecoder } from "../connectors/filesystem/decoding/chunk.ts";
 import { ArrivalDecoder } from "../connectors/kafka/source/arrival-decoder.ts";
 import { PartDecoder } from "../connectors/lake/source/parts.ts";
@@ -66,7 +65,7 @@ export type Worker = TaskWorker<Tasks>;
 export interface Tasks extends SideTasks, ShardTasks, ReplicationTasks, BackupTasks {
   // Outside tables.
   readonly inspect: Task<TableRequest, SourceSummary>;
-  readonly inferColumns: Task<TableRequest, InferredField[]>;
+  readonly inferColumns: Task<TableRequest, InferredTable>;
   readonly findLoss: Task<TableRequest & { readonly positions: ReadonlyMap<string, Position> }, string | undefined>;
   readonly pinStart: Task<TableRequest, Options>;
   readonly provideSink: Task<TableRequest, void>;
@@ -116,7 +115,7 @@ export function createTasks(machine: WorkerContext): Tasks {
   // Chunks are decoded one at a time, so that the reader can still claim those that wait.
   const decoderLock = new Lock();
   const chunkDecoder = lazily(() => new ChunkDecoder(newKernel(), machine));
-  const arrivalDecoder = lazily(() => new ArrivalDecoder(newKernel()));
+  const arrivalDecoder = lazily(() => new ArrivalDecoder(newKernel(), machine));
   const lakeDecoder = lazily(() => new PartDecoder(newKernel(), machine));
   const decodeAhead = <Result extends Collected<Piece>>(
     { claim }: DecodingTask,
@@ -149,7 +148,7 @@ export function createTasks(machine: WorkerContext): Tasks {
     ...createBackupTasks(machine),
     inspect: ({ table, ...semantics }) => sourceOf(table).inspect(table, { ...machine, ...semantics }),
     inferColumns: async ({ table, ...semantics }) =>
-      connectorOf(table).source?.inferColumns?.(table, { ...machine, ...semantics }) ?? [],
+      connectorOf(table).source?.inferColumns?.(table, { ...machine, ...semantics }) ?? { fields: [] },
     findLoss: async ({ table, positions, ...semantics }) =>
       sourceOf(table).findLoss?.(table, positions, { ...machine, ...semantics }),
     pinStart: async ({ table, ...semantics }) => sourceOf(table).pinStart?.(table, { ...machine, ...semantics }) ?? {},

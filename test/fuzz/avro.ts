@@ -52,7 +52,7 @@ async function compareWriters(name, fields, options, rows, weights) {
   return agreed(
     (used) => {
       try {
-        return valuesOf(formatWith(name, fields, options).encoder("message", 1)(batch, used));
+        return valuesOf(formatWith(name, fields, options).encoder("message")(batch, used));
       } catch (error) {
         if (error.name !== "UserError") throw error;
         return error.message;
@@ -69,7 +69,7 @@ async function messages(random) {
   const target = {
     columns: [...fields.keys()],
     timeZone: random.pick(["UTC", "Europe/Berlin"]),
-    schemas: new Map(texts.map((text, index) => [index + 1, [text]])),
+    schemas: new Map(texts.map((text, index) => [index + 1, { type: "AVRO", text }])),
   };
   const bodies = Array.from({ length: RECORDS }, () => {
     if (random.chance(0.1)) return framed(2, other.bytes());
@@ -139,7 +139,11 @@ async function debezium(random) {
     const bytes = Buffer.concat(parts.flatMap((name) => values[name]));
     return framed(1, random.chance(0.2) ? mutated(bytes, MARKS, random) : bytes);
   });
-  const target = { columns: [...fields.keys()], key: random.pick([[], [0]]), schemas: new Map([[1, [schema]]]) };
+  const target = {
+    columns: [...fields.keys()],
+    key: random.pick([[], [0]]),
+    schemas: new Map([[1, { type: "AVRO", text: schema }]]),
+  };
   await compareMessages(
     formatWith("debezium-avro-confluent", fields, REGISTRY),
     target,

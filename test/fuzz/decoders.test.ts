@@ -11,9 +11,10 @@ import { AVRO_FUZZERS } from "./avro.ts";
 import { GUARDED_FUZZERS } from "./guarded.ts";
 import { KAFKA_FUZZERS } from "./kafka.ts";
 import { takeKernelRows } from "./kernels.ts";
+import { PROTOBUF_FUZZERS } from "./protobuf.ts";
 import { TEXT_FUZZERS } from "./text.ts";
 
-const FUZZERS = [...TEXT_FUZZERS, ...GUARDED_FUZZERS, ...AVRO_FUZZERS, ...KAFKA_FUZZERS];
+const FUZZERS = [...TEXT_FUZZERS, ...GUARDED_FUZZERS, ...AVRO_FUZZERS, ...PROTOBUF_FUZZERS, ...KAFKA_FUZZERS];
 const FIRST_SEED = Number(process.env.SEED ?? 1);
 const MS_EACH = (1000 * Number(process.env.FUZZ_SECONDS ?? 0)) / FUZZERS.length;
 

@@ -3,10 +3,21 @@ import avsc from "avsc";
 import { blocksOf } from "../support/docs.ts";
 import { TestEngine } from "../support/engine.ts";
 import { schemaRegistry } from "../support/schema-registry.ts";
-import { ADDRESS, administer, createTopic, eventually, newName, onTopic, sendValues, withOptions } from "./peers.ts";
+import {
+  ADDRESS,
+  administer,
+  createTopic,
+  eventually,
+  newName,
+  onTopic,
+  send,
+  sendValues,
+  UPSERT,
+  withOptions,
+} from "./peers.ts";
 
 async function cloud() {
-  const [engine, registry] = [await TestEngine.open(), schemaRegistry({ userInfo: "me:hunter2" })];
+  const [engine, registry] = [await TestEngine.open(), await schemaRegistry({ userInfo: "me:hunter2" })];
   const options = withOptions({
     type: "generic_in_memory",
     "properties.bootstrap.servers": ADDRESS,
@@ -32,7 +43,8 @@ test("a Confluent materialized table fills a topic of its name, and registers an
     [1, "3.50", "2.00"],
     [2, "4.00", "4.00"],
   ]);
-  const names = (subject) => registry.versionsOf(subject).map(({ fields }) => fields.map(({ name }) => name));
+  const names = (subject) =>
+    registry.versionsOf(subject).map((text) => JSON.parse(text).fields.map(({ name }) => name));
   expect([names(`${output}-key`), names(`${output}-value`)]).toEqual([[["id"]], [["total"], ["total", "most"]]]);
   const partitions = async (topic) => (await administer((admin) => admin.fetchTopicOffsets(topic))).length;
   expect([await partitions(input), await partitions(output)]).toEqual([2, 6]);
@@ -42,8 +54,77 @@ test("a Confluent materialized table fills a topic of its name, and registers an
   expect(String(await sql("SELECT definition FROM information_schema.definition_history"))).not.toContain("hunter2");
 });
 
+test("a catalog lists its topics as tables, which yield to what is declared", async () => {
+  const { engine, input, output, sql } = await cloud();
+  await Promise.all([createTopic(1, {}, input), createTopic(1, { "cleanup.policy": "compact" }, output)]);
+  await send(input, [{ key: "a", value: { n: 1, at: "2025-01-02 03:04:05" } }, { value: { n: 2.5 } }]);
+  const changes = [{ id: 1, s: "old" }, { id: 1, s: "new" }, { id: 2, s: "gone" }, { id: 2 }];
+  await send(
+    output,
+    changes.map((row) => ({ key: { id: row.id }, value: row.s ? row : null })),
+  );
+  expect((await sql("SHOW TABLES")).flat()).toEqual(expect.arrayContaining([input, output]));
+  expect(await sql("SELECT `key`, n, YEAR(`at`) FROM src")).toEqual(
+    expect.arrayContaining([
+      ["a", 1, 2025],
+      [null, 2.5, null],
+    ]),
+  );
+  expect(await sql("SELECT * FROM dst")).toEqual([[1, "new"]]);
+  expect(String(await sql("SHOW CREATE TABLE dst"))).toMatch(/PRIMARY KEY \(`id`\).*'changelog.mode' = 'upsert'/s);
+  expect((await engine.refusal("SELECT * FROM no_such_topic")).message).toContain("does not exist");
+
+  await sql("CREATE TABLE src (n DOUBLE) WITH ('value.format' = 'json')");
+  expect(await sql("SELECT * FROM src")).toEqual([[1], [2.5]]);
+  expect(await sql("DROP TABLE src; SELECT COUNT(`key`) FROM src")).toEqual([[1]]);
+  await sql("CREATE VIEW v AS SELECT s FROM dst");
+  await expect(sql("CREATE TABLE dst (n INT)")).rejects.toThrow("already exists");
+  await send(output, [{ key: { id: 3 }, value: { id: 3, s: "more", extra: true } }]);
+  expect(await sql("ALTER TABLE dst ADD extra BOOLEAN; SELECT id, extra FROM dst")).toEqual([
+    [1, null],
+    [3, true],
+  ]);
+  expect(await sql("CREATE DATABASE d; USE d; SELECT COUNT(*) FROM src")).toEqual([[2]]);
+  await sql(
+    "USE `default`; DROP DATABASE d; DROP VIEW v; DROP TABLE dst; USE CATALOG default_catalog; DROP CATALOG cloud",
+  );
+  expect(await administer((admin) => admin.listTopics())).toEqual(expect.arrayContaining([input, output]));
+});
+
+test("a table with no columns takes them from its topic's first records", async () => {
+  const [engine, rows, changes, empty] = [
+    await TestEngine.open(),
+    await createTopic(2),
+    await createTopic(),
+    await createTopic(),
+  ];
+  await send(rows, [
+    { key: "7", value: { id: 1, tags: ["a"] } },
+    { key: "8", value: { id: 2, price: 1.5 }, partition: 1 },
+  ]);
+  const key = { id: 1 };
+  await send(changes, [
+    { key, value: { after: { id: 1, s: "a" }, op: "c" } },
+    { key, value: { after: { id: 1, s: "b" }, op: "u" } },
+  ]);
+  const columnsOf = async (options, topic = rows) =>
+    (await engine.sql(`DROP TABLE IF EXISTS t; CREATE TABLE t ${onTopic(topic, options)}; DESCRIBE t`)).map(
+      ([name, type]) => `${name} ${type}`,
+    );
+  expect(await columnsOf({})).toEqual(["id BIGINT", "tags ARRAY<STRING>", "price DOUBLE"]);
+  expect(await columnsOf({ format: "raw" })).toEqual(["val STRING"]);
+  expect((await columnsOf({ ...UPSERT, "key.format": "raw" }))[0]).toBe("key STRING");
+  expect(await engine.sorted("SELECT `key`, id FROM t")).toEqual([
+    ["7", 1],
+    ["8", 2],
+  ]);
+  await columnsOf({ format: undefined }, changes);
+  expect(await engine.sql("SELECT * FROM t")).toEqual([[1, "b"]]);
+  await expect(columnsOf({}, empty)).rejects.toThrow("cannot be inferred");
+});
+
 test("the manual's example fills its topic from the sample tables", async () => {
-  const [engine, registry] = [await TestEngine.open(), schemaRegistry()];
+  const [engine, registry] = [await TestEngine.open(), await schemaRegistry()];
   const [{ sql }] = blocksOf("docs/kafka.md").filter(({ needs }) => needs === "kafka");
   const topic = newName();
   await engine.sql(
@@ -70,7 +151,7 @@ test("an updating query without a key is a topic in retract mode", async () => {
 });
 
 test("avro-confluent reads each message with the schema that it names", async () => {
-  const [engine, registry, topic] = [await TestEngine.open(), schemaRegistry(), await createTopic()];
+  const [engine, registry, topic] = [await TestEngine.open(), await schemaRegistry(), await createTopic()];
   const message = (fields, value) => {
     const schema = { type: "record", name: "r", fields };
     const id = registry.register(`${topic}-value`, { schema: JSON.stringify(schema) });

@@ -94,6 +94,17 @@ export async function openTransaction(topic, ...values) {
   return transaction;
 }
 
+/** Each record's key and value, up to this many. */
+export async function consume(topic, count) {
+  const records = [];
+  await connected(kafka.consumer({ groupId: newName(), maxWaitTimeInMs: 50 }), async (consumer) => {
+    await consumer.subscribe({ topic, fromBeginning: true });
+    await consumer.run({ eachMessage: async ({ message }) => void records.push(message) });
+    await eventually(() => records.length >= count);
+  });
+  return records;
+}
+
 export async function runTool(name, args, input = "") {
   const command = javaCommand(`org.apache.kafka.tools.${name}`, ["--bootstrap-server", ADDRESS, ...args]);
   const child = Bun.spawn(command, { stdin: new Blob([input]), stderr: "pipe" });

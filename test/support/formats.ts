@@ -80,5 +80,8 @@ decliningKernel.wasm = {
   decodeAvroMessage: () => false,
   decodeDebeziumAvro: () => false,
   encodeAvro: (_program, _columns, _weights, row) => row,
+  decodeProtobuf: () => false,
+  decodeDebeziumProtobuf: () => false,
+  encodeProtobuf: (_program, _columns, _weights, row) => row,
   decodeChanges: (_root, _envelope, at) => at,
 };

@@ -70,9 +70,9 @@ function compressSnappy(bytes: Uint8Array): Uint8Array {
 }
 
 /** A schema that comes with the data is part of it, and so is what is wrong with it. */
-export function writerSchema(texts: string | readonly string[], offset: number): AvroType {
+export function writerSchema(text: string, offset: number): AvroType {
   try {
-    return parseAvroSchema([texts].flat());
+    return parseAvroSchema([text]);
   } catch (error) {
     throw error instanceof UserError ? new DecodeError(error.message, offset) : error;
   }

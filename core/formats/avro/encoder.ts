@@ -1,19 +1,14 @@
 /** Batches as Avro's records. The kernel writes the usual rows, and `writer.ts` any other, or the error for it. */
-import { type Batch, byteSize, type Column, weightAt } from "../../batch/batch.ts";
 import { ByteWriter } from "../../batch/value-codec.ts";
-import { cellReader } from "../../batch/values.ts";
-import type { Kernel } from "../../kernel/kernel.ts";
-import { BYTES, type Field } from "../../types/sql-type.ts";
+import type { Field } from "../../types/sql-type.ts";
 import type { Row } from "../../types/value.ts";
-import { type Encoder, withDeclined } from "../format/encoder.ts";
+import type { Encoder } from "../format/encoder.ts";
+import { programEncoder, type Wrapper } from "../rows/program-encoder.ts";
 import { Op, programOf, type Step } from "./program.ts";
 import type { AvroType } from "./schema.ts";
 import { type AvroWriter, avroRowWriter, writeBytes, writeLong } from "./writer.ts";
 
-/** The record that a row is written as. It holds the row as it is, and its other values depend only on the weight's sign. */
-export type Wrapper = (row: Row, weight: number) => Row;
-
-/** A value takes at most this much more than thrice the bytes that it has in its column. */
+/** A value takes at most this much more than the room that its bytes in its column earn it. */
 const MOST_ADDED_BYTES = 20;
 /** Stands for any row. */
 const THE_ROW: Row = [];
@@ -37,35 +32,10 @@ export function avroEncoder(
     ),
   );
 
-  const encode = (batch: Batch, kernel: Kernel): Column => {
-    const { length } = batch;
-    const [programAt, columns, weights] = [
-      kernel.put(program),
-      kernel.putColumns(batch.columns),
-      kernel.put(batch.weights),
-    ];
-    const [records, ends] = [
-      kernel.wasm.scratch(3 * byteSize(batch) + length * rowBytes),
-      kernel.put(new Int32Array(length + 1)),
-    ];
-    const writeFrom = (row: number): number =>
-      kernel.wasm.encodeAvro(programAt, columns, weights, row, length, records, ends);
-    const declined = new Map<number, Uint8Array>();
-    let cells: ReturnType<typeof cellReader>[] | undefined;
-    for (let row = writeFrom(0); row < length; row = writeFrom(row + 1)) {
-      cells ??= batch.columns.map(cellReader);
-      const output = new ByteWriter(rowBytes);
-      writeBytes(output, prefix);
-      const values = cells.map((read) => read(row));
-      writer.write(output, wrap(values, weightAt(batch, row)));
-      declined.set(row, output.finish());
-      kernel.intsAt(ends, length + 1).copyWithin(row + 1, row, row + 1);
-    }
-    const offsets = kernel.intsAt(ends, length + 1).slice();
-    const values = kernel.bytesAt(records, offsets[length]).slice();
-    return withDeclined({ type: BYTES, length, validity: null, values, offsets }, declined);
-  };
-  return (batch, kernel) => kernel.call(() => encode(batch, kernel));
+  return programEncoder(program, rowBytes, "encodeAvro", (output, row, weight) => {
+    writeBytes(output, prefix);
+    writer.write(output, wrap(row, weight));
+  });
 }
 
 /** The steps that write a record, as columns and the literals around them. */

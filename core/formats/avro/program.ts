@@ -114,25 +114,26 @@ export function skipStep(type: AvroType): Step {
   }
 }
 
-/** The root comes first, and the literals last. The program may lie at any address. */
-export function programOf(root: Step): Uint8Array {
+/** The root comes first, and the literals last. The program may lie at any address. Each step ends with its `extras`. */
+export function programOf(root: Step, extras: (step: Step) => readonly bigint[] = () => []): Uint8Array {
+  const stepBytes = STEP_BYTES + 8 * extras(root).length;
   const steps = [root];
   const places = new Map<readonly Step[], number>();
   for (const { children } of steps) {
     if (!children || places.has(children)) continue;
-    places.set(children, steps.length * STEP_BYTES);
+    places.set(children, steps.length * stepBytes);
     for (const child of children) steps.push(child);
   }
   const program = Buffer.concat([
-    Buffer.alloc(steps.length * STEP_BYTES),
+    Buffer.alloc(steps.length * stepBytes),
     ...steps.flatMap(({ literal }) => literal ?? []),
   ]);
-  let nextLiteral = steps.length * STEP_BYTES;
+  let nextLiteral = steps.length * stepBytes;
   for (const [index, step] of steps.entries()) {
     const { op, slot = NONE, physical = 0, literal, size = literal?.length ?? NONE, children = [], scale = 0 } = step;
     const { least = 0n, most = 0n, divisor = 1n, factor = BigInt(scale) } = step.counting ?? {};
     const tags = [step.valueBranch, step.nullBranch].map((branch) => (branch === undefined ? NONE : 2 * branch));
-    let at = index * STEP_BYTES;
+    let at = index * stepBytes;
     const childrenAt = (places.get(children) ?? nextLiteral) - at;
     nextLiteral += literal?.length ?? 0;
     for (const word of [op, slot, ...tags, physical, Math.min(size, 2 ** 31 - 1), childrenAt, children.length]) {
@@ -141,6 +142,7 @@ export function programOf(root: Step): Uint8Array {
     for (const long of [least, most, divisor, factor]) {
       at = program.writeBigInt64LE(long < LEAST_LONG ? LEAST_LONG : long > MOST_LONG ? MOST_LONG : long, at);
     }
+    for (const long of extras(step)) at = program.writeBigInt64LE(BigInt.asIntN(64, long), at);
   }
   return program;
 }

@@ -39,6 +39,11 @@ export interface AvroReader {
   readonly step: Step;
 }
 
+export interface ScalarReader extends AvroReader {
+  /** From what was read elsewhere: a number, a boolean, a Decimal, bytes for a binary column, or else text. */
+  convert(raw: unknown): Value;
+}
+
 export interface ScalarRules extends Semantics {
   /** For a string that stands for a value of another type, as Debezium writes a timestamp with a zone. */
   readonly textOptions: TextOptions;
@@ -66,22 +71,27 @@ const MAX_NANOS = BigInt(MAX_DAYS * MS_PER_DAY) * NANOS_PER_MS;
 /** As milliseconds, it is clear of 1970. */
 const LEAST_UNITLESS_COUNT = 10n ** 10n;
 const MAX_DECIMAL_BYTES = 1024;
+/** Protobuf's unsigned numbers may reach it. */
+const LONG_LIMIT = 2n ** 63n;
 
 const never = (): undefined => undefined;
 
 /** Undefined if no value of the one is a value of the other. */
-export function scalarReader(writer: AvroType, field: Field, rules: ScalarRules): AvroReader | undefined {
+export function scalarReader(writer: AvroType, field: Field, rules: ScalarRules): ScalarReader | undefined {
   const scalar = scalarOf(writer, field.type, rules);
   if (!scalar) return undefined;
   const parse = scalar.parse ?? textReader(field.type, defaultTextOptions(rules.textOptions), rules);
-  const read = (cursor: AvroCursor): Value => {
-    const raw = scalar.read(cursor);
+  const convert = (raw: unknown, offset = 0): Value => {
     const value = scalar.plain(raw);
     if (value !== undefined) return value;
     const text = scalar.text(raw);
-    return checkedValue(field, { text, offset: cursor.at }, false, () => parse(text));
+    return checkedValue(field, { text, offset }, false, () => parse(text));
   };
-  return { read, step: { ...(scalar.step ?? DECLINE), size: writer.kind === "fixed" ? writer.size : undefined } };
+  return {
+    read: (cursor) => convert(scalar.read(cursor), cursor.at),
+    convert,
+    step: { ...(scalar.step ?? DECLINE), size: writer.kind === "fixed" ? writer.size : undefined },
+  };
 }
 
 function scalarOf(writer: AvroType, type: SqlType, rules: ScalarRules): Scalar<unknown> | undefined {
@@ -214,7 +224,7 @@ function decimalScalar(read: (cursor: AvroCursor) => Decimal, type: SqlType, ste
 }
 
 /** Debezium's encoding of a column with no fixed scale. */
-function isVariableScaleDecimal({ fields }: AvroType & { kind: "record" }): boolean {
+export function isVariableScaleDecimal({ fields }: AvroType & { kind: "record" }): boolean {
   return fields.map(({ name, type }) => `${name} ${type.kind}`).join() === "scale int,value bytes";
 }
 
@@ -223,7 +233,7 @@ function readVariableScale(cursor: AvroCursor): Decimal {
   return decimalOf(cursor, cursor.sized(), scale);
 }
 
-function decimalOf(cursor: AvroCursor, bytes: Buffer, scale: number): Decimal {
+export function decimalOf(cursor: Pick<AvroCursor, "damaged">, bytes: Buffer, scale: number): Decimal {
   if (bytes.length > MAX_DECIMAL_BYTES || Math.abs(scale) > MAX_SCALE) throw cursor.damaged("a decimal is too long");
   return { unscaled: unscaledOf(bytes), scale };
 }
@@ -259,7 +269,7 @@ function integerScalar(meaning: Meaning, type: SqlType, rules: ScalarRules): Sca
 }
 
 function plainInteger(type: SqlType): (integer: number | bigint) => Value | undefined {
-  if (type.kind === "BIGINT") return BigInt;
+  if (type.kind === "BIGINT") return (integer) => (integer < LONG_LIMIT ? BigInt(integer) : undefined);
   if (isFloating(type)) return Number;
   if (type.kind === "DECIMAL") return (integer) => fitDecimal(BigInt(integer), 0, type) ?? undefined;
   const limit = isInteger(type) ? 2 ** (INTEGER_BITS[type.kind] - 1) : 0;
@@ -307,7 +317,7 @@ function timeAt(count: number | bigint, { logicalType, nanosPerUnit }: Meaning, 
   return fits && isTimestamp(type) ? truncateNanos(nanos, type.precision) : undefined;
 }
 
-export function textOf(cursor: AvroCursor, bytes: Buffer): string {
+export function textOf(cursor: Pick<AvroCursor, "damaged">, bytes: Buffer): string {
   if (!isUtf8(bytes)) throw cursor.damaged("a string is not UTF-8");
   return bytes.toString();
 }

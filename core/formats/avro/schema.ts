@@ -12,6 +12,7 @@ export interface Meaning {
   readonly nanosPerUnit: bigint;
   /** Set for a decimal. */
   readonly scale: number;
+  readonly precision?: number;
 }
 
 export type AvroType =
@@ -28,6 +29,7 @@ interface Annotations {
   readonly logicalType?: string;
   readonly "connect.name"?: string;
   readonly scale?: number;
+  readonly precision?: number;
 }
 
 const ROOT_NAME = "org.apache.flink.avro.generated.record";
@@ -55,6 +57,12 @@ export function parseAvroSchema(texts: readonly string[]): AvroType {
   } catch (error) {
     throw new UserError(`The Avro schema is not valid: ${messageOf(error)}.`);
   }
+}
+
+/** A key is often a bare value. Its bytes are those of a record that holds nothing else, here under this name. */
+export function asRecord(type: AvroType, name: string): AvroType {
+  const branches = type.kind === "union" ? type.branches : [type];
+  return branches.some(({ kind }) => kind === "record") ? type : { kind: "record", fields: [{ name, type }] };
 }
 
 /** A record that holds itself comes out as a cycle. */
@@ -87,13 +95,14 @@ function plainType(type: Type, annotations: ReadonlyMap<Type, Annotations>, reco
   }
 }
 
-function meaningOf({ logicalType, "connect.name": connectName, scale }: Annotations): Meaning {
+function meaningOf({ logicalType, "connect.name": connectName, scale, precision }: Annotations): Meaning {
   const name = String(logicalType ?? connectName ?? "");
   const known = LOGICAL_TYPE.exec(name)?.[1] ?? CONNECT_TIME.exec(name)?.[1];
   return {
     logicalType: known?.toLowerCase(),
     nanosPerUnit: /micro/i.test(name) ? 1000n : /nano/i.test(name) ? 1n : NANOS_PER_MS,
     scale: Math.trunc(Number(scale)) || 0,
+    precision: Math.trunc(Number(precision)) || undefined,
   };
 }
 

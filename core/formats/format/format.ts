@@ -6,7 +6,7 @@ import type { ColumnarFormat, ColumnarReader } from "./columnar.ts";
 import type { Decoder, DecodeTarget } from "./decoder.ts";
 import type { Encoder, Framing, Records } from "./encoder.ts";
 import type { Inference } from "./inference.ts";
-import type { RegistrySettings } from "./schema-registry.ts";
+import type { RegisteredSchema, RegistrySettings, Schema, SchemaType } from "./schema-registry.ts";
 
 /** A format that a table may declare. No member is optional, so that a new format has to decide each one. */
 export interface FormatDefinition {
@@ -39,6 +39,13 @@ export interface UploadTypes {
   optionValue?(name: string, value: string): string;
 }
 
+export interface FormatRegistry extends RegistrySettings {
+  readonly type: SchemaType;
+  readonly ignoresErrors: boolean;
+  /** What to write with, given the subject's latest version: that one itself, or a schema that is to be registered. */
+  schema(latest?: RegisteredSchema): Schema;
+}
+
 export type Format = RowFormat | ColumnarFormat;
 
 /** Its records follow one another, so a file can be appended to and read as it grows, and a message can hold one. */
@@ -53,10 +60,12 @@ export interface RowFormat {
   /** Loads what it needs in order to read or write a file. */
   prepare?(): Promise<void>;
   decoder(target: DecodeTarget): Decoder;
-  /** Throws a UserError if the options allow only reading. `schemaId` is what the registry calls its schema. */
-  encoder(framing: Framing, schemaId?: number): Encoder;
-  /** Set if each message names its schema in a Schema Registry, with the schema that we would write. */
-  readonly registry?: RegistrySettings & { schema(): string };
+  /** Throws a UserError if the options allow only reading, or if the registry's schema cannot hold the fields. */
+  encoder(framing: Framing, schema?: RegisteredSchema): Encoder;
+  /** Set if each message names its schema in a Schema Registry. */
+  readonly registry?: FormatRegistry;
+  /** Set if its records do not show where they end, so that no file can hold them. */
+  readonly isOnlyForTopics?: boolean;
   /** What a file that we write starts with, before its records. */
   fileHeader?(kernel: Kernel): Uint8Array;
   /** Set if a file holds its records in blocks. */

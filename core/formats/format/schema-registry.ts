@@ -5,6 +5,15 @@
  *   message:  0:u8 | schema id:u32, big-endian | record
  */
 import { unescape as unescapeUrl } from "node:querystring";
+import {
+  basicAuthorization,
+  isToken,
+  isWebAddress,
+  type TlsSettings,
+  type TokenSource,
+  tlsSettingsOf,
+  tokenSourceOf,
+} from "../../credentials.ts";
 import { UserError } from "../../errors.ts";
 import type { OptionReader } from "../../option-reader.ts";
 
@@ -15,33 +24,78 @@ export function schemaIdOf(bytes: Buffer, start: number, length: number): number
   return length >= PREFIX_BYTES && bytes[start] === 0 ? bytes.readInt32BE(start + 1) : undefined;
 }
 
+export function prefixOf(schemaId: number): Buffer {
+  const prefix = Buffer.alloc(PREFIX_BYTES);
+  prefix.writeInt32BE(schemaId, 1);
+  return prefix;
+}
+
+export type SchemaType = "AVRO" | "PROTOBUF" | "JSON";
+
+export interface Schema {
+  readonly type: SchemaType;
+  readonly text: string;
+  /** All that it refers to, even by way of others, each after those that it refers to itself. */
+  readonly references?: readonly { readonly name: string; readonly text: string }[];
+}
+
+export interface RegisteredSchema extends Schema {
+  readonly id: number;
+}
+
 export interface RegistrySettings {
   /** They all lead to one registry, and have no user's name and no final slash. */
   readonly urls: readonly string[];
-  /** The value of that HTTP header. */
-  readonly authorization: string | undefined;
+  /** They may hold credentials. */
+  readonly headers: Readonly<Record<string, string>>;
+  readonly tokens: TokenSource | undefined;
+  readonly tls: TlsSettings;
   readonly subject: string | undefined;
 }
+
+/** By the option under `bearer-auth.` that gives each. Confluent Cloud needs them with a token. */
+const BEARER_HEADERS = { "logical.cluster": "target-sr-cluster", "identity.pool.id": "confluent-identity-pool-id" };
 
 export function registrySettingsOf(options: OptionReader): RegistrySettings {
   const older = options.under("schema-registry.");
   const urls = (older.text("url") ?? options.required("url")).split(",").map((text) => URL.parse(text.trim()));
-  if (!urls.every((url): url is URL => url?.protocol === "http:" || url?.protocol === "https:")) {
+  if (!urls.every(isWebAddress)) {
     throw new UserError(`The option '${options.fullName("url")}' must be like 'http://host:8081'.`);
   }
   options.choice("basic-auth.credentials-source", ["USER_INFO", "URL"]);
-  options.choice("bearer-auth.credentials-source", ["STATIC_TOKEN"]);
   options.ignore(["properties", "properties.*"], "mtbin has its own client for the Schema Registry");
   const [{ username, password }] = urls;
   const inUrl = username === "" ? undefined : unescapeUrl(`${username}:${password}`);
   const userInfo = options.secret("basic-auth.user-info") ?? inUrl;
-  const token = options.secret("bearer-auth.token")?.trim();
-  if (token !== undefined && !/^[!-~]+$/.test(token)) {
-    throw new UserError(`The option '${options.fullName("bearer-auth.token")}' must be ASCII, without spaces.`);
+  const bearer = options.under("bearer-auth.");
+  const token = headerValue(bearer, "token");
+  const authorization = token ? `Bearer ${token}` : userInfo && basicAuthorization(userInfo);
+  const headers: Record<string, string> = authorization ? { authorization } : {};
+  for (const [option, header] of Object.entries(BEARER_HEADERS)) {
+    const value = headerValue(bearer, option);
+    if (value !== undefined) headers[header] = value;
   }
+  const tls = tlsSettingsOf(options.under("ssl."));
   return {
     urls: urls.map(({ origin, pathname }) => origin + pathname.replace(/\/+$/, "")),
-    authorization: token ? `Bearer ${token}` : userInfo && `Basic ${Buffer.from(userInfo).toString("base64")}`,
+    headers,
+    tokens: tokensOf(bearer, tls),
+    tls,
     subject: options.text("subject") ?? older.text("subject"),
   };
+}
+
+function headerValue(options: OptionReader, name: string): string | undefined {
+  const value = options.secret(name)?.trim();
+  if (value === undefined || isToken(value)) return value;
+  throw new UserError(`The option '${options.fullName(name)}' must be ASCII, without spaces.`);
+}
+
+function tokensOf(bearer: OptionReader, tls: TlsSettings): TokenSource | undefined {
+  if (bearer.choice("credentials-source", ["STATIC_TOKEN", "OAUTHBEARER"]) !== "OAUTHBEARER") return undefined;
+  return tokenSourceOf(bearer, "issuer.endpoint.url", tls, () => ({
+    clientId: bearer.secret("client.id") ?? bearer.required("client.id"),
+    clientSecret: bearer.secret("client.secret") ?? bearer.required("client.secret"),
+    scope: bearer.text("scope"),
+  }));
 }

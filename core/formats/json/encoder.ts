@@ -24,7 +24,8 @@ import { checkJsonType } from "./values.ts";
 
 export interface JsonWriting extends Style {
   readonly charset: string | undefined;
-  readonly omitsNulls: boolean;
+  /** Whether members that are NULL are left out: all, none, or those of these fields. */
+  readonly omitsNulls: boolean | ReadonlySet<Field>;
   readonly nullKeys: "FAIL" | "DROP" | "LITERAL";
   readonly nullKeyLiteral: string;
   readonly nullKeyOption: string | undefined;
@@ -93,9 +94,10 @@ function jsonString(text: string): string {
 }
 
 /** `column` is the name of the table's column that it lies in. */
-function memberPart(column: string, { name, type }: Field, writing: JsonWriting): Part {
-  const part = itemPart(column, type, writing);
-  return { ...part, label: `${jsonString(name)}:`, nullText: writing.omitsNulls ? undefined : part.nullText };
+function memberPart(column: string, field: Field, writing: JsonWriting): Part {
+  const part = itemPart(column, field.type, writing);
+  const isOmitted = typeof writing.omitsNulls === "boolean" ? writing.omitsNulls : writing.omitsNulls.has(field);
+  return { ...part, label: `${jsonString(field.name)}:`, nullText: isOmitted ? undefined : part.nullText };
 }
 
 function itemPart(column: string, type: SqlType, writing: JsonWriting): Part {

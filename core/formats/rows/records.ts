@@ -42,10 +42,12 @@ export interface RecordParser extends TableShape {
   /** Makes a reader that lasts for one call of the kernel. */
   kernelReader?(table: DecodedTable): KernelReader;
   /** Set if a record is the whole of a message. Otherwise a message is read like a small file. */
-  readonly wholeMessage?: {
-    read(bytes: Buffer | null): readonly ChangedRow[];
-    kernelReader(table: DecodedTable): KernelMessageReader;
-  };
+  readonly wholeMessage?: MessageReader<Buffer | null>;
+}
+
+export interface MessageReader<Body = Buffer> {
+  read(bytes: Body): readonly ChangedRow[];
+  kernelReader(table: DecodedTable): KernelMessageReader;
 }
 
 export const NO_ROWS = (): readonly ChangedRow[] => [];

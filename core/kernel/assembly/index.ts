@@ -22,6 +22,7 @@ export * from "./nested/index";
 export * from "./order/index";
 export * from "./parquet/index";
 export * from "./parquet-reader/index";
+export * from "./protobuf/index";
 export * from "./regex/index";
 export * from "./runs/index";
 export * from "./state/index";

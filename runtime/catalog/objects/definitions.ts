@@ -66,6 +66,8 @@ export interface OutsideState {
   readonly problem?: string;
   /** Set if the catalog no longer has it. The record stays for what depends on it, in case it comes back. */
   readonly isGone?: boolean;
+  /** Set if the catalog only inferred it, so that a definition made in mtbin takes its place. */
+  readonly yields?: boolean;
 }
 
 export type StoredTable = Table & { readonly layout: TableLayout };

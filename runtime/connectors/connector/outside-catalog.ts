@@ -7,6 +7,11 @@ import type { Machine } from "../../system/machine.ts";
 import type { ConnectorTable, Options } from "./connector.ts";
 
 export interface CatalogType {
+  /**
+   * Set if it keeps no definitions, and infers its tables, as brokers do. They then lie under mtbin's own databases and
+   * tables. Those are created, altered and dropped as in any catalog, and may give other options than their address.
+   */
+  readonly isOverlay?: boolean;
   /** Reads and checks a catalog's own options, and throws a UserError if they are wrong. Contacts nothing. */
   check(options: OptionReader): void;
   /** The database that USE CATALOG chooses, unless 'default-database' names one. Without it that is `default`. */
@@ -41,6 +46,8 @@ export interface OutsideTable extends Pick<ConnectorTable, "schema" | "partition
   readonly comment?: string;
   /** Besides its address. */
   readonly options?: Options;
+  /** Set if it was inferred from a sample, so that it may differ when nothing has changed. */
+  readonly isGuessed?: boolean;
 }
 
 export interface CatalogEditor {

@@ -47,7 +47,7 @@ export interface Source {
   /** Checks that the source can be reached, and says cheaply what it holds. */
   inspect(table: ConnectorTable, context: ConnectorContext): Promise<SourceSummary>;
   /** For a table that declares no columns, those that its data shows. */
-  inferColumns?(table: ConnectorTable, context: ConnectorContext): Promise<InferredField[]>;
+  inferColumns?(table: ConnectorTable, context: ConnectorContext): Promise<InferredTable>;
   /** Its rows and the ranges of these columns, if it can tell without reading them. */
   extent?(table: ConnectorTable, fields: readonly Field[], context: ConnectorContext): Promise<Extent | undefined>;
   /** A sentence that names input which was read up to these positions, and which the source no longer holds. */
@@ -184,4 +184,17 @@ export interface SourceReader {
   /** Every piece yielded so far has been committed. It may be called again with nothing new, and never fails. */
   committed?(): void;
   close(): Promise<void>;
+}
+
+export interface InferredTable {
+  readonly fields: readonly InferredField[];
+  /** What its data was found to be, and that nothing may be dropped from what comes later. The user's own options win. */
+  readonly options?: Options;
+}
+
+/** The names of the primary key's columns. */
+export function keyOf(fields: readonly InferredField[]): string[] {
+  const key: string[] = [];
+  for (const { name, keyPosition } of fields) if (keyPosition !== undefined) key[keyPosition] = name;
+  return key;
 }

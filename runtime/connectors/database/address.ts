@@ -50,7 +50,7 @@ export function certificatesOf(tls: TlsSettings, machine: Machine): ConnectionOp
   const { rootCertificatePath, certificatePath, keyPath, keyPassword } = tls;
   return {
     ...(rootCertificatePath !== undefined && { ca: trustedIn(rootCertificatePath, machine) }),
-    ...(keyPath !== undefined && { ...keyIn(keyPath, machine), passphrase: keyPassword }),
+    ...(keyPath !== undefined && keyIn(keyPath, machine, keyPassword)),
     ...(certificatePath !== undefined && { cert: readStore(certificatePath, machine) }),
   };
 }

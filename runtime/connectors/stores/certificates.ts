@@ -1,64 +1,91 @@
-/** Reads the certificates and keys of TLS from the files that a user names. */
+/** Reads the certificates and keys of TLS from the files that a user names: PEM, JKS or PKCS12. */
 
-import type { ConnectionOptions } from "node:tls";
+import { type ConnectionOptions, createSecureContext } from "node:tls";
+import type { TlsSettings } from "../../../core/credentials.ts";
 import { UserError } from "../../../core/errors.ts";
 import type { Machine } from "../../system/machine.ts";
+import { isJks, jksContents, pkcs12Certificates, WrongPasswordError } from "./java-stores.ts";
 import { resolveUserPath, unreadable } from "./paths.ts";
 
 const MAX_STORE_BYTES = 4 << 20;
-const JKS_MAGIC = 0xfeedfeed;
-const JKS_TRUSTED_CERTIFICATE = 2;
 
-export function trustedIn(path: string, context: Machine): Buffer | string[] {
-  const bytes = readStore(path, context);
+export function tlsOptionsOf(settings: TlsSettings, machine: Machine): ConnectionOptions {
+  const { truststorePath, trustedPem, keystorePath, keystorePassword, keyPem, chainPem, keyPassword } = settings;
+  const passphrase = keyPassword ?? keystorePassword;
+  return {
+    ca:
+      truststorePath === undefined
+        ? foldedPem(trustedPem)
+        : trustedIn(truststorePath, machine, settings.truststorePassword),
+    ...(keystorePath === undefined
+      ? { key: foldedPem(keyPem), cert: foldedPem(chainPem), passphrase }
+      : keyIn(keystorePath, machine, passphrase)),
+    ...(settings.checksHostName ? {} : { checkServerIdentity: () => undefined }),
+  };
+}
+
+/** In a property, PEM is often written on one line. */
+function foldedPem(text: string | undefined): string | undefined {
+  return text?.replace(/\s*(-----(?:BEGIN|END) [A-Z0-9 ]+-----)\s*|\s+/g, (_, mark) => (mark ? `\n${mark}\n` : "\n"));
+}
+
+/** By a digest of the store and its password. Opening one is slow by design, and every statement does it. */
+const openedTruststores = new Map<string, string[]>();
+
+export function trustedIn(path: string, machine: Machine, password?: string): Buffer | string[] {
+  const bytes = readStore(path, machine);
   if (isPem(bytes)) return bytes;
-  const certificates = isJks(bytes) ? jksCertificates(bytes) : undefined;
-  if (certificates) return certificates;
-  throw new UserError(
-    `The truststore '${path}' must be PEM, or JKS with certificates alone. ` +
-      "Convert it with: keytool -list -rfc -keystore FILE > truststore.pem",
+  const digest = new Bun.CryptoHasher("sha256", password ?? "").update(bytes).digest("base64");
+  const certificates = openedTruststores.getOrInsertComputed(digest, () =>
+    opening(`truststore '${path}'`, () =>
+      isJks(bytes) ? [...jksContents(bytes).certificates] : pkcs12Certificates(bytes, password),
+    ),
   );
-}
-
-export function keyIn(path: string, context: Machine): ConnectionOptions {
-  const bytes = readStore(path, context);
-  if (isPem(bytes)) return { key: bytes, cert: bytes };
-  if (!isJks(bytes)) return { pfx: bytes };
-  throw new UserError(
-    `The keystore '${path}' must be PEM or PKCS12, not JKS. ` +
-      "Convert it with: keytool -importkeystore -srckeystore FILE -destkeystore keystore.p12",
-  );
-}
-
-const isPem = (bytes: Buffer): boolean => bytes.includes("-----BEGIN ");
-const isJks = (bytes: Buffer): boolean => bytes.length >= 12 && bytes.readUInt32BE(0) === JKS_MAGIC;
-
-/**
- *   store:  magic:u32 | version:u32 | count:u32 | entry...
- *   entry:  tag:u32 | alias:text | date:i64 | type:text | length:u32 | DER        text:  length:u16 | bytes
- */
-function jksCertificates(bytes: Buffer): string[] | undefined {
-  const afterText = (at: number): number => at + 2 + bytes.readUInt16BE(at);
-  const certificates: string[] = [];
-  try {
-    for (let at = 12; certificates.length < bytes.readUInt32BE(8); ) {
-      if (bytes.readUInt32BE(at) !== JKS_TRUSTED_CERTIFICATE) return undefined;
-      const start = afterText(afterText(at + 4) + 8) + 4;
-      at = start + bytes.readUInt32BE(start - 4);
-      const lines = bytes.toString("base64", start, at).replace(/.{1,64}/g, "$&\n");
-      certificates.push(`-----BEGIN CERTIFICATE-----\n${lines}-----END CERTIFICATE-----\n`);
-    }
-  } catch (error) {
-    if (error instanceof RangeError) return undefined;
-    throw error;
-  }
+  // With none, the public authorities would be trusted instead.
+  if (certificates.length === 0) throw new UserError(`The truststore '${path}' holds no certificate.`);
   return certificates;
 }
 
-export function readStore(path: string, { paths, disk }: Machine): Buffer {
+export function keyIn(path: string, machine: Machine, passphrase?: string): ConnectionOptions {
+  const bytes = readStore(path, machine);
+  if (isPem(bytes)) return { key: bytes, cert: bytes, passphrase };
+  if (!isJks(bytes)) return checkedPkcs12(path, { pfx: bytes, passphrase });
+  const { key } = opening(`keystore '${path}'`, () => jksContents(bytes, passphrase ?? ""));
+  if (!key) throw new UserError(`The keystore '${path}' holds no key.`);
+  return { key: key.pem, cert: key.chain.join("") };
+}
+
+/** A store that failed only while connecting would look like a server that is down. */
+function checkedPkcs12(path: string, options: ConnectionOptions): ConnectionOptions {
+  try {
+    createSecureContext(options);
+    return options;
+  } catch {
+    throw new UserError(`Cannot open the keystore '${path}': its password is wrong, or it is no PKCS12 with a key.`);
+  }
+}
+
+function opening<T>(store: string, open: () => T): T {
+  try {
+    return open();
+  } catch (error) {
+    const isLocked = error instanceof WrongPasswordError;
+    const cause = isLocked ? "its password is missing or wrong" : "it is damaged, or is not PEM, JKS or PKCS12";
+    throw new UserError(`Cannot open the ${store}: ${cause}.`);
+  }
+}
+
+const isPem = (bytes: Buffer): boolean => bytes.includes("-----BEGIN ");
+
+export function readStore(path: string, machine: Machine): Buffer {
+  return readUserFile(path, machine, "truststore or keystore");
+}
+
+/** A small file that an option names. `noun` says what it should hold. */
+export function readUserFile(path: string, { paths, disk }: Machine, noun: string): Buffer {
   const real = resolveUserPath(path, paths, disk);
   const size = disk.stat(real)?.size;
-  if (!size || size > MAX_STORE_BYTES) throw new UserError(`There is no truststore or keystore at '${path}'.`);
+  if (!size || size > MAX_STORE_BYTES) throw new UserError(`There is no ${noun} at '${path}'.`);
   try {
     return Buffer.from(disk.read(real));
   } catch (error) {

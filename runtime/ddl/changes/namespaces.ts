@@ -10,7 +10,6 @@ import { defaultDatabaseOf } from "../outside/default-database.ts";
 import { askOutside } from "../outside/outside-tables.ts";
 import { atOption, optionsOf } from "../tables/clauses.ts";
 import type { Warn } from "../tables/tables.ts";
-import { checkTopicOptions } from "../tables/topic-tables.ts";
 import { type ContentsCheck, checkCatalogFolder } from "./folder-checks.ts";
 
 export function namespaceOf({ options, comment }: CreateNamespace): Namespace {
@@ -24,14 +23,15 @@ export function planCatalog(
 ): { check: ContentsCheck; record: () => void } {
   const [{ name }] = statement.name.parts;
   const namespace = namespaceOf(statement);
-  const outside = catalogTypeOf(namespace.options);
+  const catalogType = catalogTypeOf(namespace.options);
+  const outside = catalogType && !catalogType.isOverlay;
   const folder = atOption(statement.options, () => {
     const reader = new OptionReader(namespace.options);
     reader.required("type");
     const type = reader.choice("type", ["generic_in_memory", "filesystem", "test-filesystem", ...CATALOG_TYPES.keys()]);
     const path = outside || type === "generic_in_memory" ? undefined : reader.text("path");
     reader.text("default-database");
-    (outside?.check ?? checkTopicOptions)(reader);
+    catalogType?.check(reader);
     reader.warnings.forEach(warn);
     reader.refuseUnknown(`a catalog of type '${namespace.options.type}'`);
     return path === undefined ? undefined : checkCatalogFolder({ catalog, machine }, name, path);

@@ -13,8 +13,22 @@ import type { CatalogEditor, OutsideCatalog } from "../../connectors/connector/o
 import { catalogTypeOf } from "../../connectors/registry.ts";
 import type { Services } from "../../services/services.ts";
 
-export function isOutsideCatalog({ objects }: Catalog, name: string): boolean {
+/** Whether its definitions are kept outside, which those of an overlay are not. */
+export function isOutsideCatalog(catalog: Catalog, name: string): boolean {
+  return hasOutsideTables(catalog, name) && !isOverlay(catalog, name);
+}
+
+export function hasOutsideTables({ objects }: Catalog, name: string): boolean {
   return catalogTypeOf(objects.catalog(name)?.options) !== undefined;
+}
+
+export function isOverlay({ objects }: Catalog, name: string): boolean {
+  return catalogTypeOf(objects.catalog(name)?.options)?.isOverlay === true;
+}
+
+/** Whether its catalog has the last word on its columns. */
+export function isHeldOutside({ outside }: Table): boolean {
+  return outside !== undefined && !outside.yields;
 }
 
 /** The options that lead to the table of this name. Undefined unless its catalog is an outside one. */
@@ -30,7 +44,7 @@ export function addressOf(
 
 /** The table with its address written into its options. Any other table comes back as it is. */
 export function withAddress(catalog: Catalog, table: Table): Table {
-  const address = addressOf(catalog, table.name);
+  const address = isOutsideCatalog(catalog, table.name[0]) && addressOf(catalog, table.name);
   if (!address) return table;
   const other = Object.keys(address).find((key) => (table.options[key] ?? address[key]) !== address[key]);
   if (other === undefined) return { ...table, options: { ...table.options, ...address } };
@@ -40,6 +54,7 @@ export function withAddress(catalog: Catalog, table: Table): Table {
 
 /** Whether it is the table that its outside catalog has under its name. A materialized table may be. */
 export function isInOutsideCatalog(catalog: Catalog, object: CatalogObject): boolean {
+  if (isOverlay(catalog, object.name[0])) return object.kind === "table" && object.outside !== undefined;
   const address = object.kind === "table" && addressOf(catalog, object.name);
   return !!address && Object.entries(address).every(([key, value]) => object.options[key] === value);
 }
@@ -55,7 +70,7 @@ export function withoutAddress(catalog: Catalog, table: Table): Options {
  * as a wider one, which is no change.
  */
 export function withOutsideColumns(current: Table, table: Table): Table {
-  const held = current.outside ? current.schema.columns.filter(({ kind }) => kind === "physical") : [];
+  const held = isHeldOutside(current) ? current.schema.columns.filter(({ kind }) => kind === "physical") : [];
   const columns = table.schema.columns.map((column) => {
     const own = column.kind === "physical" && held.find(({ name }) => name === column.name);
     return own && isWidening(column.type, own.type) ? own : column;
@@ -83,7 +98,7 @@ export async function alterOutside(
     origins,
   }: { readonly current: Table; readonly table: Table; readonly origins: ReadonlyMap<string, Field> },
 ): Promise<void> {
-  if (!current.outside) return;
+  if (!isHeldOutside(current)) return;
   const layoutOf = ({ schema, partitionBy, outside }: Table, nameOf: (name: string) => string | undefined): string =>
     toJson([schema.primaryKey?.columns.map(nameOf), partitionBy.map(nameOf), outside !== undefined]);
   const keepsLayout = layoutOf(current, (name) => name) === layoutOf(table, (name) => origins.get(name)?.name);

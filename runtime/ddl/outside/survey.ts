@@ -8,11 +8,12 @@ import { isLive } from "../../catalog/jobs/job.ts";
 import type { Namespace, Table } from "../../catalog/objects/definitions.ts";
 import { toJson } from "../../catalog/sqlite/plain-json.ts";
 import type { OutsideCatalog, OutsideTable } from "../../connectors/connector/outside-catalog.ts";
+import { catalogTypeOf } from "../../connectors/registry.ts";
 import type { Services } from "../../services/services.ts";
 import { newId } from "../../system/ids.ts";
 import { inParallel } from "../../system/parallel.ts";
 import { defaultDatabaseOf } from "./default-database.ts";
-import { addressOf, askOutside } from "./outside-tables.ts";
+import { addressOf, askOutside, isOverlay } from "./outside-tables.ts";
 
 /** So many tables are described at once. */
 const PARALLEL_QUESTIONS = 16;
@@ -23,6 +24,8 @@ export interface Questions {
   readonly listed?: readonly string[] | "all";
   /** Whether each table that is listed is described too. */
   readonly describesListed?: boolean;
+  /** The names that are about to be defined in mtbin. An overlay is not asked about them, and gives them up. */
+  readonly claimed?: Questions["tables"];
 }
 
 export interface Survey {
@@ -31,6 +34,7 @@ export interface Survey {
   /** By database, the names of all its tables. */
   readonly listings: ReadonlyMap<string, readonly string[]>;
   readonly tables: readonly Finding[];
+  readonly claimed?: Questions["tables"];
 }
 
 interface Finding {
@@ -40,17 +44,27 @@ interface Finding {
   readonly found: OutsideTable | string | undefined;
 }
 
-export function survey(services: Pick<Services, "machine">, namespace: Namespace, asked: Questions): Promise<Survey> {
+/** `recorded` are the databases that mtbin knows of, which are all that an overlay has. */
+export function survey(
+  services: Pick<Services, "machine">,
+  namespace: Namespace,
+  asked: Questions,
+  recorded: readonly string[],
+): Promise<Survey> {
+  const overlays = catalogTypeOf(namespace.options)?.isOverlay;
+  const claimed = overlays ? (asked.claimed ?? []) : [];
+  const isAsked = ([database, name]: readonly string[]): boolean =>
+    !overlays || (recorded.includes(database) && !claimed.some((one) => one[0] === database && one[1] === name));
   return askOutside(services, namespace, async (outside) => {
-    const databases = asked.listed && (await outside.databases());
+    const databases = asked.listed && (overlays ? recorded : await outside.databases());
     const listings = new Map<string, string[]>();
     for (const database of (asked.listed === "all" ? databases : asked.listed) ?? []) {
       listings.set(database, databases?.includes(database) ? await outside.tables(database) : []);
     }
     const listed = [...listings].flatMap(([database, names]) => names.map((name) => [database, name] as const));
-    const names = [...asked.tables, ...(asked.describesListed ? listed : [])];
+    const names = [...asked.tables, ...(asked.describesListed ? listed : [])].filter(isAsked);
     const tables = await inParallel(names, PARALLEL_QUESTIONS, (name) => find(outside, ...name));
-    return { databases, listings, tables };
+    return { databases: overlays ? undefined : databases, listings, tables, claimed };
   });
 }
 
@@ -83,6 +97,12 @@ export function corrections(catalog: Catalog, catalogName: string, found: Survey
     }
   }
   found.tables.forEach(note);
+  for (const [database, name] of found.claimed ?? []) {
+    const { id } = objects.find([catalogName, database, name]) ?? {};
+    // Anyone may have made the claim, so it must cost nobody anything.
+    const isFree = id && !isUsed(catalog, id) && !catalog.users.grants().some(({ objectId }) => objectId === id);
+    if (isFree) note({ database, name, found: undefined });
+  }
 
   const removed = new Set<string>();
   const ofTables = [...findings.values()].flatMap(({ database, name, found }) => {
@@ -94,7 +114,10 @@ export function corrections(catalog: Catalog, catalogName: string, found: Survey
       return old ? () => objects.remove(old.id) : [];
     }
     const table = recordOf(catalog, qualified, old, found);
-    return old && Bun.deepEquals(old, table) ? [] : () => objects.put(table);
+    // Those who use a table have planned for its formats, and another sample is no reason to change its columns.
+    const isGuess = typeof found === "object" && (found.isGuessed || !Bun.deepEquals(old?.options, table.options));
+    const isSettled = isGuess && old?.outside?.yields && !old.outside.problem && isUsed(catalog, old.id);
+    return isSettled || Bun.deepEquals(old, table) ? [] : () => objects.put(table);
   });
   const isNeeded = (database: string): boolean =>
     database === defaultDatabaseOf(namespace) ||
@@ -120,15 +143,16 @@ function recordOf(catalog: Catalog, name: QualifiedName, old: Table | undefined,
     ...{ kind: "table", id: newId(), name, comment: null, dependencies: [], schema: { columns: [] }, partitionBy: [] },
     ...{ distribution: null, options: addressOf(catalog, name) ?? {}, layout: null, materialization: null },
   };
-  if (found === undefined) return { ...table, outside: { problem: "It has been dropped.", isGone: true } };
-  if (typeof found === "string") return { ...table, outside: { problem: found } };
+  const state = isOverlay(catalog, name[0]) ? { yields: true } : {};
+  if (found === undefined) return { ...table, outside: { ...state, problem: "It has been dropped.", isGone: true } };
+  if (typeof found === "string") return { ...table, outside: { ...state, problem: found } };
   return {
     ...table,
     comment: found.comment ?? table.comment,
     schema: withOwnParts(found.schema, table.schema),
     partitionBy: found.partitionBy,
-    options: { ...table.options, ...found.options },
-    outside: {},
+    options: { ...(state.yields ? addressOf(catalog, name) : table.options), ...found.options },
+    outside: state,
   };
 }
 

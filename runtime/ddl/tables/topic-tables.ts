@@ -1,43 +1,36 @@
 /** In a catalog whose options name brokers, a table with no connector of its own is a topic, as in Confluent Cloud. */
 
-import type { OptionReader } from "../../../core/option-reader.ts";
+import type { QualifiedName } from "../../../core/plan/catalog-view.ts";
 import type { Catalog } from "../../catalog/catalog.ts";
 import type { Table } from "../../catalog/objects/definitions.ts";
 import type { Options } from "../../connectors/connector/connector.ts";
-import { BROKERS, hasRegistry, inheritedOptions } from "../../connectors/kafka/settings/confluent.ts";
-import { clientSettingsOf } from "../../connectors/kafka/settings/settings.ts";
-import { withoutAddress } from "../outside/outside-tables.ts";
+import { BROKERS, isChangelogFormat } from "../../connectors/kafka/settings/confluent.ts";
+import { addressOf, isOverlay, withoutAddress } from "../outside/outside-tables.ts";
 
-/** Reads those of a catalog's options that say where its topics are. */
-export function checkTopicOptions(reader: OptionReader): void {
-  if (reader.text(BROKERS) === undefined) return;
-  clientSettingsOf(reader.under("properties."));
-  hasRegistry(reader);
-  // Each table checks the rest.
-  reader.ignore(["properties.*"], "");
+/** The options with all that a topic needs, so that neither a new name nor a new query moves it. Undefined if it is none. */
+export function topicOptions(catalog: Catalog, name: QualifiedName, own: Options): Options | undefined {
+  const options: Options = { ...impliedOptions(catalog, name), ...own };
+  return options.connector === "confluent" && options[BROKERS] !== undefined ? options : undefined;
 }
 
-/**
- * The table with all that its topic needs written into its options, so that neither a new name nor a new query moves
- * it. Any other table comes back as it is. `updates` is given for a materialized table, and asks its query.
- */
-export function asTopicTable({ objects }: Catalog, table: Table, updates?: () => boolean): Table {
-  const { connector = "confluent" } = table.options;
-  const given = { ...inheritedBy(objects, table), ...table.options };
-  if (connector !== "confluent" || given[BROKERS] === undefined) return table;
-  const format = given["value.format"] ?? given.format ?? "";
-  const isChangelog = /debezium|canal|maxwell/.test(format);
+/** Any other table comes back as it is. `updates` is given for a materialized table, and asks its query. */
+export function asTopicTable(catalog: Catalog, table: Table, updates?: () => boolean): Table {
+  const given = topicOptions(catalog, table.name, table.options);
+  if (!given) return table;
+  const isChangelog = isChangelogFormat(given["value.format"] ?? given.format ?? "");
   const mode = table.schema.primaryKey && !isChangelog ? "upsert" : isChangelog || updates?.() ? "retract" : "append";
-  return { ...table, options: { connector, topic: table.name[2], "changelog.mode": mode, ...given } };
+  return { ...table, options: { connector: given.connector, topic: given.topic, "changelog.mode": mode, ...given } };
 }
 
 /** Without those that its catalog would add again, as for SHOW CREATE and LIKE. */
 export function ownOptions(catalog: Catalog, table: Table): Options {
   if (table.options.connector !== "confluent") return withoutAddress(catalog, table);
-  const implied: Options = { ...inheritedBy(catalog.objects, table), topic: table.name[2] };
-  return Object.fromEntries(Object.entries(table.options).filter(([key, value]) => implied[key] !== value));
+  const implied = impliedOptions(catalog, table.name);
+  const isOwn = ([key, value]: [string, string]): boolean => key === "connector" || implied[key] !== value;
+  return Object.fromEntries(Object.entries(table.options).filter(isOwn));
 }
 
-function inheritedBy(objects: Catalog["objects"], { name }: Table): Options {
-  return inheritedOptions(objects.catalog(name[0])?.options ?? {});
+/** In any other catalog, a table may name its brokers itself. */
+function impliedOptions(catalog: Catalog, name: QualifiedName): Options {
+  return (isOverlay(catalog, name[0]) && addressOf(catalog, name)) || { connector: "confluent", topic: name[2] };
 }

@@ -6,8 +6,8 @@ import type { Name } from "../../../core/sql/ast/expression.ts";
 import type { Statement } from "../../../core/sql/ast/statement.ts";
 import { tableNamesIn } from "../../../core/sql/ast/tree.ts";
 import type { CatalogObject, Namespace } from "../../catalog/objects/definitions.ts";
-import { isOutsideCatalog } from "../../ddl/outside/outside-tables.ts";
-import { corrections, type Questions, survey } from "../../ddl/outside/survey.ts";
+import { hasOutsideTables, isOverlay } from "../../ddl/outside/outside-tables.ts";
+import { corrections, type Questions, type Survey, survey } from "../../ddl/outside/survey.ts";
 import { INFORMATION_SCHEMA } from "../../planner/resolver.ts";
 import type { StatementContext } from "./context.ts";
 import { partsOf, qualifyDatabase } from "./names.ts";
@@ -18,18 +18,41 @@ const EVERY_TABLE: Questions = { ...EVERY_NAME, describesListed: true };
 /** The console polls the names of all tables, and must show how they are even while a catalog hangs. */
 const NAMES_PATIENCE_MS = 5000;
 
-export async function lookOutside(context: StatementContext, statement: Statement): Promise<void> {
+/** `declared` are the names that other statements are about to define. */
+export async function lookOutside(
+  context: StatementContext,
+  statement: Statement,
+  declared: readonly (readonly string[])[] = [],
+): Promise<void> {
   const { catalog } = context;
-  for (const name of catalog.objects.catalogNames().filter((one) => isOutsideCatalog(catalog, one))) {
+  for (const name of catalog.objects.catalogNames().filter((one) => hasOutsideTables(catalog, one))) {
     const questions = questionsOf(context, statement, name);
     if (questions.tables.length === 0 && !questions.listed) continue;
-    await ask(context, name, questions);
+    const claimed = isOverlay(catalog, name)
+      ? [...declared, ...claimedBy(context, statement)].flatMap((one) => placeIn(name, one))
+      : [];
+    await ask(context, name, claimed.length > 0 ? { ...questions, claimed } : questions);
   }
+}
+
+/** Nothing, unless it is the name of a table in that catalog. */
+export function placeIn(catalogName: string, [catalog, database, table]: readonly string[]): Questions["tables"] {
+  return catalog === catalogName && table !== undefined ? [[database, table]] : [];
+}
+
+/** The name that the statement defines, or makes sure is free. */
+function claimedBy(context: StatementContext, statement: Statement): QualifiedName[] {
+  const qualified = (name: Name): QualifiedName[] =>
+    name.parts.length > 3 ? [] : [context.resolver.qualify(partsOf(name))];
+  if ("change" in statement && statement.change.kind === "rename") return qualified(statement.change.to);
+  const frees = statement.kind === "drop" && statement.ifExists;
+  const defines = ["createTable", "createView", "createMaterializedTable"].includes(statement.kind);
+  return frees || defines ? objectNamesIn(statement).slice(0, 1).flatMap(qualified) : [];
 }
 
 /** Asks about all the tables of one catalog, if it is kept outside. */
 export async function listOutside(context: StatementContext, name: string): Promise<void> {
-  if (isOutsideCatalog(context.catalog, name)) await ask(context, name, EVERY_TABLE);
+  if (hasOutsideTables(context.catalog, name)) await ask(context, name, EVERY_TABLE);
 }
 
 function ask(context: StatementContext, name: string, questions: Questions): Promise<void> {
@@ -37,7 +60,8 @@ function ask(context: StatementContext, name: string, questions: Questions): Pro
   const asking = refreshRecords(context, name, questions).catch((error: unknown) => {
     const isKnown = questions.tables.every((table) => context.catalog.objects.find([name, ...table]));
     // One catalog's trouble must not hide the tables of all the others.
-    if (!(error instanceof (questions.listed === "all" ? UserError : UnreachableError) && isKnown)) throw error;
+    const isOneOfMany = questions.listed === "all" || isOverlay(context.catalog, name);
+    if (!(error instanceof (isOneOfMany ? UserError : UnreachableError) && isKnown)) throw error;
     warn(error.message);
   });
   if (questions !== EVERY_NAME) return asking;
@@ -68,9 +92,10 @@ export function questionsOf(context: StatementContext, statement: Statement, cat
 async function refreshRecords(context: StatementContext, name: string, questions: Questions): Promise<void> {
   const { catalog, definitionLock, signal } = context;
   const namespace = catalog.objects.catalog(name) as Namespace;
-  if (corrections(catalog, name, await survey(context, namespace, questions)).length === 0) return;
+  const surveyNow = (): Promise<Survey> => survey(context, namespace, questions, catalog.objects.databaseNames(name));
+  if (corrections(catalog, name, await surveyNow()).length === 0) return;
   await definitionLock.exclusive(async () => {
-    const found = await survey(context, namespace, questions);
+    const found = await surveyNow();
     await catalog.commit(() => {
       for (const correct of corrections(catalog, name, found)) correct();
     });

@@ -1,7 +1,7 @@
 /** CREATE TABLE, and what all that creates an object shares. */
 
 import { at, UserError } from "../../../core/errors.ts";
-import { type Inferred, inferredOptions, mayBeInferred, NOTHING_INFERRED } from "../../../core/formats/inference.ts";
+import { type Inferred, mayBeInferred, NOTHING_INFERRED } from "../../../core/formats/inference.ts";
 import { bindSchema } from "../../../core/plan/bind/index.ts";
 import type { QualifiedName } from "../../../core/plan/catalog-view.ts";
 import type { Name } from "../../../core/sql/ast/expression.ts";
@@ -11,6 +11,8 @@ import type { TableClauses } from "../../../core/sql/ast/table.ts";
 import { semanticsOf } from "../../../core/types/semantics.ts";
 import { isReplica } from "../../catalog/jobs/replicas.ts";
 import { type CatalogObject, fullName, isGone, kindOf, type Table } from "../../catalog/objects/definitions.ts";
+import type { Options } from "../../connectors/connector/connector.ts";
+import { keyOf } from "../../connectors/connector/source.ts";
 import { isCdc } from "../../connectors/postgres-cdc/settings.ts";
 import { hasConnector } from "../../connectors/registry.ts";
 import { resolveUserPath } from "../../connectors/stores/paths.ts";
@@ -20,7 +22,7 @@ import { clausesOf, columnElement, optionsOf } from "../../ddl/tables/clauses.ts
 import { functionIdsOf } from "../../ddl/tables/functions.ts";
 import { mergeClauses } from "../../ddl/tables/like.ts";
 import { declaredTable, directoryOf, type Identity, planPlainTable } from "../../ddl/tables/tables.ts";
-import { ownOptions } from "../../ddl/tables/topic-tables.ts";
+import { ownOptions, topicOptions } from "../../ddl/tables/topic-tables.ts";
 import { describeSink, sinkTableOf } from "../../options/connector-table.ts";
 import { INFORMATION_SCHEMA } from "../../planner/resolver.ts";
 import { newId } from "../../system/ids.ts";
@@ -138,34 +140,36 @@ export function completeClauses(context: StatementContext, statement: CreateTabl
 }
 
 /** A table that follows Postgres may lack only its key. */
-export function lacksColumns({ like, elements, options }: CreateTable): boolean {
+export function lacksColumns(context: StatementContext, statement: CreateTable): boolean {
+  const { like, elements, options } = statement;
   const physical = elements.some(({ kind }) => kind === "physical");
   if (isCdc(optionsOf(options))) return !like && !(physical && elements.some(({ kind }) => kind === "primaryKey"));
-  return !like && !elements.some(isColumn) && hasConnector(optionsOf(options));
+  return !like && !elements.some(isColumn) && hasConnector(connectorOptions(context, statement));
 }
 
 /** None if the statement declares any, or if its connector cannot tell. */
 export async function inferColumns(context: StatementContext, statement: CreateTable): Promise<Inferred> {
   const { workers, settings, warn } = context;
-  if (!lacksColumns(statement)) return NOTHING_INFERRED;
+  if (!lacksColumns(context, statement)) return NOTHING_INFERRED;
   if (isCdc(optionsOf(statement.options))) {
     const declared = statement.elements.flatMap((element) => (element.kind === "physical" ? element.name.name : []));
     return inferReplica(context, optionsOf(statement.options), declared);
   }
+  const key = statement.elements.find((element) => element.kind === "primaryKey")?.columns.map(({ name }) => name);
   const table = {
     name: statement.name.parts.at(-1)?.name ?? "",
-    schema: { columns: [] },
+    schema: { columns: [], primaryKey: key && { name: "", columns: key } },
     partitionBy: statement.partitionBy.map(({ name }) => name),
-    options: optionsOf(statement.options),
+    options: connectorOptions(context, statement),
   };
-  const found = await workers.quick.call("inferColumns", { table, ...semanticsOf(settings) });
-  for (const { warning } of found) if (warning) warn(warning);
-  const fields = found.map(({ name, type }) => ({ name, type }));
-  if (fields.length === 0) return NOTHING_INFERRED;
-  const stored = fields.filter(({ name }) => !table.partitionBy.includes(name));
-  const key: string[] = [];
-  for (const { name, keyPosition } of found) if (keyPosition !== undefined) key[keyPosition] = name;
-  return { fields, key, options: "format" in table.options ? inferredOptions(stored, table.options) : {} };
+  const { fields, options = {} } = await workers.quick.call("inferColumns", { table, ...semanticsOf(settings) });
+  for (const { warning } of fields) if (warning) warn(warning);
+  return { fields: fields.map(({ name, type }) => ({ name, type })), key: keyOf(fields), options };
+}
+
+function connectorOptions(context: StatementContext, { name, options }: CreateTable): Options {
+  const own = optionsOf(options);
+  return topicOptions(context.catalog, qualify(context, name), own) ?? own;
 }
 
 export async function register(context: StatementContext, object: CatalogObject, temporary: boolean): Promise<Outcome> {

@@ -39,6 +39,9 @@ export async function dropObject(context: StatementContext, statement: Drop): Pr
   }
   if (temporary) context.session.temporary.delete(fullName(name));
   else await dropAll(context, [object], statement.cascade);
+  if (object.kind === "table" && object.outside?.yields && !object.outside.isGone) {
+    context.warn(`The topic '${name[2]}' stays, and so is still listed. Kafka's own tools delete it.`);
+  }
   return OK;
 }
 

@@ -97,7 +97,10 @@ export async function dropDatabase(context: StatementContext, statement: Drop): 
     : catalog === session.catalog && name === session.database && "it is in use";
   if (isNeeded) throw new UserError(`Cannot drop the database '${name}': ${isNeeded}.`, statement.name.span);
   const contents = objects.inDatabase(catalog, name);
-  checkMayDrop(statement, contents);
+  checkMayDrop(
+    statement,
+    contents.filter((object) => object.kind !== "table" || !object.outside?.yields),
+  );
   // A catalog that can only be read refuses this before anything has gone.
   await editOutside(context, catalog, () => undefined);
   await dropAll(context, contents, true, { andThen: () => objects.removeDatabase(catalog, name) });

@@ -32,7 +32,7 @@ function readAs(columns, schema, values, { format = "avro-confluent", key = [] }
   return decodeMessages(format, columns, messages, {
     options: URL,
     key,
-    schemas: new Map([[7, [JSON.stringify(schema)]]]),
+    schemas: new Map([[7, { type: "AVRO", text: JSON.stringify(schema) }]]),
   }).lines;
 }
 
@@ -45,7 +45,12 @@ function encode(name, columns, rows, options = {}, weights = undefined) {
     rows,
     weights,
   );
-  return { messages: valuesOf(format.encoder("message", 7)(batch, kernel)).map((bytes) => Buffer.from(bytes)), format };
+  return {
+    messages: valuesOf(
+      format.encoder("message", format.registry && { ...format.registry.schema(), id: 7 })(batch, kernel),
+    ).map((bytes) => Buffer.from(bytes)),
+    format,
+  };
 }
 
 test("every type is read back as it was written", () => {
@@ -80,7 +85,7 @@ test("avsc reads what we write, under the schema that Flink would derive", () =>
   const columns =
     "id BIGINT NOT NULL, price DECIMAL(5, 2), at TIMESTAMP(3) NOT NULL, who ROW<name STRING NOT NULL> NOT NULL";
   const { messages, format } = encode("avro-confluent", columns, [[-3n, -1250n, -1_000_000n, ["é"]]], URL);
-  const schema = JSON.parse(format.registry.schema());
+  const schema = JSON.parse(format.registry.schema().text);
   expect(schema).toEqual({
     type: "record",
     name: "org.apache.flink.avro.generated.record",
@@ -185,7 +190,7 @@ test("Debezium's envelope is a changelog, and is written as creates and deletes"
   expect(() => read([change("u", null, 7)], [])).toThrow("REPLICA IDENTITY");
 
   const { messages, format } = encode("debezium-avro-confluent", "n INT", [[1], [2]], URL, [1, -1]);
-  const written = JSON.parse(format.registry.schema());
+  const written = JSON.parse(format.registry.schema().text);
   expect(messages).toEqual([
     framed(written, { after: { n: 1 }, op: "c" }),
     framed(written, { before: { n: 2 }, op: "d" }),

@@ -31,6 +31,9 @@ const NEEDS = {
   "avro-registry": WITH_REGISTRY,
   "debezium-avro-confluent": WITH_REGISTRY,
   "avro-debezium-registry": WITH_REGISTRY,
+  "proto-registry": WITH_REGISTRY,
+  "proto-debezium-registry": WITH_REGISTRY,
+  "json-registry": WITH_REGISTRY,
 };
 const MANUAL = ["formats", "kafka"].map((page) => readFileSync(join(import.meta.dir, `../../../docs/${page}.md`)));
 
@@ -86,8 +89,9 @@ describe.each(Object.entries(FORMATS))("%s", (name, definition) => {
   }
 
   function throughMessages(written, declared = fields) {
-    const bodies = messagesOf(valuesOf(format.encoder("message", SCHEMA_ID)(written, kernel)));
-    const schemas = new Map(format.registry && [[SCHEMA_ID, [format.registry.schema()]]]);
+    const schema = format.registry && { ...format.registry.schema(), id: SCHEMA_ID };
+    const bodies = messagesOf(valuesOf(format.encoder("message", schema)(written, kernel)));
+    const schemas = new Map(schema && [[SCHEMA_ID, schema]]);
     return messageDecoder(create(declared), { columns: all, key: [], schemas, ...SEMANTICS })(bodies, kernel);
   }
 
@@ -103,7 +107,7 @@ describe.each(Object.entries(FORMATS))("%s", (name, definition) => {
     else expect(() => reader.refuseUnknown("it")).toThrow(`'${name}.no-such'`);
   });
 
-  if (format.registry) {
+  if (format.isOnlyForTopics) {
     test("refuses files", () => expect(() => format.encoder("file")).toThrow(UserError));
   } else {
     test("reads back its files, wherever the input is divided", async () => {

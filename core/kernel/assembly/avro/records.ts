@@ -29,8 +29,8 @@ import {
 } from "./syntax";
 import { appendBytes, appendOther } from "./values";
 
-/** The fields of Debezium's envelope, as `core/formats/avro/confluent.ts` has them. */
-const enum Part {
+/** The fields of Debezium's envelope, as `core/formats/confluent/envelopes.ts` has them. */
+export const enum Part {
   Before,
   After,
   Operation,
@@ -98,7 +98,13 @@ export function decodeDebeziumAvro(root: usize, program: usize, start: usize, en
 }
 
 /** Adds the rows of an envelope, unless its operation contradicts them. */
-function addDebeziumChange(root: usize, operation: i32, hasBefore: bool, hasAfter: bool, takesUpserts: bool): bool {
+export function addDebeziumChange(
+  root: usize,
+  operation: i32,
+  hasBefore: bool,
+  hasAfter: bool,
+  takesUpserts: bool,
+): bool {
   const isInsert = operation === Char.C || operation === Char.R || (operation === Char.U && takesUpserts);
   if (hasBefore && hasAfter && operation === Char.U) addUpdate(root);
   else if (hasAfter && !hasBefore && isInsert) addChange(Change.Insert);

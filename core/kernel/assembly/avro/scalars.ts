@@ -25,7 +25,7 @@ export function readFixed(step: usize, field: usize, at: usize, target: usize): 
 }
 
 // @inline
-function storeCount(step: usize, physical: i32, count: i64, target: usize): bool {
+export function storeCount(step: usize, physical: i32, count: i64, target: usize): bool {
   if (count < load<i64>(step, LEAST) || count > load<i64>(step, MOST)) return false;
   const divisor = load<i64>(step, DIVISOR);
   const factor = load<i64>(step, FACTOR);
@@ -62,7 +62,7 @@ function readOther(step: usize, field: usize, at: usize, target: usize): usize {
 }
 
 // @inline
-function storeFloating(field: usize, value: f64, target: usize): bool {
+export function storeFloating(field: usize, value: f64, target: usize): bool {
   value = withOneNaN(value);
   const isDouble = physicalOfField(field) === Physical.F64;
   if (isDouble) store<f64>(target, value);
@@ -75,11 +75,15 @@ export function fitsFloat(value: f64): bool {
   return F32.isFinite(<f32>value) || !F64.isFinite(value);
 }
 
-/** The unscaled value is big-endian, in two's complement. */
 function readDecimal(step: usize, field: usize, scale: i64, at: usize, target: usize): usize {
   at = enterBytes(step, at);
-  const bytes = <i32>long;
-  if (at === DECLINED || bytes === 0 || bytes > WIDE_BYTES || <u64>scale > u8.MAX_VALUE) return DECLINED;
+  return at === DECLINED ? DECLINED : readUnscaled(field, scale, at, <i32>long, target);
+}
+
+/** The bytes are big-endian, in two's complement. */
+// @inline
+export function readUnscaled(field: usize, scale: i64, at: usize, bytes: i32, target: usize): usize {
+  if (bytes === 0 || bytes > WIDE_BYTES || <u64>scale > u8.MAX_VALUE) return DECLINED;
   const end = at + <usize>bytes;
   const head = bswap(load<i64>(at)) >> ((<i64>(-bytes & 7)) << 3);
   const low = bytes > 8 ? bswap(load<i64>(end - 8)) : head;
@@ -104,8 +108,11 @@ function fitsPrecision(low: u64, high: i64, precision: i32): bool {
 
 function readText(step: usize, field: usize, at: usize, target: usize): usize {
   at = enterBytes(step, at);
-  const bytes = <usize>long;
-  if (at === DECLINED || bytes > <usize>MAX_TEXT_BYTES) return DECLINED;
+  return at === DECLINED ? DECLINED : readSpelled(field, at, <usize>long, target);
+}
+
+export function readSpelled(field: usize, at: usize, bytes: usize, target: usize): usize {
+  if (bytes > <usize>MAX_TEXT_BYTES) return DECLINED;
   copyWithSlack(TEXT_BUFFER, at, bytes);
   v128.store(TEXT_BUFFER + bytes, i64x2.splat(0));
   return readScalar(field, TEXT_BUFFER, target) === TEXT_BUFFER + bytes ? at + bytes : DECLINED;

@@ -82,13 +82,19 @@ export function firstChildOf(step: usize): usize {
   return step + <usize>load<i32>(step, CHILDREN);
 }
 
+/** Of its children. */
+// @inline
+export function stepCountOf(step: usize): i32 {
+  return load<i32>(step, CHILD_COUNT);
+}
+
 // @inline
 export function childrenEndOf(step: usize): usize {
-  return firstChildOf(step) + <usize>load<i32>(step, CHILD_COUNT) * STEP_BYTES;
+  return firstChildOf(step) + <usize>stepCountOf(step) * STEP_BYTES;
 }
 
 /** 0 if there is none. */
 // @inline
 export function childOf(step: usize, index: i64): usize {
-  return <u64>index < <u64>load<i32>(step, CHILD_COUNT) ? firstChildOf(step) + <usize>index * STEP_BYTES : 0;
+  return <u64>index < <u64>stepCountOf(step) ? firstChildOf(step) + <usize>index * STEP_BYTES : 0;
 }

@@ -18,7 +18,7 @@ import {
 
 /** Keeps the recursion well within the stack. */
 const MAX_DEPTH = 64;
-const CONTINUATION_BITS: u64 = 0x8080808080808080;
+export const CONTINUATION_BITS: u64 = 0x8080808080808080;
 
 let inputEnd: usize = 0;
 /** The number or the length that was read last. */
@@ -47,7 +47,7 @@ export function readLong(at: usize): usize {
 
 /** Joins the low seven bits of each byte. */
 // @inline
-function packSevenBits(word: u64): u64 {
+export function packSevenBits(word: u64): u64 {
   word = (word & 0x007f007f007f007f) | ((word & 0x7f007f007f007f00) >> 1);
   word = (word & 0x00003fff00003fff) | ((word & 0x3fff00003fff0000) >> 2);
   return (word & 0x000000000fffffff) | ((word & 0x0fffffff00000000) >> 4);

@@ -37,10 +37,12 @@ const WIDE_BYTES = 16;
 
 /** Where the item that was written last ends in its nested value. */
 let itemEnd: usize = 0;
+export let loadedCount: i64 = 0;
 
 /**
  * Writes the rows from `row` on after those before it, and returns the one that it declines, or `rows`. The program's
- * two children are the records of an insert and of a delete, whose own children are columns and Literals.
+ * two children are the records of an insert and of a delete, whose own children are columns and Literals. No record
+ * outgrows the room that it is given.
  */
 export function encodeAvro(
   program: usize,
@@ -50,6 +52,7 @@ export function encodeAvro(
   rows: i32,
   output: usize,
   offsets: usize,
+  _room: usize,
 ): i32 {
   let at = output + <usize>intAt(offsets, row);
   for (; row < rows; row++) {
@@ -85,7 +88,7 @@ function writeValue(at: usize, step: usize, value: usize, bytes: i32): usize {
   const physical = load<i32>(step, PHYSICAL);
   switch (opOf(step)) {
     case Op.Integer:
-      return writeCount(at, step, physical, value);
+      return loadCount(step, physical, value) ? writeLong(at, loadedCount) : DECLINED;
     case Op.Double:
       store<f64>(at, floatingAt(value, physical));
       return at + 8;
@@ -113,46 +116,66 @@ function writeValue(at: usize, step: usize, value: usize, bytes: i32): usize {
 }
 
 // @inline
-function floatingAt(value: usize, physical: i32): f64 {
+export function floatingAt(value: usize, physical: i32): f64 {
   return physical === Physical.F64 ? load<f64>(value) : <f64>load<f32>(value);
 }
 
+/** Converts a value as the step's counting says, and returns whether it is within the bounds. */
 // @inline
-function writeCount(at: usize, step: usize, physical: i32, value: usize): usize {
+export function loadCount(step: usize, physical: i32, value: usize): bool {
   let count = load<i64>(value);
-  if (physical === Physical.I128 && load<i64>(value, 8) !== count >> 63) return DECLINED;
+  if (physical === Physical.I128 && load<i64>(value, 8) !== count >> 63) return false;
   const unusedBits = <i64>max(0, 64 - (8 << physical));
   count = (count << unusedBits) >> unusedBits;
   if (load<i64>(step, DIVISOR) !== 1) count = floorDivide(count, load<i64>(step, DIVISOR));
-  if (count < load<i64>(step, LEAST) || count > load<i64>(step, MOST)) return DECLINED;
-  return writeLong(at, count * load<i64>(step, FACTOR));
+  loadedCount = count * load<i64>(step, FACTOR);
+  return count >= load<i64>(step, LEAST) && count <= load<i64>(step, MOST);
 }
 
 // @inline
 function writeLong(at: usize, value: i64): usize {
-  let zigzag = <u64>((value << 1) ^ (value >> 63));
-  for (; zigzag >= 0x80; zigzag >>= 7) store<u8>(at++, zigzag | 0x80);
-  store<u8>(at, zigzag);
+  return writeVarint(at, <u64>((value << 1) ^ (value >> 63)));
+}
+
+// @inline
+export function writeVarint(at: usize, value: u64): usize {
+  for (; value >= 0x80; value >>= 7) store<u8>(at++, value | 0x80);
+  store<u8>(at, value);
   return at + 1;
 }
 
 // @inline
-function writeBytes(at: usize, source: usize, bytes: i32): usize {
+export function writeBytes(at: usize, source: usize, bytes: i32): usize {
   copyWithSlack(at, source, bytes);
   return at + <usize>bytes;
 }
 
-/** Big-endian, in two's complement, and in as few bytes as it needs unless the size is fixed. */
+/** In as few bytes as it needs, unless the size is fixed. */
 function writeDecimal(at: usize, step: usize, physical: i32, value: usize): usize {
-  const low = load<i64>(value);
-  const high = physical === Physical.I128 ? load<i64>(value, 8) : low >> 63;
-  const sign = high >> 63;
-  const signBits = <i32>(high === sign ? 64 + clz(low ^ sign) : clz(high ^ sign));
-  const needed = WIDE_BYTES - ((signBits - 1) >> 3);
+  const needed = unscaledBytes(physical, value);
   const bytes = sizeOf(step) === NONE ? needed : sizeOf(step);
   if (needed > bytes || bytes > WIDE_BYTES) return DECLINED;
-  if (sizeOf(step) === NONE) at = writeLong(at, bytes);
-  store<i64>(at, bswap((bytes > 8 ? high : low) << ((<i64>(-bytes & 7)) << 3)));
+  return writeUnscaled(sizeOf(step) === NONE ? writeLong(at, bytes) : at, physical, value, bytes);
+}
+
+// @inline
+function highWordOf(physical: i32, value: usize): i64 {
+  return physical === Physical.I128 ? load<i64>(value, 8) : load<i64>(value) >> 63;
+}
+
+// @inline
+export function unscaledBytes(physical: i32, value: usize): i32 {
+  const high = highWordOf(physical, value);
+  const sign = high >> 63;
+  const signBits = <i32>(high === sign ? 64 + clz(load<i64>(value) ^ sign) : clz(high ^ sign));
+  return WIDE_BYTES - ((signBits - 1) >> 3);
+}
+
+/** Big-endian, in two's complement. */
+// @inline
+export function writeUnscaled(at: usize, physical: i32, value: usize, bytes: i32): usize {
+  const low = load<i64>(value);
+  store<i64>(at, bswap((bytes > 8 ? highWordOf(physical, value) : low) << ((<i64>(-bytes & 7)) << 3)));
   if (bytes > 8) store<i64>(at + <usize>bytes - 8, bswap(low));
   return at + <usize>bytes;
 }

@@ -44,9 +44,9 @@ const enum Part {
 
 /** The date that `split` saw last. Rows near each other often share their day. */
 let days = 0;
-let year = 1970;
-let month = 1;
-let day = 1;
+export let year = 1970;
+export let month = 1;
+export let day = 1;
 
 const RECIPROCAL_BITS: u64 = 42;
 
@@ -58,7 +58,7 @@ function over(dividend: u32, divisor: u32): u32 {
 
 /** False for a day outside the calendar. */
 // @inline
-function split(newDays: i64): bool {
+export function split(newDays: i64): bool {
   if (newDays === <i64>days) return true;
   if (newDays < FIRST_DAY || newDays > LAST_DAY) return false;
   days = <i32>newDays;
@@ -76,7 +76,7 @@ function split(newDays: i64): bool {
 }
 
 /** The first day of a month, which counts from January of year 0 and is not before year 1. */
-function startOfMonth(months: i32): i32 {
+export function startOfMonth(months: i32): i32 {
   const years = over(months - 2, 12);
   const centuries = over(years, 100);
   const leapDays = (years >> 2) - centuries + (centuries >> 2);

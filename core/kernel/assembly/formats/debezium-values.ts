@@ -1,6 +1,6 @@
 /** Debezium's own spellings of times and decimals. */
 import { Physical } from "../columns/column";
-import { Kind, kindOf, physicalOfField, precisionOf } from "./field";
+import { Flag, has, Kind, kindOf, physicalOfField, precisionOf } from "./field";
 import { powerOfTen, readInteger, storeDecimal } from "./numbers";
 import { byteAt, CASE_BIT, Char, DECLINED, isDigit } from "./text";
 
@@ -19,7 +19,7 @@ export function readEpoch(field: usize, at: usize, target: usize): usize {
   if (physical === Physical.I32) return isDay(load<i32>(target)) ? end : DECLINED;
   const precision = precisionOf(field);
   const count = load<i64>(target);
-  const unitMicros: i64 = precision <= 3 ? 1000 : 1;
+  const unitMicros: i64 = precision <= 3 || has(field, Flag.CountsMillis) ? 1000 : 1;
   if (count < 0 || !isDay(count / ((MILLIS_PER_DAY * 1000) / unitMicros))) return DECLINED;
   const micros = count * unitMicros;
   if (!isPlausible(count, micros)) return DECLINED;

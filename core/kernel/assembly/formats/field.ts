@@ -71,6 +71,8 @@ export const enum Flag {
   MatchesNames = 4096,
   /** A column of a changelog's primary key, if all of those are read. */
   Key = 8192,
+  /** With `TakesEpoch`, a timestamp counts milliseconds whatever its precision. */
+  CountsMillis = 16384,
 }
 
 export function newFields(count: i32): usize {

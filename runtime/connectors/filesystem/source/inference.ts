@@ -1,8 +1,8 @@
 /** The columns of a table that declares none, from some of its files. */
 
 import { UserError } from "../../../../core/errors.ts";
-import type { InferredField, SampledFile } from "../../../../core/formats/format/inference.ts";
-import { inferFields } from "../../../../core/formats/inference.ts";
+import type { SampledFile } from "../../../../core/formats/format/inference.ts";
+import { inferFields, inferredOptions } from "../../../../core/formats/inference.ts";
 import { InputBuffer } from "../../../../core/formats/rows/input-buffer.ts";
 import { typeOfTexts } from "../../../../core/formats/text/inferred-types.ts";
 import { textOptionsOf } from "../../../../core/formats/text/options.ts";
@@ -10,6 +10,7 @@ import type { Kernel } from "../../../../core/kernel/kernel.ts";
 import { OptionReader } from "../../../../core/option-reader.ts";
 import { newKernel } from "../../../system/wasm-modules.ts";
 import type { ConnectorContext, ConnectorTable } from "../../connector/connector.ts";
+import type { InferredTable } from "../../connector/source.ts";
 import { openText } from "../../reading/text-stream.ts";
 import type { ObjectStore } from "../../stores/object-store.ts";
 import { storeFor } from "../../stores/registry.ts";
@@ -19,7 +20,7 @@ import { folderValues } from "../table/partitions.ts";
 
 const FIRST_BUFFER_BYTES = 256 << 10;
 
-export async function inferColumns(table: ConnectorTable, context: ConnectorContext): Promise<InferredField[]> {
+export async function inferColumns(table: ConnectorTable, context: ConnectorContext): Promise<InferredTable> {
   const options = new OptionReader(table.options);
   const [path, format] = [options.required("path"), options.required("format")];
   const pathPattern = options.pattern("source.path.regex-pattern");
@@ -42,7 +43,8 @@ export async function inferColumns(table: ConnectorTable, context: ConnectorCont
     name,
     type: typeOfTexts(folderValues(files, name, table.options), textOptionsOf(new OptionReader({}))),
   }));
-  return [...fields.filter(({ name }) => !table.partitionBy.includes(name)), ...partitions];
+  const stored = fields.filter(({ name }) => !table.partitionBy.includes(name));
+  return { fields: [...stored, ...partitions], options: inferredOptions(stored, table.options) };
 }
 
 function sampledFile(file: ListedFile, kernel: Kernel, store: ObjectStore): SampledFile {

@@ -31,12 +31,13 @@ export const jdbcSource: Source = {
 
   async inferColumns(table, context) {
     const { columns, primaryKey } = await remoteOf(table, context);
-    return columns.map((column) => ({
+    const fields = columns.map((column) => ({
       name: column.name,
       type: column.type,
       keyPosition: primaryKey.includes(column.name) ? primaryKey.indexOf(column.name) : undefined,
       warning: warningOf(column),
     }));
+    return { fields };
   },
 
   async extent(table, _fields, context) {

@@ -1,6 +1,7 @@
 /** Finds the broker that each request belongs to, and tries again while leaders and coordinators move. */
 import { messageOf, UnreachableError, UserError } from "../../../../core/errors.ts";
-import type { ConnectorContext } from "../../connector/connector.ts";
+import type { Machine } from "../../../system/machine.ts";
+import { tlsOptionsOf } from "../../stores/certificates.ts";
 import { addressText, Link, LinkError, type LinkOptions } from "../protocol/link.ts";
 import { listTopics } from "../protocol/listing.ts";
 import {
@@ -14,7 +15,6 @@ import {
   type TopicIds,
   type TopicPartition,
 } from "../protocol/protocol.ts";
-import { tlsOptionsOf } from "../protocol/security.ts";
 import type { ClientSettings } from "../settings/settings.ts";
 
 /** How long a statement waits for a cluster. */
@@ -31,14 +31,16 @@ export class Cluster implements Disposable {
   /** By split. */
   readonly #leaders = new Map<string, BrokerAddress | undefined>();
   readonly #topicIds = new Map<string, string | undefined>();
+  /** Of all the brokers that the cluster has named, by their text. */
+  readonly #members = new Map<string, BrokerAddress>();
   #anyLink: Link | undefined;
   #closedBecause: string | undefined;
 
   constructor(
     private readonly settings: ClientSettings,
-    context: ConnectorContext,
+    machine: Machine,
   ) {
-    this.#options = { ...settings, tls: settings.tls && tlsOptionsOf(settings.tls, context) };
+    this.#options = { ...settings, tls: settings.tls && tlsOptionsOf(settings.tls, machine), machine };
   }
 
   async send<Api extends keyof Responses>(api: Api, request: object): Promise<Responses[Api]> {
@@ -54,6 +56,7 @@ export class Cluster implements Disposable {
   async topics(names: readonly string[] = []): Promise<Map<string, number>> {
     const { brokers, topicMetadata } = await listTopics(await this.#someLink(), names);
     const addresses = new Map(brokers.map(({ nodeId, host, port }) => [nodeId, { host, port }]));
+    for (const address of addresses.values()) this.#members.set(addressText(address), address);
     const counts = new Map<string, number>();
     for (const { topic, topicId, topicErrorCode, isInternal, partitionMetadata } of topicMetadata) {
       if (topicErrorCode === Code.UnknownTopic || (isInternal && names.length === 0)) continue;
@@ -67,10 +70,14 @@ export class Cluster implements Disposable {
     return counts;
   }
 
-  /** Sends each leader its share of the partitions, all at once, and waits for every answer. */
+  /**
+   * Sends each leader its share of the partitions, all at once, and waits for every answer. Unless `isRepeatable`, a
+   * request whose answer was lost is not tried again, as it may have had its effect.
+   */
   async toLeaders<Entry extends TopicPartition, Result>(
     entries: readonly Entry[],
     send: (link: Link, share: Entry[]) => Promise<Result[]>,
+    { isRepeatable = true } = {},
   ): Promise<Result[]> {
     const unknown = entries.filter((entry) => !this.#leaders.get(splitOf(entry)));
     if (unknown.length > 0) await this.topics([...new Set(unknown.map(({ topic }) => topic))]);
@@ -79,8 +86,13 @@ export class Cluster implements Disposable {
       if (!leader) throw new PassingError(`Cannot use ${partitionName(entry)}: it is gone, or has no leader.`);
       return this.#linkTo(leader);
     });
-    const answers = Array.from(shares, ([link, share]) => send(link, share));
-    await Promise.allSettled(answers);
+    const answers = Array.from(shares, async ([link, share]) => {
+      await this.#awaitingHeir(link.ready);
+      return isRepeatable ? this.#awaitingHeir(send(link, share)) : send(link, share);
+    });
+    for (const answer of await Promise.allSettled(answers)) {
+      if (answer.status === "rejected" && !(answer.reason instanceof PassingError)) throw answer.reason;
+    }
     return (await Promise.all(answers)).flat();
   }
 
@@ -93,7 +105,17 @@ export class Cluster implements Disposable {
       address = { host: found.coordinator.host, port: found.coordinator.port };
       this.#coordinators.set(key, address);
     }
-    return this.#linkTo(address);
+    const link = this.#linkTo(address);
+    await this.#awaitingHeir(link.ready);
+    return link;
+  }
+
+  /** A cluster goes on naming a broker that has died until it has chosen another in its place. */
+  #awaitingHeir<T>(request: Promise<T>): Promise<T> {
+    return request.catch((error: unknown) => {
+      const hasOthers = Math.max(this.#members.size, this.settings.brokers.length) > 1;
+      throw error instanceof LinkError && hasOthers ? new PassingError(error.message) : error;
+    });
   }
 
   async retrying<T>(attempt: () => Promise<T>): Promise<T> {
@@ -126,7 +148,8 @@ export class Cluster implements Disposable {
 
   /** Whichever answers first. */
   async #bootstrap(): Promise<Link> {
-    const links = this.settings.brokers.map((address) => this.#linkTo(address));
+    const addresses = [...this.settings.brokers, ...this.#members.values()];
+    const links = [...new Set(addresses.map((address) => this.#linkTo(address)))];
     try {
       return await Promise.any(links.map((link) => link.ready.then(() => link)));
     } catch (error) {
@@ -151,10 +174,10 @@ export class Cluster implements Disposable {
 /** A short visit on behalf of a statement, which must not be kept waiting by a cluster that is down. */
 export async function visit<T>(
   settings: ClientSettings,
-  context: ConnectorContext,
+  machine: Machine,
   action: (cluster: Cluster) => Promise<T>,
 ): Promise<T> {
-  using cluster = new Cluster(settings, context);
+  using cluster = new Cluster(settings, machine);
   const timer = setTimeout(() => cluster.close(`it took more than ${CHECK_TIMEOUT_MS / 1000} s`), CHECK_TIMEOUT_MS);
   try {
     return await action(cluster);

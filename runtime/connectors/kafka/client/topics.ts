@@ -5,11 +5,14 @@ import type { KafkaSettings } from "../settings/settings.ts";
 import type { Cluster } from "./cluster.ts";
 
 const ADMIN_TIMEOUT_MS = 10_000;
+const TOPIC_RESOURCE = 2;
+
+type TopicShape = Pick<KafkaSettings, "buckets" | "topicConfig">;
 
 /** Those that the table reads, and how many the cluster had to list to find them. */
 export async function findPartitions(
   cluster: Cluster,
-  settings: KafkaSettings,
+  settings: TopicShape & Pick<KafkaSettings, "topics" | "topicPattern" | "scan">,
 ): Promise<{ partitions: TopicPartition[]; listed: number }> {
   const { topics, topicPattern, scan } = settings;
   const counts =
@@ -41,7 +44,7 @@ function partitionsOf(topic: string, count: number): TopicPartition[] {
 /** Creates those that are missing, and returns the number of partitions of each. */
 export function provideTopics(
   cluster: Cluster,
-  { buckets, topicConfig }: KafkaSettings,
+  { buckets, topicConfig }: TopicShape,
   topics: readonly string[],
 ): Promise<Map<string, number>> {
   const configEntries = Object.entries(topicConfig).map(([name, value]) => ({ name, value }));
@@ -58,6 +61,15 @@ export function provideTopics(
     }
     throw new PassingError(`The topic '${missing[0]}' was created, but the brokers do not know it yet.`);
   });
+}
+
+/** False also if we may not see the topic's settings. */
+export async function isCompacted(cluster: Cluster, topic: string): Promise<boolean> {
+  const asked = { type: TOPIC_RESOURCE, name: topic, configNames: ["cleanup.policy"] };
+  const { resources } = await cluster.send("DescribeConfigs", { resources: [asked], includeSynonyms: false });
+  return resources.some(({ configEntries }) =>
+    configEntries.some(({ configValue }) => configValue?.includes("compact")),
+  );
 }
 
 export function deleteTopic(cluster: Cluster, topic: string): Promise<void> {

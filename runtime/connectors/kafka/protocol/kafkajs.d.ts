@@ -10,6 +10,8 @@ declare module "kafkajs/src/network/connection.js" {
   export default class Connection {
     constructor(options: object);
     readonly socket?: Socket;
+    /** In milliseconds, or 0 if the session does not end. */
+    readonly sessionLifetime: { toString(): string };
     readonly requestQueue: { readonly pending: unknown[]; scheduleCheckPendingRequests(): void; destroy(): void };
     connect(): Promise<unknown>;
     setVersions(versions: object): void;

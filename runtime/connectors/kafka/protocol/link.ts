@@ -6,10 +6,13 @@ import type { ConnectionOptions } from "node:tls";
 import type Connection from "kafkajs/src/network/connection.js";
 import type { Exchange } from "kafkajs/src/network/connection.js";
 import { messageOf, UserError } from "../../../../core/errors.ts";
+import type { Machine } from "../../../system/machine.ts";
 import { type BrokerAddress, type Responses, VERSIONS } from "./protocol.ts";
+import { saslOf } from "./sasl.ts";
 import type { Login } from "./security.ts";
 
 const CONNECT_TIMEOUT_MS = 10_000;
+const RENEWAL_MS = 10_000;
 const FETCH_API_KEY = 1;
 
 export interface LinkOptions {
@@ -17,6 +20,7 @@ export interface LinkOptions {
   readonly requestTimeoutMs: number;
   readonly tls: ConnectionOptions | undefined;
   readonly login: Login | undefined;
+  readonly machine: Machine;
 }
 
 /** For the requests that carry records, whose bytes we make and read ourselves. */
@@ -83,14 +87,14 @@ export class Link {
   async #connect(): Promise<void> {
     const { default: Connection } = await import("kafkajs/src/network/connection.js");
     const { default: socketFactory } = await import("kafkajs/src/network/socketFactory.js");
+    const { clientId, tls, login, machine } = this.options;
+    const sasl = login && (await saslOf(login, machine));
     if (this.#failure) return;
-    const { clientId, tls, login } = this.options;
     const connection = new Connection({
       ...this.address,
       clientId,
       ssl: tls,
-      // kafkajs writes into it.
-      sasl: login && { ...login },
+      sasl,
       logger: SILENT,
       socketFactory: socketFactory(),
       connectionTimeout: 2 * CONNECT_TIMEOUT_MS,
@@ -98,6 +102,7 @@ export class Link {
     });
     this.#connection = connection;
     stopIdleTimer(connection);
+    renewInTime(connection);
     const connecting = connection.connect();
     connection.socket?.setNoDelay(true);
     connection.socket?.on("error", (error) => this.close(causeOf(error)));
@@ -170,11 +175,13 @@ export class Link {
     const { login } = this.options;
     const message = messageOf(error);
     if (!login || /Closed connection|Connection error|Not connected/.test(message)) return error;
-    const cause =
-      /mechanism/i.test(message) && !/credentials/.test(message)
-        ? "it does not take that 'properties.sasl.mechanism'"
-        : /state/.test(message)
-          ? "that port does not take SASL"
+    const isUnknown = /mechanism/i.test(message) && !/credentials|extension|token/i.test(message);
+    const cause = isUnknown
+      ? "it does not take that 'properties.sasl.mechanism'"
+      : /state/.test(message)
+        ? "that port does not take SASL"
+        : login.mechanism === "OAUTHBEARER"
+          ? "it refused the token or its extensions"
           : "the user name or the password is wrong";
     return new UserError(
       `Authentication with ${login.mechanism} failed at the Kafka broker at ${addressText(this.address)}: ${cause}.`,
@@ -201,4 +208,10 @@ function stopIdleTimer({ requestQueue }: Connection): void {
   requestQueue.scheduleCheckPendingRequests = () => {
     if (requestQueue.pending.length > 0) schedule();
   };
+}
+
+/** kafkajs logs in again a fixed time before a session ends. In a short session that is before every request, which brokers refuse. */
+function renewInTime(connection: Connection): void {
+  const get = (): number => Math.min(RENEWAL_MS, Math.floor(Number(connection.sessionLifetime) / 4));
+  Object.defineProperty(connection, "reauthenticationThreshold", { get });
 }

@@ -43,6 +43,7 @@ export interface Responses {
   OffsetCommit: { responses: ByTopic<Coded> };
   CreateTopics: { topicErrors: (Coded & { errorMessage: string | null })[] };
   DeleteTopics: { topicErrors: Coded[] };
+  DescribeConfigs: { resources: { configEntries: { configValue: string | null }[] }[] };
   InitProducerId: Coded & { producerId: string; producerEpoch: number };
   AddPartitionsToTxn: { errors: { topic: string; partitionErrors: Coded[] }[] };
   AddOffsetsToTxn: Coded;
@@ -61,6 +62,7 @@ export const VERSIONS: Readonly<Record<keyof Responses, number>> = {
   OffsetCommit: 5,
   CreateTopics: 3,
   DeleteTopics: 1,
+  DescribeConfigs: 2,
   InitProducerId: 1,
   AddPartitionsToTxn: 1,
   AddOffsetsToTxn: 1,

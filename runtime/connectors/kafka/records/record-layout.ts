@@ -84,7 +84,7 @@ export function recordLayoutOf(table: ConnectorTable, options: OptionReader, isU
   return { ...parts, deletesBy: "format", changes: "append" };
 }
 
-function valueOptions(options: OptionReader, isUpsert: boolean): OptionReader {
+export function valueOptions(options: OptionReader, isUpsert: boolean): OptionReader {
   if (isUpsert) return options.under("value.");
   if (options.text("value.format") === undefined) return options;
   if (options.text("format") === undefined) return options.under("value.");

@@ -8,10 +8,11 @@ import { gatherColumns } from "../../../../core/kernel/gather.ts";
 import type { Kernel } from "../../../../core/kernel/kernel.ts";
 import type { RelationColumn } from "../../../../core/plan/nodes/relation.ts";
 import { physicalKey } from "../../../../core/plan/table-schema.ts";
-import { type Semantics, semanticsOf } from "../../../../core/types/semantics.ts";
+import { semanticsOf } from "../../../../core/types/semantics.ts";
+import type { ConnectorContext } from "../../connector/connector.ts";
 import type { SourceRequest } from "../../connector/source.ts";
 import type { Piece } from "../../reading/decoding-ahead.ts";
-import { WriterSchemas } from "../../reading/schema-registry.ts";
+import { RegistryClient, WriterSchemas } from "../../web/schema-registry.ts";
 import { partitionName, type TopicPartition } from "../protocol/protocol.ts";
 import { headersOf, type Records } from "../protocol/record-scan.ts";
 import { READABLE_METADATA, VALUE_PREFIX } from "./metadata.ts";
@@ -58,15 +59,15 @@ export class RecordRows {
   constructor(
     private readonly layout: RecordLayout,
     request: RowsRequest,
-    semantics: Semantics,
+    context: ConnectorContext,
   ) {
     this.#kernel = request.kernel;
     this.#columns = request.read.columns.map((index) => request.read.relation.columns[index]);
     const wanted = this.#columns.filter(({ metadata }) => !metadata).map(({ name }) => name);
-    this.#key = layout.key && partReader(layout.key, wanted, [], request, semantics);
+    this.#key = layout.key && partReader(layout.key, wanted, [], request, context);
     this.#valueMetadata = this.#columns.flatMap(({ metadata }) => (metadata?.startsWith(VALUE_PREFIX) ? metadata : []));
     const formatKeys = this.#valueMetadata.map((key) => key.slice(VALUE_PREFIX.length));
-    this.#value = partReader(layout.value, wanted, formatKeys, request, semantics);
+    this.#value = partReader(layout.value, wanted, formatKeys, request, context);
   }
 
   /** Of one or more records. Throws a DecodeError whose offset is the number of a bad one. */
@@ -154,19 +155,19 @@ function partReader(
   wanted: readonly string[],
   metadata: readonly string[],
   { table, read, kernel, hasSkipped }: RowsRequest,
-  semantics: Semantics,
+  context: ConnectorContext,
 ): PartReader {
   const columns = wanted.filter((name) => part.columns.includes(name));
   const indexOf = (name: string): number => part.columns.indexOf(name);
   const key = (physicalKey(table.schema) ?? []).map(indexOf);
-  const schemas = part.format.registry && new WriterSchemas(part.format.registry);
+  const schemas = part.format.registry && new WriterSchemas(new RegistryClient(part.format.registry, context));
   const target = {
     columns: columns.map(indexOf),
     members: read.members,
     metadata,
     key: key.includes(-1) ? [] : key,
     hasSkipped,
-    ...semanticsOf(semantics),
+    ...semanticsOf(context),
     schemas: schemas?.byId,
   };
   const decode = messageDecoder(part.format, target);
@@ -174,10 +175,10 @@ function partReader(
     new DecodeError(`in its ${part.role}, ${error.message}`, error.offset);
   return {
     columns,
-    async read(messages, context) {
-      await schemas?.resolve(messages);
+    async read(messages, state) {
+      await schemas?.resolve(messages, part.format.registry?.ignoresErrors);
       try {
-        const rows = decode(messages, kernel, context);
+        const rows = decode(messages, kernel, state);
         return { ...rows, ignored: rows.ignored.map(inPart) };
       } catch (error) {
         throw error instanceof DecodeError ? inPart(error) : error;

@@ -4,6 +4,7 @@ import { millisecondsOf } from "../../../../core/batch/times.ts";
 import { cellReader, constantColumn } from "../../../../core/batch/values.ts";
 import { UserError } from "../../../../core/errors.ts";
 import { Evaluator } from "../../../../core/expression/evaluator.ts";
+import type { RegisteredSchema } from "../../../../core/formats/format/schema-registry.ts";
 import { castTo } from "../../../../core/functions/calls/call.ts";
 import { gatherBatch, gatherColumns } from "../../../../core/kernel/gather.ts";
 import { columnRef } from "../../../../core/types/expression.ts";
@@ -27,20 +28,20 @@ export interface RecordParts {
   headersAt(row: number): Uint8Array;
 }
 
-/** The registry's ids for the schemas of the formats that have one. */
-export type SchemaIds = Partial<Record<Part["role"], number>>;
+/** What is written with, by the formats that have a registry. */
+export type PartSchemas = Partial<Record<Part["role"], RegisteredSchema>>;
 
 const DELETE_HEADER: Header = [OPERATION_HEADER, Uint8Array.of(Operation.Delete)];
 
 /** For batches whose weights are 1 or -1. */
 export function recordEncoder(
   layout: RecordLayout,
-  schemaIds: SchemaIds,
+  schemas: PartSchemas,
   { columns, kernel }: SinkRequest,
   { clock, timeZone, lossyValues }: ConnectorContext,
 ): (batch: Batch) => RecordParts {
   const partEncoder = ({ role, format, columns: names }: Part): ((batch: Batch) => Column) => {
-    const encode = format.encoder("message", schemaIds[role]);
+    const encode = format.encoder("message", schemas[role]);
     const indices = names.map((name) => columns.findIndex((column) => column.name === name));
     return (batch) => encode(pickColumns(batch, indices), kernel);
   };

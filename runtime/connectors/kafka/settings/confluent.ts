@@ -1,6 +1,6 @@
 /** Confluent Cloud's tables: topics named after them, on the brokers that their catalog names. */
 import { UserError } from "../../../../core/errors.ts";
-import { registrySettingsOf } from "../../../../core/formats/format/schema-registry.ts";
+import { type RegistrySettings, registrySettingsOf } from "../../../../core/formats/format/schema-registry.ts";
 import { OptionReader } from "../../../../core/option-reader.ts";
 import type { ConnectorTable, Options } from "../../connector/connector.ts";
 
@@ -26,10 +26,14 @@ export function inheritedOptions(catalogOptions: Options): Options {
   return Object.fromEntries(Object.entries(catalogOptions).filter(([key]) => isInherited(key)));
 }
 
-/** Checks the options under `schema-registry.`, and says whether there are any. */
-export function hasRegistry(options: OptionReader): boolean {
+/** From the options under `schema-registry.`, if there are any. */
+export function sharedRegistryOf(options: OptionReader): RegistrySettings | undefined {
   const registry = options.under(REGISTRY_PREFIX);
-  return registry.text("url") !== undefined && registrySettingsOf(registry).urls.length > 0;
+  return registry.text("url") === undefined ? undefined : registrySettingsOf(registry);
+}
+
+export function isChangelogFormat(format: string): boolean {
+  return /debezium|canal|maxwell/.test(format);
 }
 
 /** The `kafka` or `upsert-kafka` table that a Confluent table stands for. */
@@ -43,8 +47,8 @@ export function asKafkaTable(table: ConnectorTable): ConnectorTable {
   if (mode === "upsert" && distributedBy && new Set(distributedBy).symmetricDifference(new Set(primaryKey)).size > 0) {
     throw new UserError("In upsert mode, the columns of DISTRIBUTED BY must be those of the PRIMARY KEY.");
   }
-  const key = distributedBy ?? primaryKey;
-  const defaultFormat = hasRegistry(reader) ? "avro-registry" : "json";
+  const key = distributedBy ?? primaryKey ?? reader.text("key.fields")?.split(";");
+  const defaultFormat = sharedRegistryOf(reader) ? "avro-registry" : "json";
   const options: Record<string, string> = {
     "properties.allow.auto.create.topics": "true",
     ...(reader.text("format") === undefined && { "value.format": defaultFormat }),
@@ -52,27 +56,30 @@ export function asKafkaTable(table: ConnectorTable): ConnectorTable {
     ...(key && mode !== "upsert" && { "key.fields": key.join(";") }),
     ...((reader.text("sink.delivery-guarantee") ?? "exactly-once") === "exactly-once" && EXACTLY_ONCE),
   };
-  for (const [name, value] of Object.entries(table.options)) {
-    if (Object.hasOwn(RENAMED, name)) options[RENAMED[name]] = value.replace("-", "_");
-    else if (!name.startsWith(REGISTRY_PREFIX) && (key || name !== "key.format")) options[name] = value;
-  }
+  Object.assign(options, table.options);
+  if (!key) delete options["key.format"];
   const included = reader.choice("value.fields-include", ["all", "except-key"]);
   options["value.fields-include"] = included === "all" ? "ALL" : "EXCEPT_KEY";
   options.connector = mode === "upsert" ? "upsert-kafka" : "kafka";
   return {
     ...table,
-    options: { ...registryOptions(options, table.options), ...options },
+    options: withSharedOptions(options),
     buckets: table.buckets ?? DEFAULT_BUCKETS,
   };
 }
 
-/** What is under `schema-registry.`, again under each format that uses a registry. */
-function registryOptions(formats: Options, given: Options): Options {
+/** With Flink's names for the client's properties, and what is under `schema-registry.` under each format that needs it. */
+export function withSharedOptions(given: Options): Options {
+  const own = Object.entries(given).flatMap(([name, value]) => {
+    if (Object.hasOwn(RENAMED, name)) return [[RENAMED[name], value.replace("-", "_")]];
+    return name.startsWith(REGISTRY_PREFIX) ? [] : [[name, value]];
+  });
   const shared = Object.entries(given).filter(([name]) => name.startsWith(REGISTRY_PREFIX));
   const prefixes = ["key.", "value.", ""]
-    .filter((part) => /-(registry|confluent)$/.test(formats[`${part}format`] ?? ""))
-    .map((part) => `${part}${formats[`${part}format`]}.`);
-  return Object.fromEntries(
-    prefixes.flatMap((prefix) => shared.map(([name, value]) => [name.replace(REGISTRY_PREFIX, prefix), value])),
+    .filter((part) => /-(registry|confluent)$/.test(given[`${part}format`] ?? ""))
+    .map((part) => `${part}${given[`${part}format`]}.`);
+  const copies = prefixes.flatMap((prefix) =>
+    shared.map(([name, value]) => [name.replace(REGISTRY_PREFIX, prefix), value]),
   );
+  return Object.fromEntries([...copies, ...own]);
 }

@@ -1,6 +1,7 @@
 /** The options and columns of a `kafka` or `upsert-kafka` table, checked. */
 
 import type { RE2JS } from "re2js";
+import type { TlsSettings } from "../../../../core/credentials.ts";
 import { UserError } from "../../../../core/errors.ts";
 import { OptionReader } from "../../../../core/option-reader.ts";
 import type { ConnectorTable } from "../../connector/connector.ts";
@@ -8,7 +9,7 @@ import { durationOption, ignoreParallelism } from "../../connector/options.ts";
 import { readWatermarkOptions } from "../../connector/watermark-options.ts";
 import { CODECS, type Codec } from "../protocol/compression.ts";
 import type { BrokerAddress } from "../protocol/protocol.ts";
-import { type Login, securityOf, type TlsSettings } from "../protocol/security.ts";
+import { type Login, securityOf } from "../protocol/security.ts";
 import { type RecordLayout, recordLayoutOf } from "../records/record-layout.ts";
 import { asKafkaTable } from "./confluent.ts";
 import { type ScanSettings, scanSettingsOf } from "./scan-settings.ts";
@@ -53,11 +54,7 @@ export function kafkaSettingsOf(given: ConnectorTable): KafkaSettings {
   const table = given.options.connector === "confluent" ? asKafkaTable(given) : given;
   const options = new OptionReader(table.options);
   const isUpsert = options.text("connector") === "upsert-kafka";
-  const topics =
-    options.parsed("topic", "names of letters, digits, '.', '_' and '-', joined by ';'", parseTopics) ?? [];
-  const topicPattern = options.pattern("topic-pattern");
-  if (!topicPattern) options.required("topic");
-  else if (topics.length > 0) throw new UserError("The options 'topic' and 'topic-pattern' cannot both be set.");
+  const { topics, topicPattern } = topicsOf(options);
   const settings = {
     client: clientSettingsOf(options.under("properties.")),
     topics,
@@ -73,6 +70,15 @@ export function kafkaSettingsOf(given: ConnectorTable): KafkaSettings {
   readWatermarkOptions(options);
   options.refuseUnknown(`the ${given.options.connector} connector`);
   return settings;
+}
+
+export function topicsOf(options: OptionReader): Pick<KafkaSettings, "topics" | "topicPattern"> {
+  const topics =
+    options.parsed("topic", "names of letters, digits, '.', '_' and '-', joined by ';'", parseTopics) ?? [];
+  const topicPattern = options.pattern("topic-pattern");
+  if (!topicPattern) options.required("topic");
+  else if (topics.length > 0) throw new UserError("The options 'topic' and 'topic-pattern' cannot both be set.");
+  return { topics, topicPattern };
 }
 
 export function isTopicName(name: string): boolean {

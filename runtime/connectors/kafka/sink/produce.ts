@@ -24,22 +24,26 @@ export async function produce(
   const unanswered = new Map(batches.map((outgoing) => [splitOf(outgoing), outgoing]));
   const written = new Map<string, number>();
   await cluster.retrying(() =>
-    cluster.toLeaders([...unanswered.values()], async (link, share) => {
-      const body = encode(share, transactionalId, timeoutMs);
-      const { topics } = await link.send("Produce", { topicData: [] }, { body });
-      const answers = topics.flatMap(({ topicName, partitions }) =>
-        partitions.map((one) => ({ ...one, topic: topicName, split: splitOf({ ...one, topic: topicName }) })),
-      );
-      for (const { split, errorCode, baseOffset } of answers) {
-        if (errorCode === 0) written.set(split, Number(baseOffset));
-        const isDivisible = TOO_LARGE.includes(errorCode) && unanswered.get(split)?.count !== 1;
-        if (errorCode === 0 || isDivisible) unanswered.delete(split);
-      }
-      for (const answer of answers) {
-        if (unanswered.has(answer.split)) checkCode(answer.errorCode, `write to ${partitionName(answer)}`);
-      }
-      return answers;
-    }),
+    cluster.toLeaders(
+      [...unanswered.values()],
+      async (link, share) => {
+        const body = encode(share, transactionalId, timeoutMs);
+        const { topics } = await link.send("Produce", { topicData: [] }, { body });
+        const answers = topics.flatMap(({ topicName, partitions }) =>
+          partitions.map((one) => ({ ...one, topic: topicName, split: splitOf({ ...one, topic: topicName }) })),
+        );
+        for (const { split, errorCode, baseOffset } of answers) {
+          if (errorCode === 0) written.set(split, Number(baseOffset));
+          const isDivisible = TOO_LARGE.includes(errorCode) && unanswered.get(split)?.count !== 1;
+          if (errorCode === 0 || isDivisible) unanswered.delete(split);
+        }
+        for (const answer of answers) {
+          if (unanswered.has(answer.split)) checkCode(answer.errorCode, `write to ${partitionName(answer)}`);
+        }
+        return answers;
+      },
+      { isRepeatable: false },
+    ),
   );
   return written;
 }

@@ -1,12 +1,13 @@
-import { UserError } from "../../../../core/errors.ts";
+import { UnreachableError, UserError } from "../../../../core/errors.ts";
 import { checkKeyIsPhysical } from "../../../../core/plan/bind/schema.ts";
+import type { Machine } from "../../../system/machine.ts";
 import type { Sink } from "../../connector/sink.ts";
-import { registerSchema } from "../../reading/schema-registry.ts";
+import { RegistryClient } from "../../web/schema-registry.ts";
 import { Cluster, visit } from "../client/cluster.ts";
 import { deleteTopic, provideTopics } from "../client/topics.ts";
 import { WRITABLE_METADATA } from "../records/metadata.ts";
 import type { Part } from "../records/record-layout.ts";
-import type { SchemaIds } from "../records/row-records.ts";
+import type { PartSchemas } from "../records/row-records.ts";
 import { type KafkaSettings, kafkaSettingsOf } from "../settings/settings.ts";
 import { Transactions } from "./transactions.ts";
 import { TopicWriter } from "./writer.ts";
@@ -23,7 +24,7 @@ export const kafkaSink: Sink = {
     }
     if (layout.deletesBy === "tombstone") checkKeyIsPhysical(table.schema);
     for (const part of partsOf(settings)) {
-      part.format.encoder("message", 0);
+      part.format.encoder("message");
       if (part.format.registry) subjectOf(part, topics);
     }
     return {
@@ -40,21 +41,21 @@ export const kafkaSink: Sink = {
     const { client, topics } = settings;
     await Promise.all([
       visit(client, context, (cluster) => provideTopics(cluster, settings, topics)),
-      registerSchemas(settings),
+      provideSchemas(settings, context),
     ]);
   },
 
   async open(request, context) {
     const settings = kafkaSettingsOf(request.table);
     const { transactionPrefix: prefix, transactionTimeoutMs } = settings.write;
-    const schemaIds = await registerSchemas(settings);
+    const schemas = await provideSchemas(settings, context);
     using undo = new DisposableStack();
     const cluster = undo.use(new Cluster(settings.client, context));
     const transactions =
       prefix === undefined
         ? undefined
         : await Transactions.takeOver(cluster, `${prefix}-${request.writerId}`, transactionTimeoutMs);
-    const writer = new TopicWriter(cluster, transactions, settings, schemaIds, request, context);
+    const writer = new TopicWriter(cluster, transactions, settings, schemas, request, context);
     undo.move();
     return writer;
   },
@@ -76,11 +77,22 @@ function subjectOf({ role, format }: Part, topics: readonly string[]): string {
   return subject;
 }
 
-async function registerSchemas(settings: KafkaSettings): Promise<SchemaIds> {
-  const ids: SchemaIds = {};
+async function provideSchemas(settings: KafkaSettings, machine: Machine): Promise<PartSchemas> {
+  const schemas: PartSchemas = {};
   for (const part of partsOf(settings)) {
     const { registry } = part.format;
-    if (registry) ids[part.role] = await registerSchema(registry, subjectOf(part, settings.topics));
+    if (!registry) continue;
+    const [client, subject] = [new RegistryClient(registry, machine), subjectOf(part, settings.topics)];
+    // Whoever may write to a subject need not be allowed to read it.
+    const latest = await client.latest(subject).catch((error: unknown) => {
+      if (error instanceof UnreachableError || !(error instanceof UserError)) throw error;
+      return undefined;
+    });
+    const schema = registry.schema(latest);
+    const registered = schema === latest ? latest : await client.register(subject, schema);
+    // A schema that cannot hold the columns then fails the statement, and not its job.
+    part.format.encoder("message", registered);
+    schemas[part.role] = registered;
   }
-  return ids;
+  return schemas;
 }

@@ -12,7 +12,7 @@ import { provideTopics } from "../client/topics.ts";
 import { BatchBuilder, type Bodies, halvesOf, type Producer } from "../protocol/batch-builder.ts";
 import { murmur2 } from "../protocol/hashes.ts";
 import { partitionOf, splitOf, type TopicPartition } from "../protocol/protocol.ts";
-import { type RecordParts, recordEncoder, type SchemaIds } from "../records/row-records.ts";
+import { type PartSchemas, type RecordParts, recordEncoder } from "../records/row-records.ts";
 import { isTopicName, type KafkaSettings } from "../settings/settings.ts";
 import { type Outgoing, produce } from "./produce.ts";
 import { sequenceAfter, type Transactions } from "./transactions.ts";
@@ -55,12 +55,12 @@ export class TopicWriter implements SinkWriter {
     private readonly cluster: Cluster,
     private readonly transactions: Transactions | undefined,
     private readonly settings: KafkaSettings,
-    schemaIds: SchemaIds,
+    schemas: PartSchemas,
     private readonly request: SinkRequest,
     private readonly context: ConnectorContext,
   ) {
     this.publishedVersion = transactions?.publishedVersion;
-    this.#encode = recordEncoder(settings.layout, schemaIds, request, context);
+    this.#encode = recordEncoder(settings.layout, schemas, request, context);
   }
 
   async write(changes: Batch): Promise<void> {

@@ -2,6 +2,8 @@
 
 import { loadCodecs } from "../../../../core/formats/format/codecs.ts";
 import type { Kernel } from "../../../../core/kernel/kernel.ts";
+import { semanticsOf } from "../../../../core/types/semantics.ts";
+import type { Machine } from "../../../system/machine.ts";
 import {
   attempt,
   type Collected,
@@ -54,7 +56,10 @@ export class ArrivalDecoder {
   readonly #collector: PieceCollector;
   #recent: OpenTable | undefined;
 
-  constructor(private readonly kernel: Kernel) {
+  constructor(
+    private readonly kernel: Kernel,
+    private readonly machine: Machine,
+  ) {
     this.#collector = new PieceCollector(kernel);
   }
 
@@ -79,7 +84,11 @@ export class ArrivalDecoder {
   #openTable(decoding: TopicDecoding): OpenTable {
     if (this.#recent && Bun.deepEquals(this.#recent.decoding, decoding)) return this.#recent;
     const settings = kafkaSettingsOf(decoding.table);
-    const rows = new RecordRows(settings.layout, { ...decoding, kernel: this.kernel }, decoding);
+    const rows = new RecordRows(
+      settings.layout,
+      { ...decoding, kernel: this.kernel },
+      { ...this.machine, ...semanticsOf(decoding) },
+    );
     this.#recent = { decoding, settings, rows };
     return this.#recent;
   }

@@ -1,9 +1,10 @@
 /** What has been fetched and is yet to be read, in order. In a backlog, each arrival is offered to a side worker. */
 import { doesWork } from "../../../../core/physical/fragments.ts";
-import { type Semantics, semanticsOf } from "../../../../core/types/semantics.ts";
+import { semanticsOf } from "../../../../core/types/semantics.ts";
 import { LIMITS } from "../../../system/limits.ts";
 import type { Task } from "../../../workers/task.ts";
 import type { TaskWorker } from "../../../workers/worker.ts";
+import type { ConnectorContext } from "../../connector/connector.ts";
 import type { SourceRequest } from "../../connector/source.ts";
 import { AheadQueue } from "../../reading/ahead-queue.ts";
 import { partitionOf } from "../protocol/protocol.ts";
@@ -16,7 +17,7 @@ export interface ArrivalTasks {
   readonly decodeArrival: Task<ArrivalTask, DecodedArrival | undefined | "taken">;
 }
 
-export interface QueueContext extends Semantics {
+export interface QueueContext extends ConnectorContext {
   readonly sideWorkers?: readonly TaskWorker<ArrivalTasks>[];
 }
 
@@ -39,7 +40,7 @@ export class ArrivalQueue {
     context: QueueContext,
   ) {
     const { table, read, hasSkipped, kernel } = request;
-    const decoder = new ArrivalDecoder(kernel);
+    const decoder = new ArrivalDecoder(kernel, context);
     this.#decoding = { table, read, hasSkipped, ...semanticsOf(context) };
     this.#ahead = new AheadQueue(context.sideWorkers ?? [], {
       here: (entry, claim) => decoder.decode(this.#taskOf(entry, claim)),

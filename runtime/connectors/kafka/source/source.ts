@@ -1,6 +1,6 @@
 import type { Options } from "../../connector/connector.ts";
 import type { Source } from "../../connector/source.ts";
-import { checkRegistry } from "../../reading/schema-registry.ts";
+import { RegistryClient } from "../../web/schema-registry.ts";
 import { visit } from "../client/cluster.ts";
 import { endOf, listOffsets } from "../client/offsets.ts";
 import { findPartitions } from "../client/topics.ts";
@@ -8,6 +8,7 @@ import { partitionName, partitionOf, splitOf } from "../protocol/protocol.ts";
 import { READABLE_METADATA, VALUE_PREFIX } from "../records/metadata.ts";
 import { isMoving, PINNED_START, pinnedText } from "../settings/scan-settings.ts";
 import { kafkaSettingsOf } from "../settings/settings.ts";
+import { inferColumns } from "./inference.ts";
 import { isOtherTopic, type OffsetPosition } from "./position.ts";
 import { TopicReader, USUAL_RECORD_BYTES } from "./reader.ts";
 import { startOffsets } from "./start.ts";
@@ -47,8 +48,12 @@ export const kafkaSource: Source = {
         bytes: records * USUAL_RECORD_BYTES,
       };
     });
-    return (await Promise.all([summary, ...registries.map(checkRegistry)]))[0];
+    return (
+      await Promise.all([summary, ...registries.map((registry) => new RegistryClient(registry, context).check())])
+    )[0];
   },
+
+  inferColumns,
 
   findLoss(table, positions, context) {
     const settings = kafkaSettingsOf(table);

@@ -20,10 +20,16 @@ export interface Usage {
 const CONNECTORS = ["kafka", "upsert-kafka", "filesystem"];
 /** The options that docs/formats.md marks as mtbin's own, and those of Confluent Cloud. */
 const EXTENSION =
-  /^(?:(?:key\.|value\.)?(?:csv|(?:\w+-)?json)\.(?:charset|date-order|decimal-separator|decimal-encoding|time(?:stamp)?-unit|header)|(?:key\.|value\.)?raw\.ignore-parse-errors|changelog\.mode)$/;
+  /^(?:(?:key\.|value\.)?(?:csv|(?:\w+-)?json)\.(?:charset|date-order|decimal-separator|decimal-encoding|time(?:stamp)?-unit|header)|(?:key\.|value\.)?raw\.ignore-parse-errors|.+\.use-latest-version|(?:key\.|value\.)?protobuf\.schema|changelog\.mode)$/;
 /** Every table with inferred columns has it. Flink reads such a table by its own rules, as it does any other. */
 const STRICT_OPTION = /\.strict$/;
-const CONFLUENT_FORMATS = ["avro-registry", "avro-debezium-registry"];
+const CONFLUENT_FORMATS = [
+  "avro-registry",
+  "avro-debezium-registry",
+  "proto-registry",
+  "proto-debezium-registry",
+  "json-registry",
+];
 /** mtbin creates and deletes topics by these. */
 const TOPIC_OPTION = /^kafka\./;
 /** Flink's connector refuses them, as a cluster has them in its own configuration. */

@@ -28,7 +28,7 @@ test("what a topic cannot be is refused by name", async () => {
   await engine.sql(CATALOG);
   for (const [rest, message] of [
     ["WITH ('changelog.mode' = 'upsert')", "needs a PRIMARY KEY"],
-    ["WITH ('value.format' = 'proto-registry')", "'proto-registry' is not supported"],
+    ["WITH ('value.format' = 'thrift-registry')", "'thrift-registry' is not supported"],
     ["WITH ('kafka.retention.tim' = '1 d')", "Did you mean 'kafka.retention.time'?"],
     ["WITH ('connector' = 'hbase')", "'hbase' is not supported"],
   ]) {

@@ -18,7 +18,7 @@ test.each([
   [{ "topic-pattern": "t.*" }, "cannot both be set"],
   [{ "properties.bootstrap.servers": "me:hunter2@broker" }, "must be like 'host:9092"],
   [{ "value.format": "csv" }, "cannot both be set"],
-  [{ format: "protobuf" }, "'protobuf' is not supported"],
+  [{ format: "thrift" }, "'thrift' is not supported"],
   [{ format: "parquet" }, "is for files"],
   [{ format: "avro-confluent" }, "'avro-confluent.url' is missing"],
   [{ format: "avro-confluent", "avro-confluent.url": "ftp://me:hunter2@host" }, "must be like 'http://"],

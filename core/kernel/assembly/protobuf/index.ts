@@ -1,0 +1,2 @@
+export { decodeDebeziumProtobuf, decodeProtobuf } from "./records";
+export { encodeProtobuf } from "./writer";

@@ -1,0 +1,75 @@
+/** The first records of a table's topics, for inferring its columns. */
+import type { Messages } from "../../../../core/formats/rows/messages.ts";
+import type { Cluster } from "../client/cluster.ts";
+import { endOf, listOffsets } from "../client/offsets.ts";
+import { splitOf, type TopicPartition } from "../protocol/protocol.ts";
+import { explained, scanRecords } from "../protocol/record-scan.ts";
+import type { ScanSettings } from "../settings/scan-settings.ts";
+import { fetchRound } from "./fetch.ts";
+
+/** Only the messages that have a body. */
+export type RecordSample = Readonly<Record<"key" | "value", readonly Buffer[]>>;
+
+const SAMPLED_PARTITIONS = 16;
+const SAMPLED_RECORDS = 2000;
+const SAMPLED_BYTES = 1 << 20;
+/** A fetch may bring nothing but the markers of transactions, or records that were aborted. */
+const MAX_ROUNDS = 20;
+
+export async function sampleRecords(
+  cluster: Cluster,
+  scan: ScanSettings,
+  partitions: readonly TopicPartition[],
+): Promise<RecordSample> {
+  const [starts, ends] = await Promise.all([
+    listOffsets(cluster, partitions, "earliest"),
+    listOffsets(cluster, partitions, endOf(scan)),
+  ]);
+  const next = new Map(starts);
+  const rangeOf = (partition: TopicPartition) => ({
+    fromOffset: next.get(splitOf(partition)) ?? 0,
+    toOffset: ends.get(splitOf(partition)) ?? 0,
+  });
+  const hasRecords = (partition: TopicPartition): boolean =>
+    rangeOf(partition).fromOffset < rangeOf(partition).toOffset;
+  const sampled = partitions.filter(hasRecords).slice(0, SAMPLED_PARTITIONS);
+  const shares = new Map(
+    sampled.map((one) => [splitOf(one), { key: [] as Buffer[], value: [] as Buffer[], bytes: 0 }]),
+  );
+  const wantsMore = (partition: TopicPartition): boolean => {
+    const { value = [], bytes = 0 } = shares.get(splitOf(partition)) ?? {};
+    return value.length * sampled.length < SAMPLED_RECORDS && bytes * sampled.length < SAMPLED_BYTES;
+  };
+  const limited = { ...scan, partitionFetchBytes: Math.ceil(SAMPLED_BYTES / Math.max(1, sampled.length)) };
+  for (let round = 0; round < MAX_ROUNDS; round++) {
+    const wanted = sampled.filter((partition) => hasRecords(partition) && wantsMore(partition));
+    if (wanted.length === 0) break;
+    const fetched = await fetchRound(
+      cluster,
+      limited,
+      wanted.map((one) => ({ ...one, fetchOffset: rangeOf(one).fromOffset })),
+    );
+    for (const { arrival, ...partition } of fetched) {
+      const share = shares.get(splitOf(partition));
+      try {
+        for (const { keys, values } of scanRecords(arrival?.batches ?? [], rangeOf(partition))) {
+          for (let record = 0; share && record < values.starts.length && wantsMore(partition); record++) {
+            share.key.push(...bodyOf(keys, record));
+            share.value.push(...bodyOf(values, record));
+            share.bytes += Math.max(0, keys.lengths[record]) + Math.max(0, values.lengths[record]);
+          }
+          if (!wantsMore(partition)) break;
+        }
+      } catch (error) {
+        throw explained(error, partition);
+      }
+      next.set(splitOf(partition), arrival?.nextOffset ?? Infinity);
+    }
+  }
+  const all = [...shares.values()];
+  return { key: all.flatMap(({ key }) => key), value: all.flatMap(({ value }) => value) };
+}
+
+function bodyOf({ bytes, starts, lengths }: Messages, record: number): Buffer[] {
+  return lengths[record] > 0 ? [bytes.subarray(starts[record], starts[record] + lengths[record])] : [];
+}
