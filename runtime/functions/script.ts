@@ -28,7 +28,9 @@ export function moduleOf(source: string, heading: Heading): string {
 
 /** No SQL value is a function, so an expression that gives one is the function, and any other is its result. */
 function asExpression(source: string, { form, parameterNames }: Heading): string | undefined {
-  const expression = `(${source.replace(/;\s*$/, "")}\n)`;
+  // A comment may follow the semicolon.
+  const bare = source.replace(/;\s*(?:\/\/[^\n'"`]*\s*)?$/, "");
+  const expression = `(${bare}\n)`;
   const text = compiled(`export default ${expression}`);
   if (typeof text !== "string" || text.includes("\nexport ")) return undefined;
   if (form === "aggregate" || /^export default (async )?function\b/.test(text)) return `export default ${expression}`;
@@ -70,7 +72,9 @@ function asStatements(source: string, { form, parameterNames }: Heading): string
   const module = `export default function${star} (${parameterList(parameterNames)}) { ${source}\n}`;
   const text = compiled(module);
   if (typeof text !== "string") throw text;
-  if (/\b(return|yield|throw|while|for)\b/.test(text)) return module;
+  // Code that would also do for a module has no `return` or `yield` of its own.
+  const outside = compiled(`${source}\nexport {};`);
+  if (typeof outside !== "string" || /^(throw|while|for|do)\b/m.test(outside)) return module;
   throw new UserError("Its code returns nothing. End it with a return statement.");
 }
 

@@ -26,8 +26,8 @@ export function argumentsOf(types: readonly SqlType[], timeZone: string): (args:
   const isPlain = (type: SqlType): boolean =>
     type.kind === "BOOLEAN" || isString(type) || isInteger(type) || isFloating(type);
   if (types.every(isPlain)) return (args) => args as readonly Cell[];
-  const converters = types.map((type) => (isPlain(type) ? undefined : cellOf(type, timeZone)));
-  return (args) => args.map((value, index) => converters[index]?.(value) ?? (value as Cell));
+  const converters = types.map((type) => (isPlain(type) ? (value: Value) => value as Cell : cellOf(type, timeZone)));
+  return (args) => args.map((value, index) => converters[index](value));
 }
 
 /** Refuses what does not fit the type, since the kernel would store it as something else. */

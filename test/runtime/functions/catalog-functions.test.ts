@@ -16,6 +16,8 @@ test("a body in TypeScript may be written in any form that is unambiguous", asyn
     "return a - b; // The difference; it's plain.",
     "const minus = (x: number) => -x;\nif (a === 0) return 0;\nreturn a + minus(b);",
     "(x: number, y: number): number => x - y;",
+    "(x, y) => { return x - y }; // The difference.\n",
+    "{ return a - b }",
     "function (x, y) { return x - y }",
     "function other(x, y) { return x - y }",
     "const sign = -1;\nfunction minus(x) { return sign * x }\nfunction f(x, y) { return x + minus(y) }",
@@ -28,11 +30,18 @@ test("a body in TypeScript may be written in any form that is unambiguous", asyn
   }
   await refused(t, script("const c = a;\nreturn c +;"), "syntax error on line 2");
   await refused(t, script("const c = a + b; c"), "returns nothing");
+  await refused(t, script("const k = 1;\n(x) => { return x * k }"), "returns nothing");
   await refused(t, script("function g() {}\nfunction h() {}"), "unclear which function");
   await refused(t, script("import x from 'left-pad';\nexport default x"), "imports 'left-pad'");
   await refused(t, script("export default 3"), "is no function");
   await refused(t, script("{ create: () => 0 }", "AGGREGATE FUNCTION g(a INT) RETURNS INT"), "named add");
   await refused(t, `${script("throw new Error('no')")}; SELECT f(1, 2)`, "f(1, 2): no");
+});
+
+test("a VARIANT comes parsed, also if it is JSON's null", async () => {
+  const t = await TestEngine.open();
+  await t.sql(script("JSON.stringify(v)", "FUNCTION shown(v VARIANT) RETURNS STRING"));
+  expect(await t.sql("SELECT shown(PARSE_JSON('[1]')), shown(PARSE_JSON('null'))")).toEqual([["[1]", "null"]]);
 });
 
 test("a table function gives objects, arrays or bare values, and no endless number of them", async () => {
