@@ -1,4 +1,6 @@
 import { describe, expect, test } from "bun:test";
+import fc from "fast-check";
+import { agreed, takeKernelRows } from "../../fuzz/kernels.ts";
 import { decliningKernel, decodeLines, decodeWith } from "../../support/formats.ts";
 
 const cell = async (type, json, settings = {}) =>
@@ -150,4 +152,25 @@ test("a bad pretty-printed object is skipped whole, wherever the chunks end", as
       expect([lines, skippedRows]).toEqual([["1", "3"], 1]);
     }
   }
+});
+
+test("the kernel reads an object or an array as a STRING as TypeScript does", async () => {
+  const digits = (maxLength) => fc.string({ unit: fc.constantFrom(..."0001259"), minLength: 1, maxLength });
+  const number = fc
+    .tuple(fc.constantFrom("", "-"), digits(9), fc.option(digits(12)))
+    .map(([sign, whole, fraction]) => `${sign}${BigInt(whole)}${fraction ? `.${fraction}` : ""}`);
+  const text = fc.constantFrom('"b"', '"a"', '"é 😀"', '"\\u00e9\\/"', '"\\n\\""', '""', '"ab"', '"\\u0001"');
+  const { tree } = fc.letrec((tie) => ({
+    value: fc.oneof({ maxDepth: 3 }, number, number, text, fc.constantFrom("null", "true", "1e3"), tie("tree")),
+    tree: fc.oneof(
+      fc.array(tie("value"), { maxLength: 3 }).map((items) => `[ ${items.join(" , ")}]`),
+      fc
+        .array(fc.tuple(text, tie("value")), { maxLength: 3 })
+        .map((pairs) => `{${pairs.map((pair) => pair.join(" : "))} }`),
+    ),
+  }));
+  const lines = fc.sample(tree, { seed: 1, numRuns: 3000 }).map((json) => `{"v": ${json}}`);
+  takeKernelRows();
+  await agreed((kernel) => decodeLines("json", "v STRING", lines.join("\n"), { kernel }));
+  expect(takeKernelRows()).toBeGreaterThan(lines.length / 2);
 });

@@ -1,5 +1,5 @@
 /**
- * Prints JSON that has been checked: with no spaces, its keys sorted, and the fewest escapes. The print is never longer
+ * Prints JSON that has been checked: with no spaces, and the fewest escapes. The print is never longer
  * than its source. It declines repeated keys, and other objects that are unusual.
  */
 import { commonPrefix, findByte } from "../expression/bytes";
@@ -15,8 +15,21 @@ import {
   skipValue,
   startsNumber,
 } from "./json-syntax";
+import { DOUBLE_DIGITS } from "./numbers";
 import { byteAt, Char, DECLINED, isDigit } from "./text";
 
+export enum Style {
+  /** Keys are sorted, and each number is as it is written. */
+  Variant,
+  /** For SQL's JSON functions. Keys are sorted, and a number that a BigDecimal would print in another way is declined. */
+  Function,
+  /** For an object that is read as a STRING. Keys keep their order, and a fraction is printed as a double if that holds it. */
+  Text,
+}
+
+/** Java prints a double with an exponent if it has more digits before its point, or starts with "0.000". */
+const MOST_WHOLE_DIGITS: usize = 7;
+const LEADING_ZEROS: u32 = 0x3030302e;
 /** "0.000000", from which on Java's BigDecimal prints an exponent. */
 const TINY_START: u64 = 0x3030303030302e30;
 /** The members of the objects that are being printed, each `name:u32 | end of the name:u32`. */
@@ -26,11 +39,10 @@ const MEMBERS = memory.data(<i32>(MOST_MEMBERS * MEMBER_BYTES), 8);
 
 /** Where the value that was printed last ends in its source. */
 let sourceEnd: usize = 0;
-let keepsNumbers = false;
+let style = Style.Variant;
 
-/** A VARIANT has each number as it is written. Otherwise one that Flink would print in another way is declined. */
-export function printValue(target: usize, at: usize, isVariant: bool): usize {
-  keepsNumbers = isVariant;
+export function printValue(target: usize, at: usize, wanted: Style): usize {
+  style = wanted;
   return print(target, at, MEMBERS);
 }
 
@@ -70,7 +82,15 @@ function print(target: usize, at: usize, members: usize): usize {
 function printScalar(target: usize, start: usize, end: usize): usize {
   if (byteAt(start) === Char.Quote)
     return hasEscapes(start, end) ? printEscaped(target, start, end) : append(target, start, end);
-  return keepsNumbers || !startsNumber(start) || isPlainNumber(start, end) ? append(target, start, end) : DECLINED;
+  if (style === Style.Variant || !startsNumber(start)) return append(target, start, end);
+  if (!isPlainNumber(start, end)) return DECLINED;
+  const point = style === Style.Text ? findByte(start, end, <u8>Char.Point) : end;
+  const first = start + <usize>(byteAt(start) === Char.Minus);
+  if (point >= end || end - first - 1 > <usize>DOUBLE_DIGITS) return append(target, start, end);
+  const isTiny = byteAt(first) === Char.Zero && end - point > 3 && load<u32>(point) === LEADING_ZEROS;
+  if (isTiny || point - first > MOST_WHOLE_DIGITS) return DECLINED;
+  while (end > point + 2 && byteAt(end - 1) === Char.Zero) end--;
+  return append(target, start, end);
 }
 
 /** Undoes the escapes that JSON does not need. It declines the code of a character that does need one. */
@@ -91,24 +111,31 @@ function printEscaped(target: usize, start: usize, end: usize): usize {
 
 function printObject(target: usize, at: usize, members: usize): usize {
   let membersEnd = members;
+  store<u8>(target++, Char.OpenBrace);
   for (at = skipSpace(at + 1); byteAt(at) !== Char.CloseBrace; membersEnd += MEMBER_BYTES) {
     if (byteAt(at) === Char.Comma) at = skipSpace(at + 1);
     const nameEnd = skipString(at);
     const isFull = membersEnd === MEMBERS + MOST_MEMBERS * MEMBER_BYTES;
     if (isFull || hasEscapes(at, nameEnd) || !insertMember(members, membersEnd, at, nameEnd)) return DECLINED;
-    at = skipSpace(skipValue(skipColon(nameEnd)));
+    if (style === Style.Text)
+      target = printMember(target, at, nameEnd, membersEnd > members, membersEnd + MEMBER_BYTES);
+    if (target === DECLINED) return DECLINED;
+    at = skipSpace(style === Style.Text ? sourceEnd : skipValue(skipColon(nameEnd)));
   }
-  store<u8>(target++, Char.OpenBrace);
-  for (let member = members; member < membersEnd; member += MEMBER_BYTES) {
-    if (member > members) store<u8>(target++, Char.Comma);
-    target = append(target, load<usize>(member), load<usize>(member, 4));
-    store<u8>(target, Char.Colon);
-    target = print(target + 1, skipColon(load<usize>(member, 4)), membersEnd);
+  for (let member = members; member < membersEnd && style !== Style.Text; member += MEMBER_BYTES) {
+    target = printMember(target, load<usize>(member), load<usize>(member, 4), member > members, membersEnd);
     if (target === DECLINED) return DECLINED;
   }
   store<u8>(target, Char.CloseBrace);
   sourceEnd = at + 1;
   return target + 1;
+}
+
+function printMember(target: usize, name: usize, nameEnd: usize, follows: bool, members: usize): usize {
+  if (follows) store<u8>(target++, Char.Comma);
+  target = append(target, name, nameEnd);
+  store<u8>(target, Char.Colon);
+  return print(target + 1, skipColon(nameEnd), members);
 }
 
 /** False if the name is there already, or if Java's order of UTF-16 may not be that of its bytes. */

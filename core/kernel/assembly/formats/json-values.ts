@@ -4,7 +4,7 @@ import { readBase64Decimal, readEpoch } from "./debezium-values";
 import { childAt, childCountOf, FIELD_BYTES, Flag, FOUND, has, IS_MET, Kind, kindOf } from "./field";
 import { appendNull, beginItem, endItem, isRepeated, itemBytes, LENGTH_BYTES, MAX_MAP_ENTRIES } from "./items";
 import { CLOSED, enterMember, member, trailOf, UNREAD } from "./json-members";
-import { printValue } from "./json-print";
+import { printValue, Style } from "./json-print";
 import {
   copyUnescaped,
   isContainer,
@@ -74,16 +74,17 @@ function appendOther(column: usize, field: usize, at: usize): usize {
   if (kindOf(field) === Kind.Row) return appendRow(column, field, at);
   if (kindOf(field) === Kind.Array) return appendArray(column, childAt(field, 0), at);
   if (kindOf(field) === Kind.Map) return appendMap(column, field, at);
-  if (kindOf(field) === Kind.Variant) return appendVariant(column, at);
-  if (kindOf(field) !== Kind.String || isContainer(at)) return DECLINED;
+  if (kindOf(field) === Kind.Variant) return appendPrinted(column, at, Style.Variant);
+  if (kindOf(field) !== Kind.String) return DECLINED;
+  if (isContainer(at)) return appendPrinted(column, at, Style.Text);
   const end = skipValue(at);
   if (end !== DECLINED) copyWithSlack(claim(column, end - at), at, end - at);
   return end;
 }
 
-function appendVariant(column: usize, at: usize): usize {
+function appendPrinted(column: usize, at: usize, style: Style): usize {
   const end = skipValue(at);
-  const printed = end === DECLINED ? DECLINED : printValue(claim(column, end - at), at, true);
+  const printed = end === DECLINED ? DECLINED : printValue(claim(column, end - at), at, style);
   if (printed === DECLINED) return DECLINED;
   endClaim(column, printed);
   return end;

@@ -7,7 +7,7 @@ import { byteAt, CASE_BIT, Char, DECLINED, isDigit, leadingDigits, ZEROS } from 
 
 export const MAX_DIGITS = 19;
 /** As in `core/formats/text/numbers.ts`. */
-const DOUBLE_DIGITS = 15;
+export const DOUBLE_DIGITS = 15;
 const LARGE_DOUBLE = 1e12;
 const POWERS_OF_TEN = memory.data<u64>([
   1, 10, 100, 1000, 10000, 100000, 1000000, 10000000, 100000000, 1000000000, 10000000000, 100000000000, 1000000000000,

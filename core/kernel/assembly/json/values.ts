@@ -3,7 +3,7 @@ import { bytesBefore, findByte } from "../expression/bytes";
 import { endPiece, newPieces, reserve } from "../expression/pieces";
 import { addIf, decline, has, noRows, rowCount } from "../expression/rows";
 import { endAt, setSpan, startAt } from "../expression/vector";
-import { isPlainNumber, printValue } from "../formats/json-print";
+import { isPlainNumber, printValue, Style } from "../formats/json-print";
 import { copyUnescaped, isContainer } from "../formats/json-syntax";
 import { byteAt, Char, DECLINED, matches, unusualBytes } from "../formats/text";
 
@@ -61,7 +61,7 @@ export function printJson(live: usize, values: usize, isVariant: bool): usize {
     // A number's digits must not run on into the next value.
     const after = load<u8>(end);
     store<u8>(end, 0);
-    const printed = printValue(reserve(end - start), start, isVariant);
+    const printed = printValue(reserve(end - start), start, isVariant ? Style.Variant : Style.Function);
     store<u8>(end, after);
     if (printed === DECLINED) decline(live, row);
     else endPiece(result, row, printed);
