@@ -37,6 +37,7 @@ export const Flag = {
   MatchesNames: 4096,
   Key: 8192,
   CountsMillis: 16384,
+  OfVariant: 32768,
 } as const;
 
 const KINDS: Partial<Record<TypeKind, number>> = {

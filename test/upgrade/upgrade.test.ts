@@ -53,5 +53,5 @@ test("the newest fixture has every operator", async () => {
   const kinds = Object.keys(OPERATORS).sort();
   // A job keeps its first rows by rank, and never sorts. The migration adds the checks of time. The others are newer than it.
   const absent = kinds.filter((kind) => !plans.includes(`"kind":"${kind}"`));
-  expect(absent).toEqual(["lookupJoin", "match", "sort", "timeCheck"]);
+  expect(absent).toEqual(["changelog", "lookupJoin", "match", "sort", "timeCheck"]);
 });

@@ -32,7 +32,7 @@ function castOut(to: SqlType, timeZone: string): Primitive | undefined {
   }
   if (!isReadAsCast(to)) return undefined;
   const flagsOf = (type: SqlType): number =>
-    Flag.TakesQuoted | Flag.TakesSpace | Flag.TakesT | zoneFlags(type, timeZone);
+    Flag.OfVariant | Flag.TakesQuoted | Flag.TakesSpace | Flag.TakesT | zoneFlags(type, timeZone);
   const field = kernelField({ name: "", type: { ...to, nullable: true } }, flagsOf);
   return (kernel, live, variants) =>
     kernel.wasm.readVariants(live, variants, defineRow(kernel, [field]), vectorTypeOf(to));

@@ -73,6 +73,8 @@ export const enum Flag {
   Key = 8192,
   /** With `TakesEpoch`, a timestamp counts milliseconds whatever its precision. */
   CountsMillis = 16384,
+  /** The JSON is a VARIANT's, so an object that is read as a STRING keeps its spelling. */
+  OfVariant = 32768,
 }
 
 export function newFields(count: i32): usize {

@@ -76,7 +76,7 @@ function appendOther(column: usize, field: usize, at: usize): usize {
   if (kindOf(field) === Kind.Map) return appendMap(column, field, at);
   if (kindOf(field) === Kind.Variant) return appendPrinted(column, at, Style.Variant);
   if (kindOf(field) !== Kind.String) return DECLINED;
-  if (isContainer(at)) return appendPrinted(column, at, Style.Text);
+  if (isContainer(at)) return appendPrinted(column, at, has(field, Flag.OfVariant) ? Style.Variant : Style.Text);
   const end = skipValue(at);
   if (end !== DECLINED) copyWithSlack(claim(column, end - at), at, end - at);
   return end;
