@@ -13,7 +13,7 @@ import { aggregateRows, type Deferred, filterRows, overRows } from "./algebra.ts
 import { withArrival } from "./arrival.ts";
 import { compute } from "./correlation.ts";
 import { Clause, type Environment } from "./environment.ts";
-import { requireConstant } from "./expressions.ts";
+import { bindExpression, orderingOf, requireConstant } from "./expressions.ts";
 import { type Output, place, positionOf, type Result, type Rows, refsOf, rowsOf, stacked } from "./rows.ts";
 import { requireColumn, type ScopeColumn, type Source } from "./scope.ts";
 
@@ -106,10 +106,14 @@ function fromChangelog(conversion: Conversion): Result {
 }
 
 /** A key's row is its latest, unless that takes it back. */
-function latestOfEachKey({ node, keys, others }: Conversion, log: Rows, sign: Expr): Rows {
+function latestOfEachKey({ node, clause, keys }: Conversion, log: Rows, sign: Expr): Rows {
   const [rows, arrival] = withArrival(log);
-  const time = node.orderBy && requireColumn(others, node.orderBy, "the input of FROM_CHANGELOG");
-  const order = reversed([...(time ? [{ expr: time.expr, descending: false, nullsFirst: true }] : []), ...arrival]);
+  const written = node.orderBy.map((item) => {
+    if (item.expression.kind !== "name")
+      throw new UserError("ORDER BY of FROM_CHANGELOG takes only columns.", item.span);
+    return orderingOf(item, bindExpression(item.expression, clause));
+  });
+  const order = reversed([...written, ...arrival]);
   const number: Deferred<OverCall> = {
     id: rows.space.newId(),
     operands: [],

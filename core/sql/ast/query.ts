@@ -150,7 +150,7 @@ export interface ChangelogTable extends Located {
   readonly name: "FROM_CHANGELOG" | "TO_CHANGELOG";
   readonly input: NamedTable | DerivedTable;
   readonly partitionBy: readonly Name[];
-  readonly orderBy: Identifier | null;
+  readonly orderBy: readonly OrderItem[];
   readonly op: Identifier | null;
   readonly mapping: Expression | null;
   /** `error_handling` or `produces_full_deletes`. */

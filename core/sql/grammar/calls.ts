@@ -85,15 +85,17 @@ function filterCondition(cursor: Cursor): Expression {
 export function orderBy(cursor: Cursor): OrderItem[] {
   if (!cursor.accept("ORDER")) return [];
   cursor.expect("BY");
-  return cursor.list((): OrderItem => {
-    const start = cursor.start;
-    const expression = cursor.expression();
-    const descending = cursor.acceptOneOf(["ASC", "DESC"]) === "DESC";
-    const nulls = cursor.accept("NULLS")
-      ? cursor.choose<OrderItem["nulls"]>({ FIRST: () => "first", LAST: () => "last" })
-      : null;
-    return { expression, descending, nulls, span: cursor.spanFrom(start) };
-  });
+  return cursor.list(() => orderItem(cursor));
+}
+
+export function orderItem(cursor: Cursor): OrderItem {
+  const start = cursor.start;
+  const expression = cursor.expression();
+  const descending = cursor.acceptOneOf(["ASC", "DESC"]) === "DESC";
+  const nulls = cursor.accept("NULLS")
+    ? cursor.choose<OrderItem["nulls"]>({ FIRST: () => "first", LAST: () => "last" })
+    : null;
+  return { expression, descending, nulls, span: cursor.spanFrom(start) };
 }
 
 function windowReference(cursor: Cursor): WindowSpecification {

@@ -44,12 +44,14 @@ export function tableArgument(cursor: Cursor): NamedTable | DerivedTable {
   return { kind: "table", name, hints: hints(cursor), asOf: null, alias: null, span: name.span };
 }
 
-/** Without parentheses, the list runs up to the next argument. */
 export function partitionColumns(cursor: Cursor): Name[] {
-  const column = (): Name => cursor.name("a column name");
-  if (cursor.at("(")) return cursor.parenthesizedList(column);
-  const columns = [column()];
-  while (atName(cursor, 1) && !["(", "=>", "["].includes(cursor.peek(2).key) && cursor.accept(","))
-    columns.push(column());
-  return columns;
+  return listInArgument(cursor, () => cursor.name("a column name"));
+}
+
+/** Each item begins with a column. Without parentheses, the list runs up to the next argument. */
+export function listInArgument<Item>(cursor: Cursor, item: () => Item): Item[] {
+  if (cursor.at("(")) return cursor.parenthesizedList(item);
+  const items = [item()];
+  while (atName(cursor, 1) && !["(", "=>", "["].includes(cursor.peek(2).key) && cursor.accept(",")) items.push(item());
+  return items;
 }

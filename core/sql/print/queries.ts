@@ -149,7 +149,7 @@ function tableArgument({ input, partitionBy }: WindowTable | ChangelogTable): st
 function changelogFunction(node: ChangelogTable): string {
   const { name, orderBy, op, mapping, policy } = node;
   const args = [
-    words("input =>", tableArgument(node), orderBy && `ORDER BY ${quoteName(orderBy.name)}`),
+    words("input =>", tableArgument(node), expressions.orderBy(orderBy)),
     op && `op => DESCRIPTOR(${quoteName(op.name)})`,
     clause("op_mapping =>", mapping),
     clause(name === "FROM_CHANGELOG" ? "error_handling =>" : "produces_full_deletes =>", policy),

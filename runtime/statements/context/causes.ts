@@ -1,6 +1,6 @@
 /**
  * An error may quote the row that caused it. A grant on a view or a materialized table is no grant on its sources, so
- * the cause is shown only to a caller who may read those too.
+ * the cause is shown only to a caller who may read those too. It may also quote an expression, and so the body of a function.
  */
 
 import { stemsFrom, UserError } from "../../../core/errors.ts";
@@ -12,6 +12,7 @@ import { isReplica, ReplicaError } from "../../catalog/jobs/replicas.ts";
 import type { Resolver } from "../../planner/resolver.ts";
 import type { Log } from "../../system/log.ts";
 import { comesFromTask } from "../../workers/worker.ts";
+import { inlinesHiddenFunction } from "./hidden-functions.ts";
 
 const WITHHELD = "The cause is withheld, as it may quote a source that you may not read. An admin can see it.";
 
@@ -28,8 +29,10 @@ export function shownCause<Text extends string | null | undefined>(
 ): Text | string {
   if (!cause || caller.access.isAdmin) return cause;
   const inputs = caller.catalog.jobs.writing(tableId).flatMap(({ program }) => inputsOf(program));
-  const own = isReplica(caller.catalog.objects.byId(tableId)) ? [tableId] : [];
-  return mayRead(caller, [...inputs, ...own]) ? cause : WITHHELD;
+  const table = caller.catalog.objects.byId(tableId);
+  const own = isReplica(table) ? [tableId] : [];
+  const isOpen = mayRead(caller, [...inputs, ...own]) && !inlinesHiddenFunction(caller, table?.dependencies ?? []);
+  return isOpen ? cause : WITHHELD;
 }
 
 /** What the caller is shown of an error in their own statement. The log gets what they are not. */
@@ -41,9 +44,12 @@ export function shownError(
     error instanceof UserError &&
     (comesFromTask(error) || stemsFrom(error, ReplicaError)) &&
     !stemsFrom(error, LimitError);
-  if (!mayQuoteRows || mayRead(caller, caller.resolver.readTableIds)) return error;
+  const { readTableIds, checkedIds } = caller.resolver;
+  if (!mayQuoteRows || readTableIds.size === 0) return error;
+  const mayReadRows = mayRead(caller, readTableIds);
+  if (mayReadRows && !inlinesHiddenFunction(caller, checkedIds)) return error;
   caller.log("warning", `A query of the user '${caller.access.user}' failed: ${error.message}`);
-  return new UserError(`The query failed on the rows of a view. ${WITHHELD}`);
+  return new UserError(`The query failed${mayReadRows ? "" : " on the rows of a view"}. ${WITHHELD}`);
 }
 
 function mayRead({ access, catalog }: Caller, tableIds: Iterable<string>): boolean {

@@ -2,12 +2,14 @@ import { UserError } from "../../../core/errors.ts";
 import { hasJoins } from "../../../core/plan/joins/choose.ts";
 import type { Explain, ExplainDetail, ExplainTable } from "../../../core/sql/ast/statement.ts";
 import { semanticsOf } from "../../../core/types/semantics.ts";
+import { DeniedError } from "../../access/access.ts";
 import { nextVersionOf } from "../../catalog/jobs/job.ts";
 import type { MaterializedTable } from "../../catalog/objects/definitions.ts";
 import { costQuery, type PlannedQuery } from "../../jobs/inputs/costing.ts";
 import { runsOnFlink } from "../../options/engine.ts";
 import { printFreshness } from "../../options/freshness.ts";
 import type { StatementContext } from "../context/context.ts";
+import { inlinesHiddenFunction } from "../context/hidden-functions.ts";
 import { qualify, requireMaterialized } from "../context/names.ts";
 import { listOutcome, type Outcome } from "../context/outcome.ts";
 import { planVersion } from "../ddl/evolve.ts";
@@ -22,6 +24,7 @@ export async function explainStatement(context: StatementContext, { statement, d
     const { table, program } = await planner.settle(() =>
       planVersion(context, identity, statement.definition, 1, context.session.settings),
     );
+    checkShowable(context, table.dependencies);
     const operators = await queryText(context, program, table.materialization.mode === "FULL", details);
     return outcome(context, details, [tableSection(table, operators)]);
   }
@@ -34,6 +37,7 @@ export async function explainStatement(context: StatementContext, { statement, d
     const query = { plan, sources: resolver.sourcesOf(plan), ...semanticsOf(settings) };
     sections.push(await queryText(context, query, settings.isBatch, details));
   }
+  checkShowable(context, resolver.checkedIds);
   return outcome(context, details, sections);
 }
 
@@ -56,9 +60,15 @@ export async function explainTable(context: StatementContext, { name, details }:
             remarks,
           );
     const next = nextVersionOf(job);
+    checkShowable(context, (next ?? table).dependencies);
     sections.push((next ? "Being built: " : "") + tableSection(next ?? table, operators));
   }
   return outcome(context, details, sections);
+}
+
+function checkShowable(context: StatementContext, namedIds: readonly string[]): void {
+  if (!inlinesHiddenFunction(context, namedIds)) return;
+  throw new DeniedError(`The plan shows the body of a function on which '${context.access.user}' lacks EXECUTE.`);
 }
 
 /** No source is asked for statistics unless they decide the plan, or the user wants the estimates. */

@@ -172,6 +172,28 @@ test("a call needs EXECUTE, and only an admin writes TypeScript", async () => {
   await refused(wanda, "SELECT fleeting()", "lacks EXECUTE");
 });
 
+test("neither a plan nor an error shows the body of a function without a grant on it", async () => {
+  const admin = await TestEngine.open();
+  await admin.sql(`CREATE USER rita; ${NUMBERS};
+    CREATE FUNCTION salted(n INT) RETURNS STRING LANGUAGE SQL AS MD5('pepper' || CAST(n AS STRING));
+    CREATE FUNCTION wrapped(n INT) RETURNS STRING LANGUAGE SQL AS salted(n);
+    CREATE VIEW masked AS SELECT salted(n) AS s FROM numbers;
+    CREATE TABLE computed (n INT, s AS salted(n)); INSERT INTO computed VALUES (1);
+    CREATE MATERIALIZED TABLE kept AS SELECT s FROM masked;
+    GRANT SELECT ON numbers TO rita; GRANT SELECT ON masked TO rita; GRANT SELECT ON computed TO rita;
+    GRANT SELECT ON kept TO rita; GRANT EXECUTE ON FUNCTION wrapped TO rita`);
+  const rita = Object.assign(new TestEngine(), { session: admin.engine.as("rita").session() });
+  const inputs = ["masked", "computed", "(SELECT wrapped(n) AS s FROM numbers)"];
+  const explains = [...inputs.map((input) => `EXPLAIN SELECT s FROM ${input}`), "EXPLAIN MATERIALIZED TABLE kept"];
+  for (const explain of explains) await refused(rita, explain, "lacks EXECUTE");
+  for (const input of inputs) await refused(rita, `SELECT CAST(s AS INT) FROM ${input}`, "withheld");
+  await refused(rita, "SELECT missing FROM masked", "'missing'");
+  expect(await rita.value("EXPLAIN SELECT s FROM kept")).toContain("Scan(kept");
+  await admin.sql("GRANT EXECUTE ON FUNCTION salted TO rita");
+  for (const explain of explains) expect(await rita.value(explain)).toContain("pepper");
+  await refused(rita, "SELECT CAST(s AS INT) FROM masked", "is not a valid INT");
+});
+
 test("apply creates functions before their callers, replaces them, and prunes them", async () => {
   const t = await TestEngine.open();
   const table =
