@@ -75,11 +75,11 @@ export async function openParts(options: EngineOptions, remote: RemoteEngine<Con
   }
   if (options.limits) setLimits(readLimits(options.limits));
   setMemoryBudget({ bytes: readMemoryBudget(options.memory) });
-  const machine = await openMachine(options);
-  const { clock, disk, functions, paths } = machine;
+  const { clock, disk, functions, paths } = await openMachine(options);
   const threads = !options.clock && !options.disk && typeof options.functions !== "object";
   const catalog = new Catalog(openCatalogFile(paths.dataDirectory, disk, FORMATS, threads), clock);
   catalog.functions = functions;
+  const machine = { clock, disk, functions, paths: { ...paths, generation: catalog.identity.get().generation } };
   const workers = new Workers(machine, threads);
   const storage = new Storage(catalog, machine, workers, log);
   const host = { machine, catalog };

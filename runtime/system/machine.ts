@@ -18,4 +18,6 @@ export interface PathRules {
   readonly dataDirectory: string;
   /** Identifies this start of the engine. It is in the name of each file that is stored or spilled. */
   readonly startId: string;
+  /** The data directory's, if an engine has opened it. Each restore raises it. */
+  readonly generation?: number;
 }

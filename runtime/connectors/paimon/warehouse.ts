@@ -11,6 +11,8 @@ import { joinPath } from "../stores/paths.ts";
 import { withStore } from "../stores/registry.ts";
 import { TableFolder } from "./metadata/folder.ts";
 import { schemaFor } from "./metadata/shape.ts";
+import { metadataOfOurJobs, namedSnapshots } from "./table/expiry.ts";
+import { SnapshotChain } from "./table/snapshots.ts";
 import { loadTable } from "./table/table.ts";
 
 const DATABASE_SUFFIX = ".db";
@@ -65,7 +67,16 @@ export class PaimonWarehouse implements Warehouse {
   async create(database: string, shape: ConnectorTable): Promise<LakeTable | undefined> {
     const folder = this.#folderOf(database, shape.name);
     const { json } = schemaFor(shape, Math.floor(this.machine.clock.nowMs()));
-    if ((await folder.numbers("schema")).length > 0 || !(await folder.create("schema", json))) return undefined;
+    // A table's schema comes before its snapshots, so this order tells a new table of another's from an old one's remains.
+    const hasSnapshots = (await folder.numbers("snapshot")).length + (await namedSnapshots(folder)).length > 0;
+    if ((await folder.numbers("schema")).length > 0) return undefined;
+    if (hasSnapshots) {
+      throw new UserError(
+        `The folder '${folder.root}' still has snapshots, tags or branches of an earlier table, which would count as ` +
+          "the new one's. Remove the folder, or give another name.",
+      );
+    }
+    if (!(await folder.create("schema", json))) return undefined;
     await this.#store.sync([folder.root], this.#root);
     return this.load(database, shape.name);
   }
@@ -74,8 +85,10 @@ export class PaimonWarehouse implements Warehouse {
   async drop(database: string, name: string, isOurs: (path: string) => boolean): Promise<void> {
     const folder = this.#folderOf(database, name);
     const isNumbered = (path: string): boolean => NUMBERED_FILE.test(basename(path));
+    const history = await new SnapshotChain(folder).read(await folder.numbers("snapshot"));
+    const adopted = await metadataOfOurJobs(folder, history, isOurs);
     await folder.removeWhere(folder.path("snapshot"), isNumbered, true);
-    await folder.removeWhere(folder.root, (path) => isOurs(path) || folder.isMetadata(path), true);
+    await folder.removeWhere(folder.root, (path) => isOurs(path) || adopted.has(path), true);
     await folder.removeWhere(folder.path("schema"), isNumbered, true);
     await this.#store.removeIfEmpty(folder.root);
   }

@@ -78,6 +78,10 @@ class IcebergTable implements LakeTable {
     this.#folders = new TableFolders(version.store, metadata);
   }
 
+  get location(): string {
+    return this.metadata.location;
+  }
+
   get isPartitioned(): boolean {
     return this.#specOf(this.metadata["default-spec-id"]).isPartitioned;
   }

@@ -45,12 +45,13 @@ export class LakePlace {
     readonly options: LakeOptions,
     /** For messages. */
     readonly subject: string,
+    readonly machine: Machine,
   ) {}
 
   static async open(format: LakeFormat, options: Options, machine: Machine): Promise<LakePlace> {
     const read = lakeOptionsOf(format, options);
     const subject = `The ${format.title} table '${read.database}.${read.name}'`;
-    return new LakePlace(await format.open(read.warehouse, machine), read, subject);
+    return new LakePlace(await format.open(read.warehouse, machine), read, subject, machine);
   }
 
   find(): Promise<LakeTable | undefined> {

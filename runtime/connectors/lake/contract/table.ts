@@ -63,6 +63,8 @@ export interface ReadableTable {
 }
 
 export interface LakeTable extends ReadableTable {
+  /** Its folder, as its store takes it. */
+  readonly location: string;
   /** Set if the format's readers merge rows by key. A writer then looks for no row, and adds its deletes as rows. */
   readonly merging?: KeyMerging;
   /** The version that this writer last committed, or undefined if the table shows none. */

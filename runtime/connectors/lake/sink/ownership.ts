@@ -1,8 +1,13 @@
-/** mtbin removes only what its data directory has written. A table says who created it, and a file's name who wrote it. */
+/**
+ * mtbin removes only what its data directory has written. A table says who created it, and a file's name who wrote it.
+ * A copy of a data directory has the same id, so a claim in the table's folder says which of the two has the table.
+ */
 import { basename } from "node:path";
 import { UserError } from "../../../../core/errors.ts";
 import { newId } from "../../../system/ids.ts";
 import type { ConnectorTable } from "../../connector/connector.ts";
+import { type Claimant, ownClaim, removeClaim, takeClaim } from "../../folders/claims.ts";
+import type { WithStore } from "../../stores/object-store.ts";
 import { type LakePlace, OWNER_KEY } from "../contract/options.ts";
 import type { LakeTable } from "../contract/table.ts";
 
@@ -38,7 +43,9 @@ export class Ownership {
   async create(table: ConnectorTable): Promise<LakeTable | undefined> {
     const { warehouse, options } = this.place;
     await warehouse.createDatabase(options.database);
-    return warehouse.create(options.database, this.shapeOf(table));
+    const created = await warehouse.create(options.database, this.shapeOf(table));
+    if (created && this.hasCreated(created)) await takeClaim(...this.#claimOn(created));
+    return created;
   }
 
   /** The table, which is created if it is missing. A materialized table replaces rows, so it takes only one of our own. */
@@ -48,13 +55,18 @@ export class Ownership {
       throw new UserError(`${place.subject} can be a materialized table only in its catalog. Use CREATE CATALOG.`);
     }
     const table = (await place.find()) ?? (await this.create(definition)) ?? (await place.require());
-    if (!definition.isMaterialized || this.hasCreated(table)) return table;
-    throw new UserError(`${place.subject} was not created here, so no materialized table may replace its rows.`);
+    if (!definition.isMaterialized) return table;
+    if (!this.hasCreated(table)) {
+      throw new UserError(`${place.subject} was not created here, so no materialized table may replace its rows.`);
+    }
+    await takeClaim(...this.#claimOn(table));
+    return table;
   }
 
   async checkDrop(): Promise<void> {
     const table = await this.place.find();
-    if (!table || this.hasCreated(table) || this.place.warehouse.dropsWithoutRemoving) return;
+    if (table && this.hasCreated(table)) return void (await ownClaim(...this.#claimOn(table)));
+    if (!table || this.place.warehouse.dropsWithoutRemoving) return;
     throw new UserError(
       `${this.place.subject} was not created here, and mtbin removes only files that it has written. ` +
         "Drop it with the tool that made it.",
@@ -65,7 +77,20 @@ export class Ownership {
     const { warehouse, options } = this.place;
     await this.checkDrop();
     const table = await this.place.find();
+    if (!table) return;
     // Another's table may be registered again from its metadata, which needs our files too.
-    if (table) await warehouse.drop(options.database, options.name, this.hasCreated(table) ? this.isOurs : () => false);
+    if (!this.hasCreated(table)) return warehouse.drop(options.database, options.name, () => false);
+    const [{ store }, folder, { ownerId }] = this.#claimOn(table);
+    await removeClaim(store, folder, ownerId);
+    await warehouse.drop(options.database, options.name, this.isOurs);
+  }
+
+  /** For a table that was created here. */
+  #claimOn({ store, location, properties }: LakeTable): [WithStore, folder: string, Claimant] {
+    const { machine, options } = this.place;
+    const identity = { directoryId: properties[OWNER_KEY], generation: machine.paths.generation ?? 0 };
+    const subject = `the table '${options.database}.${options.name}'`;
+    const claimant = { ...identity, ownerId: identity.directoryId, kind: "catalog", subject } as const;
+    return [{ ...machine, store }, store.resolve(location), claimant];
   }
 }

@@ -1,5 +1,5 @@
 /** A table's folder, and what has been read of it. Manifests have names that are never used again, so they can be kept. */
-import { basename, dirname } from "node:path";
+import { dirname } from "node:path";
 import { UnreachableError, UserError } from "../../../../core/errors.ts";
 import { Lru } from "../../../system/lru.ts";
 import { inParallel } from "../../../system/parallel.ts";
@@ -40,14 +40,6 @@ export class TableFolder {
 
   numberedPath(kind: Numbered, number: number): string {
     return this.path(kind, `${kind}-${number}`);
-  }
-
-  /** Whether the path is that of a manifest or of an index file. */
-  isMetadata(path: string): boolean {
-    return (
-      /^(?:manifest|index)-/.test(basename(path)) &&
-      ["manifest", "index"].some((name) => dirname(path) === this.path(name))
-    );
   }
 
   /** Ascending. */

@@ -18,12 +18,26 @@ export async function expireSnapshots(
   const due = snapshots.slice(0, -1).filter(({ id }) => consumers.every(({ nextSnapshot }) => id < nextSnapshot));
   if (due.length === 0) return;
   const kept = await pathsUsed(folder, lister, [snapshots[due.length]], await namedSnapshots(folder));
-  const used = await pathsUsed(folder, lister, due);
+  const [used, adopted] = [await pathsUsed(folder, lister, due), await metadataOfOurJobs(folder, due, isOurs)];
   // A snapshot goes before its files, so that no reader finds it without them. They go in order, to leave no gap.
   for (const { id } of due) await folder.store.remove(folder.numberedPath("snapshot", id));
   await folder.hint("EARLIEST", snapshots[due.length].id);
-  // Metadata that no snapshot names means nothing, whoever wrote it.
-  await folder.removeAll([...used.difference(kept)].filter((path) => isOurs(path) || folder.isMetadata(path)));
+  await folder.removeAll([...used.difference(kept)].filter((path) => isOurs(path) || adopted.has(path)));
+}
+
+/** A job of ours on Flink names its own manifests and index files, so they are known by the snapshots that brought them. */
+export async function metadataOfOurJobs(
+  folder: TableFolder,
+  chain: readonly SnapshotJson[],
+  isOurs: (name: string) => boolean,
+): Promise<Set<string>> {
+  const paths = new Set<string>();
+  for (const [index, snapshot] of chain.entries()) {
+    if (!isOurs(snapshot.commitUser)) continue;
+    const earlier = new Set(index > 0 ? await metadataOf(folder, chain[index - 1]) : []);
+    for (const path of await metadataOf(folder, snapshot)) if (!earlier.has(path)) paths.add(path);
+  }
+  return paths;
 }
 
 /** Removes those of the table's files that `isDue` accepts, unless a snapshot has them. `history` is all of those. */
@@ -51,21 +65,28 @@ async function pathsUsed(
 ): Promise<Set<string>> {
   const paths = new Set<string>();
   for (const [index, snapshot] of [...chain, ...others].entries()) {
-    const { baseManifestList, deltaManifestList, indexManifest, schemaId } = snapshot;
     const entries =
       index > 0 && index < chain.length ? await folder.deltaOf(snapshot) : await folder.liveEntries(snapshot);
     for (const entry of entries) paths.add((await lister.fileOf(entry)).path);
-    const schema = await folder.schema(schemaId);
-    for (const entry of await folder.indexOf(snapshot)) paths.add(indexPathOf(folder, schema, entry));
-    const manifests = (await folder.manifestsOf(snapshot)).map(({ _FILE_NAME }) => _FILE_NAME);
-    for (const name of [...manifests, baseManifestList, deltaManifestList, indexManifest])
-      if (name) paths.add(folder.path("manifest", name));
+    for (const path of await metadataOf(folder, snapshot)) paths.add(path);
   }
   return paths;
 }
 
+/** The paths of its manifests, their lists and its index files. */
+async function metadataOf(folder: TableFolder, snapshot: SnapshotJson): Promise<string[]> {
+  const { baseManifestList, deltaManifestList, indexManifest, schemaId } = snapshot;
+  const schema = await folder.schema(schemaId);
+  const manifests = (await folder.manifestsOf(snapshot)).map(({ _FILE_NAME }) => _FILE_NAME);
+  const names = [...manifests, baseManifestList, deltaManifestList, ...(indexManifest ? [indexManifest] : [])];
+  return [
+    ...names.map((name) => folder.path("manifest", name)),
+    ...(await folder.indexOf(snapshot)).map((entry) => indexPathOf(folder, schema, entry)),
+  ];
+}
+
 /** Those of the tags and the branches. They share the table's files. */
-async function namedSnapshots(folder: TableFolder): Promise<SnapshotJson[]> {
+export async function namedSnapshots(folder: TableFolder): Promise<SnapshotJson[]> {
   const branches = (await folder.store.list(folder.path("branch"))).map(({ name }) => ["branch", name]);
   const tags = await Array.fromAsync([[], ...branches], (parents) => jsonIn<SnapshotJson>(folder, "tag", parents));
   const ofBranches = await Array.fromAsync(branches, (parents) => jsonIn<SnapshotJson>(folder, "snapshot", parents));

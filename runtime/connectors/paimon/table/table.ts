@@ -73,6 +73,7 @@ export async function loadTable(
 export class PaimonTable implements LakeTable {
   readonly id: string;
   readonly store: ObjectStore;
+  readonly location: string;
   readonly schema: LakeSchema;
   readonly properties: Options;
   readonly comment: string | undefined;
@@ -92,6 +93,7 @@ export class PaimonTable implements LakeTable {
     this.#schema = schema;
     this.id = lineage.id;
     this.store = lineage.folder.store;
+    this.location = lineage.folder.root;
     this.schema = { fields, key, partitionBy };
     this.properties = schema.options;
     this.comment = schema.json.comment || undefined;

@@ -15,7 +15,6 @@ import { JobController } from "../../controller/controller.ts";
 import { teardownsAt } from "../../transitions/handover.ts";
 import { newestVersion } from "../../transitions/versions.ts";
 import { claimFiles, removeFiles } from "../sinks/folders.ts";
-import { LakeOutput } from "../sinks/lakes.ts";
 import { asRawUpserts, highWatermarksOf, isTopic, offsetsOf, queryOver } from "../sinks/topics.ts";
 import { isPaimon } from "../sql/paimon.ts";
 import { RemoteJob } from "./remote-job.ts";
@@ -60,8 +59,6 @@ export class TeardownController extends JobController {
       if (isHeld || teardownsAt(this.services, successor)[0]?.id !== this.job.id) return this.nowMs + WAIT_MS;
       // The next writer of a Paimon table replaces its rows itself.
       if (!isPaimon(successor)) await this.#takeRowsBack(successor);
-    } else if (isPaimon(this.#sink)) {
-      await (await LakeOutput.open(this.services.machine, this.#sink)).removeLeftovers();
     }
     await this.commit([], () => catalog.jobs.remove(this.job.id));
     this.supervisor.jobsChanged();

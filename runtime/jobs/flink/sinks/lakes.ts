@@ -47,11 +47,6 @@ export class LakeOutput {
       (table) => table.reshaped(ownership.shapeOf(sink)),
     );
   }
-
-  /** A job goes on writing for a moment after its table has been dropped. */
-  async removeLeftovers(): Promise<void> {
-    if (!(await this.place.find())) await this.ownership.drop();
-  }
 }
 
 async function filesOf(table: LakeTable): Promise<readonly DataFile[]> {

@@ -62,6 +62,7 @@ export function sinkHint({ table, program }: Version, replacesAll: boolean): Hin
     ...Object.fromEntries(Object.entries(sink.options).filter(([key]) => key.startsWith("sink."))),
     // The job writes on this data directory's behalf, which may then remove its files.
     "data-file.prefix": `data-${filePrefixOf(ownerId)}`,
+    "commit.user-prefix": filePrefixOf(ownerId),
     ...(mode === "FULL" && { "dynamic-partition-overwrite": String(!replacesAll) }),
   });
 }

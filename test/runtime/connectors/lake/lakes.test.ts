@@ -1,6 +1,6 @@
 /** What both lake formats must do. The catalog `other` is the same warehouse as another data directory sees it. */
 import { describe, expect, test } from "bun:test";
-import { existsSync, readdirSync, rmSync, statSync, utimesSync, writeFileSync } from "node:fs";
+import { cpSync, existsSync, readdirSync, rmSync, statSync, utimesSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { iceberg } from "../../../../runtime/connectors/iceberg/format.ts";
 import { LakePlace } from "../../../../runtime/connectors/lake/contract/options.ts";
@@ -245,6 +245,43 @@ describe.each(FORMATS)("%s", (title, format, own, option) => {
       ),
     );
     await expectPublished("copy");
+  });
+
+  testOnce("expiry and DROP leave every file that another writer has named", async () => {
+    const { t, other, files } = await setUp();
+    const named = () => files().filter((name) => /mt[\da-z]{12}-/.test(name));
+    await t.sql(`CREATE TABLE lake.db.log (n INT) WITH (${option}, 'snapshot.num-retained.max' = '2')`);
+    await other.sql("INSERT INTO lake.db.log VALUES (0)");
+    const theirs = named();
+    expect(theirs.length).toBeGreaterThan(2);
+    for (let n = 1; n < 5; n++) await t.sql(`INSERT OVERWRITE lake.db.log VALUES (${n})`);
+    await t.sql("DROP TABLE lake.db.log");
+    expect(files().sort()).toEqual(theirs.sort());
+  });
+
+  testOnce("a copy of the data directory neither publishes nor drops, and a restored one takes over", async () => {
+    const { t, other } = await setUp();
+    await t.sql(`
+      INSERT INTO src VALUES (1, 'eu', 5);
+      CREATE TABLE lake.db.log AS SELECT 1 AS n;
+      CREATE MATERIALIZED TABLE lake.db.live WITH (${option}) ${CONTINUOUS} AS SELECT id FROM src; FLUSH`);
+    const [copy, restored] = [await TestEngine.open(), await TestEngine.open()];
+    for (const one of [t, copy, restored]) await one.engine.close();
+    for (const one of [copy, restored]) rmSync(one.path("data"), { recursive: true });
+    cpSync(t.path("data"), copy.path("data"), { recursive: true });
+    await copy.restart();
+    await refused(copy, "DROP TABLE lake.db.log", "belongs to the table 'db.log'");
+    await refused(copy, "INSERT INTO src VALUES (2, 'us', 7); FLUSH", "belongs to the table 'db.live'");
+    await copy.sql("DROP MATERIALIZED TABLE lake.db.live");
+    expect(await other.sql("SELECT * FROM lake.db.log, lake.db.live")).toEqual([[1, 1]]);
+
+    await backup(t.path("data"), t.path("backup"));
+    await restore(t.path("backup"), restored.path("data"));
+    await restored.restart();
+    await restored.sql("INSERT INTO src VALUES (3, 'asia', 9); FLUSH; DROP TABLE lake.db.log");
+    await t.restart();
+    await refused(t, "INSERT INTO src VALUES (4, 'eu', 1); FLUSH", "belongs to the table 'db.live'");
+    expect(await other.sorted("SELECT * FROM lake.db.live")).toEqual([[1], [3]]);
   });
 
   testOnce("only what was written here is dropped or replaced", async () => {
