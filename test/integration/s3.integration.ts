@@ -194,6 +194,32 @@ test("a prefix has one owner, strangers stay, and only the table's own prefix ne
   expect(await server.sql("SELECT n FROM f")).toEqual([[9]]);
 });
 
+test("a catalog whose path is in a bucket mirrors its FULL tables there", async () => {
+  const bucket = newBucket(s3);
+  await using server = await TestServer.start();
+  const create = (prefix) =>
+    `CREATE CATALOG c WITH ('type' = 'filesystem', 'path' = '${bucket.url}/${prefix}', ${bucket.sql})`;
+  await bucket.client.write("taken/notes.txt", "mine");
+  await expect(server.sql(create("taken"))).rejects.toThrow("already holds 'notes.txt'");
+  await server.sql(`${create("c")}; CREATE DATABASE c.db; USE c.db;
+    CREATE TABLE t (n INT); INSERT INTO t VALUES (1), (2);
+    CREATE MATERIALIZED TABLE live ${SECOND} AS SELECT SUM(n) AS n FROM t;
+    CREATE MATERIALIZED TABLE m FRESHNESS = INTERVAL '1' DAY AS SELECT n FROM live; FLUSH`);
+  const mirrored = async () => {
+    await server.sql(`FLUSH; CREATE TABLE IF NOT EXISTS files (n INT) ${at(bucket, "c/db/m", "parquet")}`);
+    return server.sql("SELECT n FROM files");
+  };
+  expect(await mirrored()).toEqual([[3]]);
+  await server.sql("ALTER MATERIALIZED TABLE c.db.m AS SELECT 10 * n AS n FROM c.db.live");
+  expect(await mirrored()).toEqual([[30]]);
+  expect((await bucket.keys("c/")).filter((key) => key.endsWith(".parquet"))).toHaveLength(1);
+  expect(await server.value("SHOW CREATE MATERIALIZED TABLE c.db.m")).not.toContain("s3");
+  await expect(server.sql("ALTER MATERIALIZED TABLE c.db.m RENAME TO other")).rejects.toThrow("cannot be renamed");
+  await server.sql(`CREATE OR ALTER MATERIALIZED TABLE c.db.m ${SECOND} REFRESH_MODE = CONTINUOUS AS SELECT n FROM c.db.live;
+    INSERT INTO c.db.t VALUES (4); FLUSH`);
+  expect(await server.sql("SELECT n FROM c.db.m")).toEqual([[7]]);
+});
+
 test("the AWS variables serve admins alone, and keys are never shown", async () => {
   const proxy = new S3Proxy(s3);
   const bucket = newBucket(s3, proxy);

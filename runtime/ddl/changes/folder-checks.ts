@@ -12,6 +12,7 @@ import {
   type MaterializedTable,
   type Table,
 } from "../../catalog/objects/definitions.ts";
+import type { Options } from "../../connectors/connector/connector.ts";
 import {
   type Claim,
   type Claimant,
@@ -25,15 +26,7 @@ import { ownedFiles, publishedEntries } from "../../connectors/folders/published
 import { notAFolder } from "../../connectors/folders/roots.ts";
 import { isFileTable } from "../../connectors/registry.ts";
 import type { ObjectStore, WithStore } from "../../connectors/stores/object-store.ts";
-import {
-  ancestorsOf,
-  contains,
-  joinPath,
-  resolveUserPath,
-  schemeOf,
-  unlessRefused,
-  unreadable,
-} from "../../connectors/stores/paths.ts";
+import { ancestorsOf, contains, joinPath, unlessRefused, unreadable } from "../../connectors/stores/paths.ts";
 import { withStore } from "../../connectors/stores/registry.ts";
 import { currentConnectorTable } from "../../options/connector-table.ts";
 import { runsOnFlink } from "../../options/engine.ts";
@@ -53,26 +46,24 @@ export type ContentsCheck = () => Promise<void>;
 /** What a new file system has in it, and mtbin's own notes. */
 const NO_CONTENT = ["lost+found", HIDDEN_FOLDER];
 
-/** Returns the folder, with its links resolved. */
+/** Returns the folder, with its links resolved, unless it is in a bucket. There each mirror claims a folder of its own. */
 export function checkCatalogFolder(
   world: World,
   name: string,
-  path: string,
-): { root: string; checkContents: ContentsCheck } {
+  options: Options,
+): { root: string | undefined; checkContents: ContentsCheck } {
   const { catalog, machine } = world;
-  if (schemeOf(path) !== "file") {
-    throw new UserError(
-      `The 'path' of this catalog holds the files that mtbin works on, so it must be local, unlike '${path}'. ` +
-        "To keep tables in a bucket, use a catalog of type 'paimon' or 'iceberg' with a 'warehouse', or give a table a 'path'.",
-    );
-  }
-  const root = resolveUserPath(path, machine.paths, machine.disk);
+  const [{ path }, files] = [options, withStore(machine, options)];
+  const root = files.store.resolve(path);
   const claimant = catalogClaimant(catalog, name);
   checkApart(world, path, root, () => false);
   // A reader may still hold the files of a catalog that has just been dropped.
   const startIds = new Set<string | undefined>(catalog.identity.startIds());
-  const isOwn = (file: string): boolean => startIds.has(startOf(join(root, file)));
-  return { root, checkContents: () => checkUnused(withStore(machine, { path }), path, root, claimant, isOwn) };
+  const isOwn = (file: string): boolean => startIds.has(startOf(joinPath(root, file)));
+  return {
+    root: files.store.isBucket ? undefined : root,
+    checkContents: () => checkUnused(files, path, root, claimant, isOwn),
+  };
 }
 
 /** For a new table, or a new version of one. A RESUME may give another path. */

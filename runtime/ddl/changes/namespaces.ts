@@ -5,6 +5,7 @@ import { OptionReader } from "../../../core/option-reader.ts";
 import type { CreateNamespace } from "../../../core/sql/ast/statement.ts";
 import type { Namespace } from "../../catalog/objects/definitions.ts";
 import { CATALOG_TYPES, catalogTypeOf } from "../../connectors/registry.ts";
+import { storeFor } from "../../connectors/stores/registry.ts";
 import type { Services } from "../../services/services.ts";
 import { defaultDatabaseOf } from "../outside/default-database.ts";
 import { askOutside } from "../outside/outside-tables.ts";
@@ -32,10 +33,17 @@ export function planCatalog(
     const path = outside || type === "generic_in_memory" ? undefined : reader.text("path");
     reader.text("default-database");
     catalogType?.check(reader);
+    if (path !== undefined) storeFor(path, reader);
     reader.warnings.forEach(warn);
     reader.refuseUnknown(`a catalog of type '${namespace.options.type}'`);
-    return path === undefined ? undefined : checkCatalogFolder({ catalog, machine }, name, path);
+    return path === undefined ? undefined : checkCatalogFolder({ catalog, machine }, name, namespace.options);
   });
+  if (folder && !folder.root) {
+    warn(
+      "Only the FULL tables of this catalog are mirrored to its bucket. Others stay in the data directory. " +
+        "A catalog of type 'paimon' or 'iceberg' keeps them all there.",
+    );
+  }
   return {
     async check() {
       const checking = outside ? askOutside({ machine }, namespace, (one) => one.databases()) : folder?.checkContents();

@@ -28,6 +28,7 @@ import type { Version } from "../../services/remote-engine.ts";
 import type { Services } from "../../services/services.ts";
 import type { TableLayout } from "../../storage/tables/layout.ts";
 import { withAddress } from "../outside/outside-tables.ts";
+import { asMirror } from "../tables/bucket-tables.ts";
 import { atOption, optionList } from "../tables/clauses.ts";
 import { deriveSchema } from "../tables/derived-schema.ts";
 import { functionIdsOf } from "../tables/functions.ts";
@@ -81,14 +82,15 @@ export function planMaterialized(
     definition.refreshMode === "FULL" ||
     !onlyAppends(step("planContinuous", derived.plan, { ...settings, isFinal: true }));
   const written = declaredTable({ id, name }, definition, derived.schema);
-  const declared = asTopicTable(
+  const addressed = asTopicTable(
     catalog,
     atOption(definition.options, () => withAddress(catalog, written)),
     updates,
   );
-  const options = optionList(declared.options);
+  const options = optionList(addressed.options);
   const statement = printDefinition(name, { ...definition, options, query: unparsedQuery(bound.expanded) });
-  const { freshness, mode, startMs } = resolved ?? resolve(request, declared, statement, settings);
+  const { freshness, mode, startMs } = resolved ?? resolve(request, addressed, statement, settings);
+  const declared = mode === "FULL" ? asMirror(catalog, addressed) : addressed;
   const key = columnNumbers(declared.schema, declared.schema.primaryKey?.columns ?? []);
   const start = { ...startModeOf(definition, settings), resume: false };
   // A job that runs here can go on from its state under another idle timeout.

@@ -6,6 +6,7 @@ import type { Table } from "../../catalog/objects/definitions.ts";
 import type { Options } from "../../connectors/connector/connector.ts";
 import { BROKERS, isChangelogFormat } from "../../connectors/kafka/settings/confluent.ts";
 import { addressOf, isOverlay, withoutAddress } from "../outside/outside-tables.ts";
+import { isMirrored, mirrorOptions } from "./bucket-tables.ts";
 
 /** The options with all that a topic needs, so that neither a new name nor a new query moves it. Undefined if it is none. */
 export function topicOptions(catalog: Catalog, name: QualifiedName, own: Options): Options | undefined {
@@ -24,6 +25,8 @@ export function asTopicTable(catalog: Catalog, table: Table, updates?: () => boo
 
 /** Without those that its catalog would add again, as for SHOW CREATE and LIKE. */
 export function ownOptions(catalog: Catalog, table: Table): Options {
+  const mirror = isMirrored(catalog, table) && mirrorOptions(catalog, table.name);
+  if (mirror) return Object.fromEntries(Object.entries(table.options).filter(([key]) => !(key in mirror)));
   if (table.options.connector !== "confluent") return withoutAddress(catalog, table);
   const implied = impliedOptions(catalog, table.name);
   const isOwn = ([key, value]: [string, string]): boolean => key === "connector" || implied[key] !== value;

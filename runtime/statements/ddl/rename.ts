@@ -14,6 +14,7 @@ import type { Commit } from "../../catalog/sqlite/database.ts";
 import { checkDependants } from "../../ddl/changes/dependants.ts";
 import { definitionOf, printDefinition } from "../../ddl/materialized/definition.ts";
 import { isInOutsideCatalog } from "../../ddl/outside/outside-tables.ts";
+import { isMirrored } from "../../ddl/tables/bucket-tables.ts";
 import { directoryOf } from "../../ddl/tables/tables.ts";
 import { step } from "../../planner/planner.ts";
 import type { Services } from "../../services/services.ts";
@@ -26,7 +27,7 @@ import { claimName } from "./create.ts";
 
 export async function rename(context: StatementContext, object: CatalogObject, to: Name): Promise<Outcome> {
   const { catalog, storage } = context;
-  if (isInOutsideCatalog(catalog, object)) {
+  if (isInOutsideCatalog(catalog, object) || isMirrored(catalog, object)) {
     throw new UserError(
       `'${object.name[2]}' cannot be renamed, as others know it by that name in '${object.name[0]}'.`,
     );

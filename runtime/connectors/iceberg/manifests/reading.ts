@@ -32,11 +32,11 @@ const recordsByList = new Lru<string, readonly ManifestRecord[]>(KEPT_LIST_RECOR
 
 export async function manifestsOf(
   store: ObjectStore,
-  snapshot: SnapshotJson,
+  records: readonly ManifestRecord[],
   known: readonly Manifest[] = [],
 ): Promise<Manifest[]> {
   const held = new Map(known.map(({ record, entries }) => [keyOf(record), entries]));
-  return inParallel(await listOf(store, snapshot), PARALLEL_REQUESTS, async (record) => ({
+  return inParallel(records, PARALLEL_REQUESTS, async (record) => ({
     record,
     entries: held.get(keyOf(record)) ?? (await entriesOf(store, record)),
   }));

@@ -54,8 +54,16 @@ export interface ManifestRecord {
   readonly added_rows_count: bigint;
   readonly existing_rows_count: bigint;
   readonly deleted_rows_count: bigint;
-  readonly partitions?: readonly object[] | null;
+  readonly partitions?: readonly PartitionSummary[] | null;
   readonly first_row_id?: bigint | null;
+}
+
+/** Of one partition field, over a manifest's files. */
+export interface PartitionSummary {
+  readonly contains_null: boolean;
+  readonly contains_nan?: boolean | null;
+  readonly lower_bound?: Uint8Array | null;
+  readonly upper_bound?: Uint8Array | null;
 }
 
 const required = (id: number, name: string, type: unknown): object => ({ name, type, "field-id": id });

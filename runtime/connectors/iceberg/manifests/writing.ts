@@ -15,6 +15,7 @@ import {
   ManifestContent,
   type ManifestRecord,
   manifestSchema,
+  type PartitionSummary,
   partitionRecord,
   Status,
   tupleOf,
@@ -167,7 +168,7 @@ function rowsIn(records: readonly EntryRecord[]): bigint {
   return records.reduce((sum, { data_file }) => sum + data_file.record_count, 0n);
 }
 
-function summariesOf(spec: Spec, tuples: readonly Row[]): object[] {
+function summariesOf(spec: Spec, tuples: readonly Row[]): PartitionSummary[] {
   return spec.fields.map((field, index) => {
     const values = tuples.map((tuple) => tuple[index]);
     const ordered = values.filter((value) => value !== null && !Number.isNaN(value)).sort(compareValues);

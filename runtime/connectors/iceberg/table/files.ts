@@ -1,12 +1,21 @@
 /** The data files of a snapshot, each with the deletes that apply to it. */
 import { UserError } from "../../../../core/errors.ts";
 import { isFloating } from "../../../../core/types/sql-type.ts";
-import type { ColumnBounds, DataFile, Deletes } from "../../lake/contract/files.ts";
+import type { Value } from "../../../../core/types/value.ts";
+import type { BoundsTest, ColumnBounds, DataFile, Deletes } from "../../lake/contract/files.ts";
 import { mayOverlap } from "../../lake/files/bounds.ts";
 import type { Entry, Manifest } from "../manifests/reading.ts";
-import { type ByField, Content, type FileRecord, tupleOf } from "../manifests/records.ts";
+import {
+  type ByField,
+  Content,
+  type FileRecord,
+  ManifestContent,
+  type ManifestRecord,
+  tupleOf,
+} from "../manifests/records.ts";
 import type { IcebergField } from "../metadata/fields.ts";
 import type { IcebergPartition, Spec } from "../metadata/partitions.ts";
+import type { Primitive } from "../metadata/types.ts";
 import { decodeSingle, fromStored } from "../metadata/values.ts";
 
 /** The ids of the two columns of a position delete file. */
@@ -127,17 +136,32 @@ function deletesOf(applied: readonly Entry[]): Deletes | null {
   };
 }
 
+/** Only identity partitions tell. Every manifest of deletes is wanted, as they may apply to files of any other. */
+export function isManifestWanted(manifest: ManifestRecord, spec: Spec, isWanted: BoundsTest): boolean {
+  const bounds = (fieldId: number): ColumnBounds | undefined => {
+    const index = spec.fields.findIndex(({ json }) => json.transform === "identity" && json["source-id"] === fieldId);
+    const [summary, source] = [manifest.partitions?.[index], spec.fields[index]?.source];
+    if (!summary || !source) return undefined;
+    const [least, greatest] = [summary.lower_bound, summary.upper_bound].map((bytes) => boundOf(source, bytes));
+    return { least, greatest, nulls: summary.contains_null ? undefined : 0 };
+  };
+  return manifest.content !== ManifestContent.Data || isWanted({ bounds });
+}
+
 function boundsOf(record: FileRecord, field: IcebergField | undefined): ColumnBounds | undefined {
   if (!field?.primitive) return undefined;
   const { id, primitive } = field;
-  const [least, greatest] = [record.lower_bounds, record.upper_bounds].map((bounds) => {
-    const bytes = valueFor(bounds, id);
-    const stored = bytes && decodeSingle(primitive, bytes);
-    // Early writers let NaN be a bound.
-    return stored === undefined || Number.isNaN(stored) ? undefined : fromStored(primitive, stored);
-  });
+  const [least, greatest] = [record.lower_bounds, record.upper_bounds].map((bounds) =>
+    boundOf(primitive, valueFor(bounds, id)),
+  );
   const nulls = valueFor(record.null_value_counts, id);
   return { least, greatest, nulls: nulls === undefined ? undefined : Number(nulls) };
+}
+
+function boundOf(primitive: Primitive, bytes: Uint8Array | null | undefined): Value | undefined {
+  const stored = bytes ? decodeSingle(primitive, bytes) : undefined;
+  // Early writers let NaN be a bound.
+  return stored === undefined || Number.isNaN(stored) ? undefined : fromStored(primitive, stored);
 }
 
 function valueFor<Item>(map: ByField<Item> | undefined, id: number): Item | undefined {

@@ -7,11 +7,11 @@ import type { Kernel } from "../../../../core/kernel/kernel.ts";
 import type { Clock } from "../../../system/clock.ts";
 import { Lru } from "../../../system/lru.ts";
 import type { ConnectorTable, Options } from "../../connector/connector.ts";
-import type { DataFile, LakePartition, RowMask } from "../../lake/contract/files.ts";
+import type { BoundsTest, DataFile, LakePartition, RowMask } from "../../lake/contract/files.ts";
 import type { MappedName } from "../../lake/contract/schema.ts";
 import type { Alteration, LakeChange, LakeTable, PartitionRows, Snapshot } from "../../lake/contract/table.ts";
 import type { ObjectStore } from "../../stores/object-store.ts";
-import { type Manifest, manifestsOf } from "../manifests/reading.ts";
+import { listOf, type Manifest, manifestsOf } from "../manifests/reading.ts";
 import { altering } from "../metadata/alteration.ts";
 import { propertyUpdates, reshaping } from "../metadata/evolution.ts";
 import { type IcebergSchema, nameMappingOf, schemaOf } from "../metadata/fields.ts";
@@ -21,7 +21,7 @@ import { type Update, updated } from "../metadata/updates.ts";
 import { encodeDataFile, partitionedBy } from "./data-writing.ts";
 import { type Deletion, encodePositions, encodeVectors } from "./delete-writing.ts";
 import { DeletedRows } from "./deleted-rows.ts";
-import { dataFilesIn, deleteKey, type FileContext, fileOf, type IcebergFile } from "./files.ts";
+import { dataFilesIn, deleteKey, type FileContext, fileOf, type IcebergFile, isManifestWanted } from "./files.ts";
 import { TableFolders } from "./folders.ts";
 import { LINEAGE_FIELDS, withLineage } from "./lineage.ts";
 import { type Contents, nextSnapshot } from "./next-snapshot.ts";
@@ -111,6 +111,18 @@ class IcebergTable implements LakeTable {
 
   async files(snapshot: Snapshot): Promise<readonly DataFile[]> {
     return (await this.#contentsOf(snapshot)).files;
+  }
+
+  async filesWhere(snapshot: Snapshot, isWanted: BoundsTest): Promise<readonly DataFile[]> {
+    const records = (await listOf(this.store, this.#require(snapshot))).filter((record) =>
+      isManifestWanted(record, this.#specOf(record.partition_spec_id), isWanted),
+    );
+    return this.#filesIn(await manifestsOf(this.store, records, this.memory.manifests));
+  }
+
+  async bytesOf(snapshot: Snapshot): Promise<number> {
+    const total = Number(this.#require(snapshot).summary?.["total-files-size"]);
+    return total > 0 ? total : (await this.files(snapshot)).reduce((sum, { bytes }) => sum + bytes, 0);
   }
 
   deletedRows(file: DataFile, kernel: Kernel): Promise<RowMask> {
@@ -231,23 +243,31 @@ class IcebergTable implements LakeTable {
     });
   }
 
-  async #contentsOf({ id }: Snapshot): Promise<Contents> {
-    const { metadata, memory } = this;
-    const key = `${id} ${metadata["current-schema-id"]}`;
-    const [known, snapshot] = [memory.contents.get(key), this.#find(id)];
+  #require({ id }: Snapshot): SnapshotJson {
+    const snapshot = this.#find(id);
+    if (snapshot) return snapshot;
+    throw new UserError(`The snapshot ${id} of the Iceberg table at '${this.location}' has expired.`);
+  }
+
+  async #contentsOf(snapshot: Snapshot): Promise<Contents> {
+    const { metadata, memory, store } = this;
+    const key = `${snapshot.id} ${metadata["current-schema-id"]}`;
+    const known = memory.contents.get(key);
     if (known) return known;
-    if (!snapshot)
-      throw new UserError(`The snapshot ${id} of the Iceberg table at '${metadata.location}' has expired.`);
-    const manifests = await manifestsOf(this.store, snapshot, memory.manifests);
-    const times = new Map(metadata.snapshots.map((one) => [BigInt(one["snapshot-id"]), one["timestamp-ms"]]));
-    const files = dataFilesIn(manifests, {
+    const manifests = await manifestsOf(store, await listOf(store, this.#require(snapshot)), memory.manifests);
+    const files = this.#filesIn(manifests);
+    memory.manifests = manifests;
+    memory.deleted.finder.retain(files);
+    return memory.contents.set(key, { manifests, files });
+  }
+
+  #filesIn(manifests: readonly Manifest[]): IcebergFile[] {
+    const times = new Map(this.metadata.snapshots.map((one) => [BigInt(one["snapshot-id"]), one["timestamp-ms"]]));
+    return dataFilesIn(manifests, {
       fields: this.#fields,
       specOf: (spec) => this.#specOf(spec),
       timeOf: (one) => times.get(one),
     });
-    memory.manifests = manifests;
-    memory.deleted.finder.retain(files);
-    return memory.contents.set(key, { manifests, files });
   }
 
   #checkWritable(): void {

@@ -50,6 +50,9 @@ export interface ColumnBounds {
   readonly nulls?: number;
 }
 
+/** Whether some rows may be wanted, by what is known of their columns. Wider bounds never make it false. */
+export type BoundsTest = (rows: Pick<DataFile, "bounds"> & Partial<Pick<DataFile, "rows">>) => boolean;
+
 export interface Deletes {
   /** It is the same in two snapshots if the same deletes apply. */
   readonly id: string;

@@ -10,7 +10,7 @@ import type { Kernel } from "../../../../core/kernel/kernel.ts";
 import type { TableColumn } from "../../../../core/plan/table-schema.ts";
 import type { ConnectorTable, Options } from "../../connector/connector.ts";
 import type { ObjectStore } from "../../stores/object-store.ts";
-import type { DataFile, LakePartition, RowMask } from "./files.ts";
+import type { BoundsTest, DataFile, LakePartition, RowMask } from "./files.ts";
 import type { LakeField, LakeSchema, MappedName } from "./schema.ts";
 
 export interface Snapshot {
@@ -58,6 +58,10 @@ export interface ReadableTable {
   snapshotsBetween(from: Snapshot, to: Snapshot): Promise<readonly Snapshot[] | undefined>;
   /** All the live files of a snapshot, always in the same order. It reads only the metadata that no earlier call has, here or before a refresh. */
   files(snapshot: Snapshot): Promise<readonly DataFile[]>;
+  /** Those of the partitions that pass the test, and perhaps of others. It reads no manifest that has only others. */
+  filesWhere(snapshot: Snapshot, isWanted: BoundsTest): Promise<readonly DataFile[]>;
+  /** Roughly the size of a snapshot's files, without listing a great many. */
+  bytesOf(snapshot: Snapshot): Promise<number>;
   /** The rows of a file that its deletes remove, whatever their kind. The caller does not change the mask. */
   deletedRows(file: DataFile, kernel: Kernel): Promise<RowMask>;
 }

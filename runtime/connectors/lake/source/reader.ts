@@ -15,6 +15,7 @@ import { laterWins } from "../files/versions.ts";
 import { bindFields, checkKey, type FieldIds } from "./binding.ts";
 import { difference } from "./difference.ts";
 import { type LakePosition, lakePositionIn, SPLIT } from "./position.ts";
+import { boundsTest } from "./pruning.ts";
 import { LakeScan, type ScanContext } from "./scan.ts";
 import { type ScanSettings, scanSettingsOf, wantedSnapshot } from "./settings.ts";
 
@@ -125,7 +126,9 @@ export class LakeReader implements SourceReader {
     try {
       const before =
         snapshot === null ? [] : (this.#filesAt(snapshot) ?? (await table.files(await this.#require(table, snapshot))));
-      const after = await table.files(target);
+      const after = await (this.#isQuery && scan.decoding.read.hints.length > 0
+        ? table.filesWhere(target, boundsTest(table, scan.decoding))
+        : table.files(target));
       const readings = difference(table, before, after, scan.decoding.takesUpserts);
       scan.retain(after);
       for await (const { progress, ...piece } of scan.read(table, readings, start, timeMs)) {
@@ -139,6 +142,12 @@ export class LakeReader implements SourceReader {
       for (const id of [snapshot, target.id]) if (now && id) await this.#require(now, id);
       throw error;
     }
+  }
+
+  /** Any other reader records its place in the list of all files. */
+  get #isQuery(): boolean {
+    const { snapshot, retracts, positions } = this.request;
+    return snapshot && !retracts && positions.size === 0;
   }
 
   #filesAt(snapshot: string): readonly DataFile[] | undefined {

@@ -10,11 +10,10 @@ import { LakeReader } from "./reader.ts";
 import { NO_SNAPSHOT, SNAPSHOT_KEY, scanSettingsOf, wantedSnapshot } from "./settings.ts";
 
 export function lakeSource(format: LakeFormat): Source {
-  async function contentsOf({ options }: ConnectorTable, context: ConnectorContext) {
+  async function snapshotOf({ options }: ConnectorTable, context: ConnectorContext) {
     const place = await LakePlace.open(format, options, context);
     const table = await place.require();
-    const snapshot = await wantedSnapshot(table, scanSettingsOf(options), place.subject);
-    return { table, snapshot, files: snapshot ? await table.files(snapshot) : [] };
+    return { table, snapshot: await wantedSnapshot(table, scanSettingsOf(options), place.subject) };
   }
   return {
     describe({ options, schema }) {
@@ -31,17 +30,18 @@ export function lakeSource(format: LakeFormat): Source {
     isColumnar: () => true,
 
     async inspect(declared, context) {
-      const { table, snapshot, files } = await contentsOf(declared, context);
+      const { table, snapshot } = await snapshotOf(declared, context);
       const snapshotId = snapshot?.id ?? NO_SNAPSHOT;
       return {
         fingerprint: `${table.id} ${snapshotId} ${Bun.hash(JSON.stringify(table.schema.fields, ["id", "name", "type", "kind"]))}`,
-        bytes: files.reduce((sum, { bytes }) => sum + bytes, 0),
+        bytes: snapshot ? await table.bytesOf(snapshot) : 0,
         pin: { [SNAPSHOT_KEY]: snapshotId },
       };
     },
 
     async extent(declared, fields, context) {
-      const { table, files } = await contentsOf(declared, context);
+      const { table, snapshot } = await snapshotOf(declared, context);
+      const files = snapshot ? await table.files(snapshot) : [];
       const ranges = fields.map(({ name }) => {
         const field = table.schema.fields.find((present) => present.name === name);
         if (!field) return undefined;

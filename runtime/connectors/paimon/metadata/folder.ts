@@ -20,10 +20,13 @@ import { PaimonSchema, type SchemaJson } from "./schema.ts";
 type Numbered = "snapshot" | "schema";
 
 const KEPT_MANIFESTS = 512;
+/** Each commit lists all index files again, so those lists are kept by their length. */
+const KEPT_INDEX_ENTRIES = 50_000;
 const KEPT_FOLDERS = 1024;
 
 export class TableFolder {
   readonly #records = new Lru<string, readonly unknown[]>(KEPT_MANIFESTS);
+  readonly #indexes = new Lru<string, readonly unknown[]>(KEPT_INDEX_ENTRIES, ({ length }) => length + 100);
   readonly #folders = new Lru<string, true>(KEPT_FOLDERS);
   readonly #schemas = new Map<number, PaimonSchema>();
 
@@ -109,8 +112,8 @@ export class TableFolder {
     return this.entriesIn(await this.records(deltaManifestList));
   }
 
-  async liveEntries(snapshot: SnapshotJson): Promise<ManifestEntry[]> {
-    return netEntries(await this.entriesIn(await this.manifestsOf(snapshot))).filter(({ _KIND }) => _KIND === ADD);
+  async liveEntries(manifests: readonly ManifestMeta[]): Promise<ManifestEntry[]> {
+    return netEntries(await this.entriesIn(manifests)).filter(({ _KIND }) => _KIND === ADD);
   }
 
   async indexOf(snapshot: SnapshotJson | undefined): Promise<readonly IndexEntry[]> {
@@ -119,14 +122,14 @@ export class TableFolder {
 
   /** The records of a manifest, of a list of them, or of an index manifest. */
   async records<Item>(name: string): Promise<readonly Item[]> {
-    const known = this.#records.get(name);
+    const known = this.#cacheOf(name).get(name);
     if (known) return known as Item[];
     const path = this.path("manifest", name);
     return this.remember(name, (await decodeRecords<Item>(await this.read(path), path)).records);
   }
 
   remember<Item>(name: string, records: readonly Item[]): readonly Item[] {
-    this.#records.set(name, records);
+    this.#cacheOf(name).set(name, records);
     return records;
   }
 
@@ -174,6 +177,10 @@ export class TableFolder {
     });
     for (const inner of folders.flat()) await this.removeWhere(inner, goes, prunes);
     if (prunes) await store.removeIfEmpty(path);
+  }
+
+  #cacheOf(name: string): Lru<string, readonly unknown[]> {
+    return name.startsWith("index-manifest") ? this.#indexes : this.#records;
   }
 
   async #provide(folder: string): Promise<void> {

@@ -66,7 +66,9 @@ async function pathsUsed(
   const paths = new Set<string>();
   for (const [index, snapshot] of [...chain, ...others].entries()) {
     const entries =
-      index > 0 && index < chain.length ? await folder.deltaOf(snapshot) : await folder.liveEntries(snapshot);
+      index > 0 && index < chain.length
+        ? await folder.deltaOf(snapshot)
+        : await folder.liveEntries(await folder.manifestsOf(snapshot));
     for (const entry of entries) paths.add((await lister.fileOf(entry)).path);
     for (const path of await metadataOf(folder, snapshot)) paths.add(path);
   }

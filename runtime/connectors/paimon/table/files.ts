@@ -1,7 +1,7 @@
 /** A manifest's entries as the data files that the lake's source and sink know. */
 import { extname } from "node:path";
 import { sameType } from "../../../../core/types/sql-type.ts";
-import type { ColumnBounds, DataFile, Deletes, LakePartition, RowMask } from "../../lake/contract/files.ts";
+import type { BoundsTest, ColumnBounds, DataFile, Deletes, LakePartition, RowMask } from "../../lake/contract/files.ts";
 import type { LakeField } from "../../lake/contract/schema.ts";
 import { decodeVector, VECTOR_FRAME_BYTES } from "../../lake/files/deletion-vectors.ts";
 import { emptyMask } from "../../lake/files/masks.ts";
@@ -15,7 +15,9 @@ import {
   type InBucket,
   type IndexEntry,
   type ManifestEntry,
+  type ManifestMeta,
   type SnapshotJson,
+  type Stats,
   type VectorRange,
 } from "../metadata/manifests.ts";
 import { bucketFolders } from "../metadata/partition-path.ts";
@@ -39,6 +41,8 @@ export interface PaimonFile extends DataFile {
   readonly partition: Bucket;
   readonly deletes: Vector | null;
 }
+
+const MOST_COUNTED_FILES = 1000;
 
 const typesOf = (fields: readonly LakeField[]) => fields.map(({ type }) => type);
 
@@ -104,8 +108,11 @@ function boundsOf(
   if (!field) return { nulls: Number(meta._ROW_COUNT) };
   const index = meta._VALUE_STATS_COLS?.indexOf(field.name) ?? schema.fields.indexOf(field);
   if (index < 0 || !now || !sameType(field.type, now.type)) return undefined;
-  const { _MIN_VALUES, _MAX_VALUES, _NULL_COUNTS } = meta._VALUE_STATS;
-  const [least, greatest] = [_MIN_VALUES, _MAX_VALUES].map((row) => decodeField(row, index, field.type) ?? undefined);
+  return boundsIn(meta._VALUE_STATS, index, field);
+}
+
+function boundsIn({ _MIN_VALUES, _MAX_VALUES, _NULL_COUNTS }: Stats, index: number, { type }: LakeField): ColumnBounds {
+  const [least, greatest] = [_MIN_VALUES, _MAX_VALUES].map((row) => decodeField(row, index, type) ?? undefined);
   const nulls = _NULL_COUNTS?.[index] ?? -1n;
   return { least, greatest, nulls: nulls < 0n ? undefined : Number(nulls) };
 }
@@ -134,7 +141,52 @@ export class FileLister {
 
   async filesOf(snapshot: SnapshotJson): Promise<readonly PaimonFile[]> {
     if (this.#recent?.list === snapshot.deltaManifestList) return this.#recent.files;
-    const [entries, index] = await Promise.all([this.folder.liveEntries(snapshot), this.folder.indexOf(snapshot)]);
+    const files = await this.#filesIn(snapshot, await this.folder.manifestsOf(snapshot));
+    this.#recent = { list: snapshot.deltaManifestList, files };
+    return files;
+  }
+
+  async filesWhere(snapshot: SnapshotJson, isWanted: BoundsTest): Promise<readonly PaimonFile[]> {
+    const { partitionFields } = this.present;
+    const passes = (boundsAt: (index: number, field: LakeField) => ColumnBounds, rows?: number): boolean =>
+      isWanted({
+        rows,
+        bounds(fieldId) {
+          const index = partitionFields.findIndex(({ id }) => id === fieldId);
+          return index < 0 ? undefined : boundsAt(index, partitionFields[index]);
+        },
+      });
+    const all = await this.folder.manifestsOf(snapshot);
+    const some = all.filter(({ _PARTITION_STATS }) =>
+      passes((index, field) => boundsIn(_PARTITION_STATS, index, field)),
+    );
+    if (some.length === all.length) return this.filesOf(snapshot);
+    // A file of a partition that fails the test may have been deleted by a manifest that is left out.
+    const files = await this.#filesIn(snapshot, some);
+    const partitions = [...Map.groupBy(files, ({ partition }) => partition.parent).values()];
+    const isRead = ([{ partition }]: PaimonFile[]): boolean =>
+      passes((_, { id }) => {
+        const value = partition.values.get(id) ?? undefined;
+        return { least: value, greatest: value, nulls: value === undefined ? 1 : 0 };
+      }, 1);
+    return partitions.filter(isRead).flat();
+  }
+
+  /** The files of a large table are taken to be like those of its largest manifest. */
+  async bytesOf(snapshot: SnapshotJson): Promise<number> {
+    const manifests = await this.folder.manifestsOf(snapshot);
+    const addsIn = ({ _NUM_ADDED_FILES }: ManifestMeta): number => Number(_NUM_ADDED_FILES);
+    const isSmall = manifests.reduce((sum, manifest) => sum + addsIn(manifest), 0) <= MOST_COUNTED_FILES;
+    const sample = isSmall ? manifests : manifests.toSorted((a, b) => addsIn(b) - addsIn(a)).slice(0, 1);
+    const entries = await this.folder.liveEntries(sample);
+    const sumOf = (key: "_FILE_SIZE" | "_ROW_COUNT"): number =>
+      entries.reduce((sum, { _FILE }) => sum + Number(_FILE[key]), 0);
+    const scale = isSmall ? 1 : snapshot.totalRecordCount / sumOf("_ROW_COUNT") || 1;
+    return Math.round(sumOf("_FILE_SIZE") * scale);
+  }
+
+  async #filesIn(snapshot: SnapshotJson, manifests: readonly ManifestMeta[]): Promise<PaimonFile[]> {
+    const [entries, index] = await Promise.all([this.folder.liveEntries(manifests), this.folder.indexOf(snapshot)]);
     const vectors = new Map(index.flatMap((entry) => this.#vectorsIn(entry)));
     const files: PaimonFile[] = [];
     // The rows of a postponed bucket are no part of the table until a compaction has moved them.
@@ -143,7 +195,6 @@ export class FileLister {
       const deletes = vectors.size > 0 && vectors.get(`${file.partition.id} ${entry._FILE._FILE_NAME}`);
       files.push(deletes ? { ...file, deletes } : file);
     }
-    this.#recent = { list: snapshot.deltaManifestList, files };
     return files;
   }
 

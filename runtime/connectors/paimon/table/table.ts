@@ -3,7 +3,7 @@ import type { Batch } from "../../../../core/batch/batch.ts";
 import type { Kernel } from "../../../../core/kernel/kernel.ts";
 import type { Clock } from "../../../system/clock.ts";
 import type { ConnectorTable, Options } from "../../connector/connector.ts";
-import type { DataFile, LakePartition, RowMask } from "../../lake/contract/files.ts";
+import type { BoundsTest, DataFile, LakePartition, RowMask } from "../../lake/contract/files.ts";
 import type { LakeSchema } from "../../lake/contract/schema.ts";
 import type {
   KeyMerging,
@@ -136,6 +136,14 @@ export class PaimonTable implements LakeTable {
 
   files(snapshot: Snapshot): Promise<readonly PaimonFile[]> {
     return this.state.lister.filesOf((snapshot as PaimonSnapshot).json);
+  }
+
+  filesWhere(snapshot: Snapshot, isWanted: BoundsTest): Promise<readonly PaimonFile[]> {
+    return this.state.lister.filesWhere((snapshot as PaimonSnapshot).json, isWanted);
+  }
+
+  bytesOf(snapshot: Snapshot): Promise<number> {
+    return this.state.lister.bytesOf((snapshot as PaimonSnapshot).json);
   }
 
   deletedRows(file: DataFile): Promise<RowMask> {

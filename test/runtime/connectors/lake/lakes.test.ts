@@ -247,6 +247,31 @@ describe.each(FORMATS)("%s", (title, format, own, option) => {
     await expectPublished("copy");
   });
 
+  testOnce("a query reads only the manifests of its partitions", async () => {
+    const { t, other, warehouse, files, load } = await setUp();
+    await t.sql(`
+      CREATE TABLE lake.db.log (region STRING, n INT) PARTITIONED BY (region);
+      INSERT INTO lake.db.log VALUES ('asia', 1), ('eu', 2), ('us', 3), (NULL, 4);
+      INSERT OVERWRITE lake.db.log VALUES ('eu', 5);
+      INSERT OVERWRITE lake.db.log VALUES (CAST(NULL AS STRING), 6)`);
+    const where = async (condition) => (await other.sorted(`SELECT n FROM lake.db.log WHERE ${condition}`)).flat();
+    expect(await where("region <> 'us'")).toEqual([1, 5]);
+    expect(await where("region = 'us' OR n = 2")).toEqual([3]);
+    expect(await where("region IS NULL OR region < 'b'")).toEqual([1, 6]);
+    expect(await where("region >= 'f'")).toEqual([3]);
+
+    // A manifest with few entries would be merged with the next.
+    await t.sql(`INSERT INTO lake.db.log VALUES ${Array.from({ length: 17 }, (_, n) => `('a${n}', 0)`)}`);
+    const earlier = files();
+    await t.sql("INSERT INTO lake.db.log VALUES ('z', 7)");
+    const [manifest] = files().filter((name) => !earlier.includes(name) && /manifest-mt|-m\.avro/.test(name));
+    rmSync(join(warehouse, manifest));
+    const table = await load("log");
+    const [{ id }] = table.schema.fields;
+    const listed = await table.filesWhere(table.current, ({ bounds }) => bounds(id).least !== "z");
+    expect(listed).toHaveLength(4 + 17);
+  });
+
   testOnce("expiry and DROP leave every file that another writer has named", async () => {
     const { t, other, files } = await setUp();
     const named = () => files().filter((name) => /mt[\da-z]{12}-/.test(name));

@@ -1,6 +1,6 @@
 /** A reader of a lake table, driven by hand: what it reads for a change, and that it can go on from any of its positions. */
 import { expect, test } from "bun:test";
-import { readdirSync, rmSync } from "node:fs";
+import { cpSync, readdirSync, rmSync } from "node:fs";
 import { rowsOf } from "../../../../core/batch/values.ts";
 import { lakeSource } from "../../../../runtime/connectors/lake/source/source.ts";
 import { paimon } from "../../../../runtime/connectors/paimon/format.ts";
@@ -146,4 +146,14 @@ test("an INSERT job, which cannot be rebuilt, outlives the snapshot that it has 
     CREATE TABLE copy (a INT); SET 'execution.runtime-mode' = 'streaming'; INSERT INTO copy SELECT * FROM lake.db.t; FLUSH;
     INSERT INTO lake.db.t VALUES (2); INSERT INTO lake.db.t VALUES (3); FLUSH`);
   expect(await t.sorted("SELECT * FROM copy")).toEqual([[1], [2], [3]]);
+});
+
+test("a new table does not inherit the tag of a dropped one", async () => {
+  const t = await open();
+  await t.sql("CREATE TABLE lake.db.t AS SELECT 1 AS n");
+  cpSync(t.path("lake/db.db/t/snapshot/snapshot-1"), t.path("lake/db.db/t/tag/tag-monday"));
+  await t.sql("DROP TABLE lake.db.t");
+  await refused(t, "CREATE TABLE lake.db.t (n INT)", "still has snapshots, tags or branches");
+  rmSync(t.path("lake/db.db/t"), { recursive: true });
+  await t.sql("CREATE TABLE lake.db.t (n INT)");
 });
