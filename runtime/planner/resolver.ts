@@ -237,7 +237,16 @@ export class Resolver implements CatalogView {
     for (const [id, named] of this.#checked) {
       const current = this.catalog.objects.byId(id);
       if (!current || queryOf(current) !== queryOf(named)) throw redefinedError(named);
-      this.access.require("SELECT", current);
+    }
+    this.checkGrants();
+  }
+
+  /** For a query that has its snapshot, and so may outlast what it names. */
+  checkGrants(): void {
+    if (this.access.isAdmin) return;
+    for (const id of this.#checked.keys()) {
+      const current = this.catalog.objects.byId(id);
+      if (current) this.access.require("SELECT", current);
     }
   }
 

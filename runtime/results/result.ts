@@ -43,6 +43,8 @@ export class Result {
     readonly isLast: boolean,
     private readonly encode: Encode,
     readonly changelog?: Changelog,
+    /** Throws if its caller may no longer read it. Whoever holds some of its rows back for later asks again then. */
+    readonly checkGrants: () => void = () => {},
   ) {
     this.columns = columnsOf(fields);
   }

@@ -208,7 +208,8 @@ export class Session {
       const { fields, batches, changelog } = await execute(context, statement).catch((error: unknown) => {
         throw shownError(context, error);
       });
-      const pages = failingWith((error) => locate(shownError(context, error)), inPages(batches));
+      const checkGrants = (): void => void (statement.kind === "query" && context.resolver.checkGrants());
+      const pages = failingWith((error) => locate(shownError(context, error)), checked(inPages(batches), checkGrants));
       return new Result(
         statement.kind,
         fields,
@@ -218,6 +219,7 @@ export class Session {
         isLast,
         context.workers.encode,
         changelog,
+        checkGrants,
       );
     } catch (error) {
       throw locate(error);
@@ -230,6 +232,14 @@ export class Session {
   ): StatementContext {
     const { signal = new AbortController().signal, warn = () => {} } = options;
     return newContext(this.parts, state, { ...options, signal, warn, systemViews: this.systemViews });
+  }
+}
+
+/** A reader may take its time, and a REVOKE holds at once. */
+async function* checked<T>(items: AsyncIterable<T>, check: () => void): AsyncGenerator<T> {
+  for await (const item of items) {
+    check();
+    yield item;
   }
 }
 

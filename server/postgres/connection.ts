@@ -44,7 +44,7 @@ export class Connection implements Context {
 
   constructor(
     readonly channel: Channel,
-    client: Client,
+    private readonly client: Client,
     backends: Backends,
     private readonly log: Log,
   ) {
@@ -73,6 +73,15 @@ export class Connection implements Context {
 
   cancel(): void {
     this.#stop?.(new PostgresError("canceled", "The statement was cancelled by its client."));
+  }
+
+  /** A session ends with its token, and all that it holds with it. */
+  endIfSignedOut(): void {
+    try {
+      void this.client.caller.role;
+    } catch (error) {
+      this.channel.dismiss(error);
+    }
   }
 
   /** Ends when the client does. It throws what the connection cannot survive. */

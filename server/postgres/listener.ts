@@ -8,9 +8,9 @@ import { type Certificate, listenOn } from "../http/ports.ts";
 import { Backends } from "./catalog/backends.ts";
 import { Connection } from "./connection.ts";
 import { authenticate, negotiate, openSession, settingsIn } from "./sign-in.ts";
-import { AUTHENTICATED, cancelKey, reportMessage } from "./wire/backend.ts";
+import { AUTHENTICATED, cancelKey } from "./wire/backend.ts";
 import { Channel, ClosedError } from "./wire/channel.ts";
-import { FatalError, reportOf } from "./wire/errors.ts";
+import { FatalError } from "./wire/errors.ts";
 
 export interface ServingOptions {
   /** On loopback too. Any other address always does. */
@@ -61,13 +61,13 @@ export class PostgresListener implements AsyncDisposable {
   async [Symbol.asyncDispose](): Promise<void> {
     this.#server.close();
     this.#backends[Symbol.dispose]();
-    for (const channel of this.#channels) dismiss(channel, new FatalError("shutdown", "The server is stopping."));
+    for (const channel of this.#channels) channel.dismiss(new FatalError("shutdown", "The server is stopping."));
   }
 
   async #accept(channel: Channel): Promise<void> {
     this.#channels.add(channel);
     const overdue = new FatalError("protocolViolation", "The client took too long to sign in.");
-    const timer = setTimeout(() => dismiss(channel, overdue), limit("header-time")).unref();
+    const timer = setTimeout(() => channel.dismiss(overdue), limit("header-time")).unref();
     this.#lastProcessId = (this.#lastProcessId % (2 ** 31 - 1)) + 1;
     const processId = this.#lastProcessId;
     try {
@@ -79,7 +79,7 @@ export class PostgresListener implements AsyncDisposable {
       if (!(error instanceof UserError || error instanceof ClosedError)) {
         this.#serving?.log("error", `A Postgres connection failed: ${error instanceof Error ? error.stack : error}`);
       }
-      dismiss(channel, error);
+      channel.dismiss(error);
     } finally {
       clearTimeout(timer);
       this.#channels.delete(channel);
@@ -102,7 +102,12 @@ export class PostgresListener implements AsyncDisposable {
     if (!user) throw new FatalError("invalidAuthorization", "The client has named no user.");
     const caller = await authenticate(channel, engine, user, requireToken || !isLoopback(this.host));
     channel.write(AUTHENTICATED);
-    const others = this.#clients.values().filter((client) => client.caller.user === caller.user);
+    // Whoever has an old token must not keep its user out.
+    for (const client of this.#clients.values())
+      if (client.caller.user === caller.user) client.connection.endIfSignedOut();
+    const others = this.#clients
+      .values()
+      .filter((client) => client.caller.user === caller.user && !client.connection.channel.closed.aborted);
     if (!others.drop(limit("sessions") - 1).next().done) {
       throw new FatalError("tooManyConnections", noRoom("sessions", "You have too many sessions").message);
     }
@@ -115,9 +120,4 @@ export class PostgresListener implements AsyncDisposable {
     channel.write(cancelKey(processId, secret));
     return connection;
   }
-}
-
-function dismiss(channel: Channel, reason: unknown): void {
-  channel.write(reportMessage({ ...reportOf(reason), severity: "FATAL" }));
-  channel.close();
 }

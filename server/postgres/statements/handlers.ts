@@ -68,7 +68,7 @@ export function endsFailure(command: Command | undefined): boolean {
 
 /** Returns the command's tag. */
 function change(context: Context, command: Command): string {
-  const { transaction, settings, statements, portals } = context;
+  const { transaction, statements, portals } = context;
   switch (command.kind) {
     case "begin":
       transaction.begin();
@@ -96,7 +96,7 @@ function change(context: Context, command: Command): string {
       transaction[command.isLocal ? "setLocally" : "setLastingly"](command.name, command.value);
       break;
     case "reset":
-      if (command.name === null) settings.restore();
+      if (command.name === null) transaction.resetSettings();
       else if (command.name !== "session_authorization") transaction.setLastingly(command.name, null);
       break;
     case "createIndex":
@@ -112,7 +112,7 @@ function change(context: Context, command: Command): string {
       statements.removeAll();
       portals.removeAll((portal) => portal.isHeld);
       context.session.discard();
-      settings.restore();
+      transaction.resetSettings();
       return "DISCARD ALL";
   }
   return command.kind.toUpperCase();
@@ -153,7 +153,7 @@ async function prepareDeclare(
   return {
     parameterOids: statement.parameterOids,
     columns: undefined,
-    async run(args) {
+    async run(args, signal) {
       if (!isHeld && !context.transaction.isOpen) {
         throw new PostgresError(
           "noTransaction",
@@ -162,7 +162,17 @@ async function prepareDeclare(
       }
       const cursor = new Portal(statement, args, formatsOf([isBinary], statement.columns?.length ?? 0), isHeld);
       context.portals.add(name, cursor);
-      await cursor.outcome();
+      const cancel = (): void => cursor.close(signal.reason);
+      signal.addEventListener("abort", cancel);
+      try {
+        await (await cursor.outcome()).rows?.start?.();
+        signal.throwIfAborted();
+      } catch (error) {
+        context.portals.remove(name);
+        throw error;
+      } finally {
+        signal.removeEventListener("abort", cancel);
+      }
       return { tag: "DECLARE CURSOR" };
     },
   };

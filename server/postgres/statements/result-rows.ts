@@ -9,6 +9,8 @@ export class ResultRows implements Rows {
   readonly #batches: AsyncIterator<Batch>;
   /** What the last read has left of its last batch. */
   #rest: Batch | undefined;
+  /** What `start` has asked for. As in Postgres, its failure is that of the first read. */
+  #first: Promise<IteratorResult<Batch>> | undefined;
 
   constructor(
     private readonly result: Result,
@@ -20,15 +22,22 @@ export class ResultRows implements Rows {
     signal.addEventListener("abort", () => void (this.areOver || this.#batches.return?.().catch(() => {})));
   }
 
+  async start(): Promise<void> {
+    if (this.areLive) return;
+    this.#first = this.#batches.next();
+    await Promise.allSettled([this.#first]);
+  }
+
   read(most: number, layout: RowLayout): AsyncIterable<Page> {
+    this.result.checkGrants();
     return this.result.encodedPages({ kind: "postgres", layout }, this.#take(most));
   }
 
   async *#take(most: number): AsyncGenerator<Batch> {
     for (let taken = 0; taken < most; ) {
       const left = most - taken;
-      const batch = this.#rest ?? (await this.#batches.next()).value;
-      this.#rest = undefined;
+      const batch = this.#rest ?? (await (this.#first ?? this.#batches.next())).value;
+      [this.#rest, this.#first] = [undefined, undefined];
       if (!batch) {
         this.areOver = true;
         return;

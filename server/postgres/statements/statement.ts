@@ -37,6 +37,8 @@ export interface Rows {
   readonly areBinary?: readonly boolean[];
   /** Whether a read has met the end. */
   readonly areOver: boolean;
+  /** Makes the query take its snapshot now, and not at the first read. */
+  start?(): Promise<void>;
   /** The next rows, up to so many, as a message each. Changes stop sooner, when no more have been committed. */
   read(most: number, layout: RowLayout): AsyncIterable<Page>;
 }

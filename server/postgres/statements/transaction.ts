@@ -53,6 +53,14 @@ export class Transaction {
     this.#covered.delete(name);
   }
 
+  /** A transaction that is READ ONLY stays so. */
+  resetSettings(): void {
+    const readOnly = this.settings.get("transaction_read_only");
+    this.settings.restore();
+    this.#covered.clear();
+    this.setLocally("transaction_read_only", readOnly);
+  }
+
   checkNotFailed(): void {
     if (!this.#failure) return;
     throw new PostgresError("failedTransaction", "The transaction has failed. Only ROLLBACK can follow.");

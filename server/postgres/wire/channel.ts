@@ -3,6 +3,7 @@ import type { Socket } from "node:net";
 import { type SecureContext, TLSSocket } from "node:tls";
 import { limit, messageOf, occupy, pastLimit } from "../../../runtime/engine.ts";
 import { LIMITS } from "../../http/limits.ts";
+import { reportMessage } from "./backend.ts";
 import { FatalError, reportOf } from "./errors.ts";
 import { type Frame, type FrameHeader, FrameReader } from "./frames.ts";
 import { checkTag } from "./frontend.ts";
@@ -112,6 +113,12 @@ export class Channel {
     // Closing with bytes unread would reset the connection, and the client would lose our last message.
     this.#socket.resume().end();
     setTimeout(() => this.#socket.destroy(), LIMITS.excessBodyMs).unref();
+  }
+
+  /** Closes it, and tells the client why. */
+  dismiss(reason: unknown): void {
+    this.write(reportMessage({ ...reportOf(reason), severity: "FATAL" }));
+    this.close();
   }
 
   #listen(): void {

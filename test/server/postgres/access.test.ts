@@ -93,3 +93,23 @@ test("the catalog holds only what its user may see at that moment, and can only 
   token = rows[0].token;
   expect(token).toStartWith("mtb_");
 });
+
+test("a cursor has the rows of its DECLARE, and gives none once its grant or its token has gone", async () => {
+  await server.sql("CREATE TABLE news (n INT); INSERT INTO news VALUES (1), (2), (3); GRANT SELECT ON news TO ada");
+  const ada = await asReader();
+  const declare = (name, query = "TABLE news") => ada.query(`DECLARE ${name} CURSOR WITH HOLD FOR ${query}`);
+  for (const name of ["whole", "unread", "begun"]) await declare(name);
+  await declare("live", "WATCH TABLE news");
+  await server.sql("INSERT INTO news VALUES (4)");
+  expect(await ada.rows("FETCH ALL FROM whole")).toEqual([["1"], ["2"], ["3"]]);
+  for (const name of ["begun", "live"]) await ada.query(`FETCH 1 FROM ${name}`);
+  await server.sql("REVOKE SELECT ON news FROM ada");
+  for (const name of ["unread", "begun", "live"]) expect(await ada.refusal(`FETCH 1 FROM ${name}`)).toBe("42501");
+
+  await declare("last", `TABLE ${OPEN}`);
+  for (let more = 0; more < 2; more++) await asReader();
+  token = await server.value("ALTER USER ada RESET TOKEN");
+  expect(await ada.refusal("FETCH 1 FROM last")).toBe("42501");
+  // The old token's connections had all of the user's sessions.
+  expect(await (await asReader()).rows("SELECT 1")).toEqual([["1"]]);
+});

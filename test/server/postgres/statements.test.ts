@@ -137,6 +137,9 @@ test("a rollback never claims to have undone a write", async () => {
   expect((await client.query("ROLLBACK TO SAVEPOINT a; COMMIT")).at(-1).command).toBe("COMMIT");
   expect(await client.refusal(`BEGIN READ ONLY; ${insert(5)}`)).toBe("25006");
   expect((await client.query("COMMIT")).command).toBe("ROLLBACK");
+  for (const reset of ["RESET ALL", "DISCARD ALL"])
+    expect(await client.refusal(`ROLLBACK; BEGIN READ ONLY; ${reset}; ${insert(5)}`)).toBe("25006");
+  await client.query("ROLLBACK");
   expect(await client.rows("SELECT id FROM orders ORDER BY id")).toEqual([["1"], ["2"], ["3"], ["4"]]);
 });
 
