@@ -42,6 +42,8 @@ export const INTERVAL_DAY_TIME: SqlType = { kind: "INTERVAL_DAY_TIME", nullable:
 
 export const char = (length: number): SqlType => ({ kind: "CHAR", length, nullable: true });
 export const varchar = (length: number): SqlType => ({ kind: "VARCHAR", length, nullable: true });
+/** What stands for Postgres's `numeric` with no precision, as in Flink. */
+export const ANY_NUMERIC: SqlType = { kind: "DECIMAL", precision: 38, scale: 18, nullable: true };
 export const time = (precision: number): SqlType => ({ kind: "TIME", precision, nullable: true });
 export const timestamp = (precision: number): SqlType => ({ kind: "TIMESTAMP", precision, nullable: true });
 export const timestampLtz = (precision: number): SqlType => ({ kind: "TIMESTAMP_LTZ", precision, nullable: true });

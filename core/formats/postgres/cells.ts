@@ -6,13 +6,12 @@ import { buildColumn } from "../../batch/values.ts";
 import { defineRow, type KernelField, kernelField } from "../../kernel/fields.ts";
 import { gatherColumns } from "../../kernel/gather.ts";
 import type { Address, Kernel } from "../../kernel/kernel.ts";
-import type { Semantics } from "../../types/semantics.ts";
 import { type Field, isJsonShaped, quoteName } from "../../types/sql-type.ts";
 import type { Value } from "../../types/value.ts";
 import { DecodeError } from "../format/decoder.ts";
 import { BadValue, textFlags } from "../text/options.ts";
 import { invalidValue } from "../text/values.ts";
-import { POSTGRES_TEXT, postgresReader } from "./values.ts";
+import { mostDigitsOf, POSTGRES_TEXT, postgresReader, type ReadRules } from "./values.ts";
 
 /** As in `assembly/formats/postgres.ts`, which draws their layout. */
 export const CELL_BYTES = 8;
@@ -34,10 +33,16 @@ export class CellReader {
   constructor(
     private readonly kernel: Kernel,
     private readonly fields: readonly Field[],
-    semantics: Semantics,
+    semantics: ReadRules,
   ) {
     this.#kernelFields = fields.map((field) =>
-      kernelField(field, (type) => textFlags(type, POSTGRES_TEXT, semantics.timeZone)),
+      kernelField(field, (type) =>
+        textFlags(
+          type,
+          { ...POSTGRES_TEXT, isStrict: mostDigitsOf(type, semantics) !== undefined },
+          semantics.timeZone,
+        ),
+      ),
     );
     this.#readers = fields.map(({ type }) => postgresReader(type, semantics));
   }

@@ -34,7 +34,7 @@ export function* decodeCopy(
   semantics: Semantics,
 ): Generator<Batch> {
   const fields = columns.map((name) => table.find((field) => field.name === name) as Field);
-  const decoder = new CopyTextDecoder(kernel, fields, semantics);
+  const decoder = new CopyTextDecoder(kernel, fields, { ...semantics, areWritten: true });
   const widened = ({ length, columns: given }: Batch): Batch => ({
     length,
     weights: null,

@@ -2,11 +2,11 @@
 import { BATCH_ROWS, type Batch, isValid } from "../../batch/batch.ts";
 import { rowsWhere } from "../../batch/selection.ts";
 import type { Kernel } from "../../kernel/kernel.ts";
-import type { Semantics } from "../../types/semantics.ts";
 import type { Field } from "../../types/sql-type.ts";
 import { LINE_FEED } from "../format/charset.ts";
 import { DecodeError, SLACK_BYTES } from "../format/decoder.ts";
 import { CELL_BYTES, CellReader, missingValue } from "./cells.ts";
+import type { ReadRules } from "./values.ts";
 
 /** Less input than this waits for more, as a batch of a few rows costs as much as a full one. */
 const LEAST_DECODED_BYTES = 512 << 10;
@@ -25,7 +25,7 @@ export class CopyTextDecoder {
   constructor(
     private readonly kernel: Kernel,
     private readonly fields: readonly Field[],
-    semantics: Semantics,
+    semantics: ReadRules,
   ) {
     this.#cells = new CellReader(kernel, fields, semantics);
   }

@@ -1,5 +1,6 @@
 /** Which of our types a Postgres column is read as. */
 import {
+  ANY_NUMERIC,
   arrayOf,
   BIGINT,
   BOOLEAN,
@@ -18,6 +19,7 @@ import {
   SMALLINT,
   type SqlType,
   STRING,
+  sameType,
   time,
   timestamp,
   timestampLtz,
@@ -68,6 +70,12 @@ export function typeFromPostgres({ name, modifier, dimensions }: PostgresType): 
   return type;
 }
 
+/** For a type that stands for one of Postgres's which has more, how many digits it keeps after the point. */
+export function fewerDigitsOf(type: SqlType): number | undefined {
+  if (type.kind === "TIME") return type.precision >= MILLISECOND_PRECISION ? MILLISECOND_PRECISION : undefined;
+  return type.kind === "DECIMAL" && sameType(type, ANY_NUMERIC) ? type.scale : undefined;
+}
+
 /** Whether a column may be declared so. Each value is still checked as it is read. */
 export function canReadAs(source: PostgresType, declared: SqlType): boolean {
   if (isString(declared)) return true;
@@ -86,9 +94,9 @@ export function canReadAs(source: PostgresType, declared: SqlType): boolean {
   );
 }
 
-/** With no precision it is as in Flink. The scale is a signed number of 11 bits, and may exceed the precision. */
+/** The scale is a signed number of 11 bits, and may exceed the precision. */
 function numericType(modifier: number): SqlType {
-  if (modifier < 0) return decimal(MAX_DECIMAL_PRECISION, 18);
+  if (modifier < 0) return ANY_NUMERIC;
   const packed = modifier - HEADER_BYTES;
   const scale = (packed << 21) >> 21;
   const precision = Math.max((packed >> 16) - Math.min(0, scale), scale);

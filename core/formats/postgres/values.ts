@@ -5,8 +5,10 @@ import { isBinary, isJsonShaped, isString, type SqlType } from "../../types/sql-
 import type { Value } from "../../types/value.ts";
 import { DecodeError } from "../format/decoder.ts";
 import { jsonTextReader } from "../json/values.ts";
+import { hasDigitsPast } from "../text/numbers.ts";
 import { BadValue, type TextOptions } from "../text/options.ts";
 import { textReader } from "../text/values.ts";
+import { fewerDigitsOf } from "./source-types.ts";
 
 export const POSTGRES_TEXT: TextOptions = {
   standard: undefined,
@@ -19,8 +21,18 @@ const AS_STRING = "Declare the column STRING to keep it as it is.";
 /** Postgres has these, and no type of ours does. */
 const BEYOND_RANGE = /^[+-]?infinity$|^nan$| BC$|^\d{5,}-|^24:00/i;
 
+export interface ReadRules extends Semantics {
+  /** Set for the values that a client writes, which are rounded as by an INSERT. The others are a source's own. */
+  readonly areWritten?: true;
+}
+
+/** The digits after the point that a source's value may have, if it is an error to have more. Nobody has chosen to lose those. */
+export function mostDigitsOf(type: SqlType, { areWritten, lossyValues }: ReadRules): number | undefined {
+  return areWritten || lossyValues === "flink" ? undefined : fewerDigitsOf(type);
+}
+
 /** The reader throws a BadValue. */
-export function postgresReader(type: SqlType, semantics: Semantics): (text: string) => Value {
+export function postgresReader(type: SqlType, semantics: ReadRules): (text: string) => Value {
   if (isString(type)) return (text) => text;
   if (isBinary(type)) return readBytea;
   if (type.kind === "ARRAY") {
@@ -31,9 +43,14 @@ export function postgresReader(type: SqlType, semantics: Semantics): (text: stri
   if (isJsonShaped(type)) return jsonReader(type, semantics);
   const read = textReader(type, POSTGRES_TEXT, semantics);
   if (type.kind === "FLOAT" || type.kind === "DOUBLE") return read;
+  const digits = mostDigitsOf(type, semantics);
   return (text) => {
     if (BEYOND_RANGE.test(text)) throw new BadValue(AS_STRING);
-    return read(type.kind === "DECIMAL" ? text.replace(/^(-?)\$/, "$1") : text);
+    const value = read(type.kind === "DECIMAL" ? text.replace(/^(-?)\$/, "$1") : text);
+    if (digits !== undefined && hasDigitsPast(text.replace(/^.*[:,$]/, ""), digits)) {
+      throw new BadValue(`It has over ${digits} digits after the point. ${AS_STRING}`);
+    }
+    return value;
   };
 }
 
@@ -68,7 +85,7 @@ function readBytea(text: string): Uint8Array {
   return new Uint8Array(Buffer.from(unescaped, "latin1"));
 }
 
-function itemReader(type: SqlType, semantics: Semantics): (item: ArrayItem) => Value {
+function itemReader(type: SqlType, semantics: ReadRules): (item: ArrayItem) => Value {
   const readElement = type.kind === "ARRAY" ? itemReader(type.element, semantics) : undefined;
   const readScalar = readElement ? undefined : postgresReader(type, semantics);
   return (item) => {

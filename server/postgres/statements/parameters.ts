@@ -68,7 +68,7 @@ export function exactType(type: SqlType, text: string | null): SqlType {
 
 /** `position` counts from 1. */
 export function parameterReader(type: SqlType, position: number, semantics: Semantics): (text: string) => Value {
-  const read = isInterval(type) ? readInterval : postgresReader(type, semantics);
+  const read = isInterval(type) ? readInterval : postgresReader(type, { ...semantics, areWritten: true });
   const dropsOffset = ["DATE", "TIME", "TIMESTAMP"].includes(type.kind);
   return (text) => {
     try {

@@ -114,3 +114,20 @@ test("the kernel reads long decimals and arrays as the rules do", () => {
     { seed: 1, numRuns: 3000 },
   );
 });
+
+test("digits that an inferred type lacks are an error, unless the loss was chosen", () => {
+  const cases = [
+    [types.ANY_NUMERIC, "0.33333333333333333333", 333333333333333333n],
+    [types.ANY_NUMERIC, "0.0000000000000000005", 1n],
+    [types.time(3), "00:00:01.002003", 1002],
+    [types.time(6), "00:00:01.002003", 1002],
+  ];
+  for (const [type, text, rounded] of cases) {
+    expect(() => decode([type], `${text}\n`)).toThrow("digits after the point");
+    for (const choice of [{ areWritten: true }, { lossyValues: "flink" }])
+      expect(postgresReader(type, { ...FIXED_SEMANTICS, ...choice })(text)).toBe(rounded);
+  }
+  expect(
+    decode([types.ANY_NUMERIC, decimal(38, 2), types.time(0)], "0.50000000000000000000\t0.335\t00:00:01.5\n"),
+  ).toEqual([[500000000000000000n, 34n, 1000]]);
+});

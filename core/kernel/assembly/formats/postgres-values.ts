@@ -173,7 +173,7 @@ function readLongDecimal(field: usize, at: usize, end: usize, target: usize): bo
   const roundsUp = at < end && byteAt(at) >= Char.Zero + 5;
   // Rounding up could make it one digit too long.
   if (roundsUp && digits === precisionOf(field)) return false;
-  for (; at < end; at++) if (!isDigit(byteAt(at))) return false;
+  for (; at < end; at++) if (has(field, Flag.Strict) ? byteAt(at) !== Char.Zero : !isDigit(byteAt(at))) return false;
   multiply(powerOfTen(wordDigits), 0);
   add(word + <u64>roundsUp, 0);
   if (isNegative) negate();

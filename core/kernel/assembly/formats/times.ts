@@ -83,6 +83,8 @@ export function readTime(field: usize, at: usize, target: usize): usize {
   const start = secondOfDayAt(at);
   if (start < 0) return DECLINED;
   const end = readSeconds(at + HOUR_AND_MINUTE_BYTES, field);
+  // A TIME keeps milliseconds, whatever its precision.
+  if (nanos % 1_000_000 !== 0 && has(field, Flag.Strict)) return DECLINED;
   store<i32>(target, (start + second) * 1000 + <i32>(nanos / 1000000));
   return end;
 }
