@@ -11,7 +11,9 @@ const CLASSES: Record<string, string | undefined> = {
   h: "\\t \\xa0\\x{1680}\\x{180e}\\x{202f}\\x{205f}\\x{3000}\\x{2000}-\\x{200a}",
   v: "\\n-\\r\\x85\\x{2028}-\\x{2029}",
 };
-const POSIX_CLASSES = "Lower Upper ASCII Alpha Digit Alnum Punct Graph Print Blank Cntrl XDigit Space".split(" ");
+export const POSIX_CLASSES = "Lower Upper ASCII Alpha Digit Alnum Punct Graph Print Blank Cntrl XDigit Space".split(
+  " ",
+);
 const UNICODE_PROPERTIES: Record<string, string | undefined> = {
   Letter: "L",
   Alphabetic: "L",

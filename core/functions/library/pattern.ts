@@ -9,6 +9,7 @@ import type { ScalarFunction } from "../definition.ts";
 import { characterCount, positionAt } from "./code-points.ts";
 import { compiledText, define, INTEGER, literalValue, optional, remembered, SOME_BOOLEAN, TEXT } from "./define.ts";
 import { compileJavaRegex } from "./java-regex.ts";
+import { javaRegexOf } from "./postgres-regex.ts";
 import { ANY_CHARACTER, type Matcher, quoteRegex, Regex } from "./regex.ts";
 
 type Test = Pick<Matcher, "test">;
@@ -151,6 +152,15 @@ export const PATTERNS = [
     takes: [TEXT, compiledText((pattern) => (pattern === "" ? null : compileJavaRegex(pattern)))],
     returns: SOME_BOOLEAN,
     run: (text, regex) => regex?.test(text) ?? false,
+  }),
+  define({
+    name: "JAVA_REGEX",
+    usage: "JAVA_REGEX(regex)",
+    summary:
+      "Spells one of Postgres's, which may have `[[:digit:]]` or `\\y`, as Java does. The operator `~` reads its pattern so.",
+    takes: [compiledText(javaRegexOf)],
+    returns: STRING,
+    run: (regex) => regex,
   }),
   define({
     name: "REGEXP_REPLACE",

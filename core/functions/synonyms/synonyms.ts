@@ -10,6 +10,7 @@ import {
   isInteger,
   isNumeric,
   isString,
+  isTimestamp,
   MAX_DECIMAL_PRECISION,
   STRING,
   timestamp,
@@ -32,6 +33,13 @@ export interface Synonym extends Documented {
 const text = (value: string): Expr => literal(value, STRING);
 const integer = (value: number): Expr => literal(value, INT);
 const ONE_DAY = literal(MS_PER_DAY, INTERVAL_DAY_TIME);
+const NANOS_PER_SECOND = 1e9;
+/** Each of these fields is the seconds with their fraction, in its own unit. */
+const NANOS_IN: Readonly<Record<string, number | undefined>> = {
+  SECOND: NANOS_PER_SECOND,
+  MILLISECOND: 1e6,
+  MICROSECOND: 1e3,
+};
 const BIGINT_DIGITS = 19;
 /** As many as a DOUBLE is sure of. */
 const FRACTION_DIGITS = 15;
@@ -111,8 +119,29 @@ function truncated([, value]: readonly Expr[], written: string): Expr {
 
 function datePart([, time]: readonly Expr[], written: string): Expr {
   const field = unitOf(written);
-  const part = castTo(call("EXTRACT", [text(field), time]), DOUBLE);
-  return field === "DOW" ? call("-", [part, integer(1)]) : part;
+  if (field === "EPOCH") return epochOf(time);
+  const nanosEach = NANOS_IN[field];
+  if (nanosEach) {
+    const nanos = call("+", [
+      call("*", [extracted("SECOND", time), integer(NANOS_PER_SECOND)]),
+      extracted("NANOSECOND", time),
+    ]);
+    return call("/", [nanos, integer(nanosEach)]);
+  }
+  return field === "DOW" ? call("-", [extracted(field, time), integer(1)]) : extracted(field, time);
+}
+
+function extracted(field: string, time: Expr): Expr {
+  return castTo(call("EXTRACT", [text(field), time]), DOUBLE);
+}
+
+/** EXTRACT drops the fraction, and counts an instant on the clocks of the session's zone. */
+function epochOf(time: Expr): Expr {
+  if (time.type.kind === "INTERVAL_DAY_TIME") return epochOf(call("+", [literal(0n, timestamp(3)), time]));
+  if (!isTimestamp(time.type)) return extracted("EPOCH", time);
+  const utc = time.type.kind === "TIMESTAMP_LTZ" ? call("TIMEZONE", [text("UTC"), time]) : time;
+  const fraction = call("/", [extracted("NANOSECOND", utc), integer(NANOS_PER_SECOND)]);
+  return call("+", [extracted("EPOCH", call("FLOOR", [utc, text("SECOND")])), fraction]);
 }
 
 function asNumeric([value]: readonly Expr[]): Expr {
@@ -135,7 +164,8 @@ export const SYNONYMS: readonly Synonym[] = [
   {
     name: "DATE_PART",
     usage: "DATE_PART('field', time)",
-    summary: "As EXTRACT, but a DOUBLE, and `dow` counts from 0 for Sunday.",
+    summary:
+      "As EXTRACT, but a DOUBLE. Seconds keep their fraction, `epoch` counts in UTC, and `dow` from 0 for Sunday.",
     arity: 2,
     constant: [0, "millisecond"],
     expand: datePart,

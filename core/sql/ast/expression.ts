@@ -192,6 +192,8 @@ export interface Cast extends Located {
   readonly name: "CAST" | "TRY_CAST";
   readonly operand: Expression;
   readonly type: SqlType;
+  /** Set for `x::type` where Postgres's cast may differ from a CAST: to an integer or to text. */
+  readonly isPostfix?: true;
 }
 
 /** `.field` after anything but a name, as in `items[1].price`. */

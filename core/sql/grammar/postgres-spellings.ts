@@ -1,6 +1,6 @@
 /** Operators that Postgres's clients write. Each becomes the syntax that says the same in Flink's SQL. */
 import type { Span } from "../../errors.ts";
-import { DOUBLE, isInterval, type SqlType, time } from "../../types/sql-type.ts";
+import { ANY_NUMERIC, DOUBLE, isInteger, isInterval, isString, type SqlType, time } from "../../types/sql-type.ts";
 import type { Cast, Expression, FunctionCall } from "../ast/expression.ts";
 import type { Cursor } from "../cursor.ts";
 import { PRECEDENCE } from "../precedence.ts";
@@ -31,7 +31,11 @@ function regexMatch(isNegated: boolean, ignoresCase: boolean): SpelledOperator {
     precedence: PRECEDENCE.membership + 0.5,
     build(text, regex, span) {
       const flags: Expression = { kind: "string", value: ignoresCase ? "(?si)" : "(?s)", span };
-      const match = callOf("REGEXP", [text, { kind: "operation", name: "||", args: [flags, regex], span }], span);
+      const match = callOf(
+        "REGEXP",
+        [text, { kind: "operation", name: "||", args: [flags, callOf("JAVA_REGEX", [regex], span)], span }],
+        span,
+      );
       return isNegated ? { kind: "operation", name: "NOT", args: [match], span } : match;
     },
   };
@@ -50,20 +54,32 @@ export const AT_TIME_ZONE: SpelledOperator = {
   build: (time, zone, span) => callOf("TIMEZONE", [zone, time], span),
 };
 
-const WIDER_TYPES = new Map(Object.entries({ FLOAT: DOUBLE, TIME: time(3) }));
+const WIDER_TYPES = new Map(
+  Object.entries({ FLOAT: DOUBLE, TIME: time(3), NUMERIC: ANY_NUMERIC, DECIMAL: ANY_NUMERIC }),
+);
 
 /** What follows `::`. Only Postgres has that, so a name that Flink has too means what it does in Postgres. */
 export function postfixCast(cursor: Cursor, operand: Expression): Expression {
   const span = (): Span => cursor.spanFrom(operand.span.start);
-  const isBare = !["(", "["].includes(cursor.peek(1).key);
-  if (isBare && cursor.acceptOneOf(["NUMERIC", "DECIMAL"])) return callOf("NUMERIC", [operand], span());
-  const wider = isBare ? WIDER_TYPES.get(cursor.peek().key) : undefined;
-  const isBytea = cursor.at("BYTEA");
-  const type = dataType(cursor, false);
-  const hex = isBytea && operand.kind === "string" ? /^\\x((?:[\da-f]{2})*)$/i.exec(operand.value)?.[1] : undefined;
-  const value: Expression =
-    hex === undefined ? operand : { kind: "binary", value: Uint8Array.fromHex(hex), span: operand.span };
-  return castOf("CAST", value, wider ?? type, span());
+  const [{ key: word }, { key: next }] = [cursor.peek(), cursor.peek(1)];
+  if (next !== "(" && next !== "[" && cursor.acceptOneOf(["NUMERIC", "DECIMAL"]))
+    return callOf("NUMERIC", [operand], span());
+  const written = dataType(cursor, false);
+  const type = widened(written, next === "(" ? undefined : WIDER_TYPES.get(word));
+  const cast = castOf("CAST", spelledAs(word, operand), type, span());
+  return cast.kind === "cast" && (isInteger(type) || isString(type)) ? { ...cast, isPostfix: true } : cast;
+}
+
+function widened(type: SqlType, wider: SqlType | undefined): SqlType {
+  return type.kind === "ARRAY" ? { ...type, element: widened(type.element, wider) } : (wider ?? type);
+}
+
+/** A string as Postgres reads it for the type of this name. */
+function spelledAs(typeName: string, operand: Expression): Expression {
+  if (operand.kind !== "string") return operand;
+  if (typeName === "UUID") return { ...operand, value: operand.value.toLowerCase() };
+  const hex = typeName === "BYTEA" ? /^\\x((?:[\da-f]{2})*)$/i.exec(operand.value)?.[1] : undefined;
+  return hex === undefined ? operand : { kind: "binary", value: Uint8Array.fromHex(hex), span: operand.span };
 }
 
 /** No string can be cast to an interval, so one that is written out is read as its literal. */

@@ -110,6 +110,8 @@ export class ExpressionPrinter {
       case "case":
         return this.caseExpression(expression);
       case "cast":
+        if (expression.isPostfix)
+          return `${this.tighterThan(expression.operand, PRECEDENCE.sign)}::${typeName(expression.type)}`;
         return `${expression.name}(${this.print(expression.operand)} AS ${typeName(expression.type)})`;
       case "field": {
         // A number would take the dot for its decimal point.
