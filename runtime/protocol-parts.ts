@@ -50,6 +50,7 @@ export {
   typeName,
 } from "../core/types/sql-type.ts";
 export { quoteText } from "../core/types/text.ts";
+export { withCanonicalUuids } from "../core/types/uuid-text.ts";
 export type { Row, Value } from "../core/types/value.ts";
 export { parseDuration } from "../core/units.ts";
 export { TIME_ZONE_KEY } from "./options/settings.ts";

@@ -15,6 +15,7 @@ import { SHORT_TIMESTAMP_PRECISION, widthOf } from "../../types/physical.ts";
 import { BYTES, FLOAT, isBinary, isFloating, isInteger, isString, type SqlType } from "../../types/sql-type.ts";
 import { formatDate, formatTimestamp } from "../../types/temporal-text.ts";
 import { formatValue } from "../../types/text.ts";
+import { withCanonicalUuids } from "../../types/uuid-text.ts";
 import type { Row, Value } from "../../types/value.ts";
 import { MS_PER_DAY } from "../../units.ts";
 import type { Part } from "../text/assemble.ts";
@@ -160,7 +161,7 @@ const READERS: Readonly<Record<TypeName, (bytes: Buffer) => string>> = {
   bytea: (bytes) => `\\x${bytes.toString("hex")}`,
   ...{ name: asText, text: asText, bpchar: asText, varchar: asText, json: asText },
   jsonb: (bytes) => asText(bytes.subarray(1)),
-  uuid: (bytes) => bytes.toString("hex").replace(/(.{8})(.{4})(.{4})(.{4})/, "$1-$2-$3-$4-"),
+  uuid: (bytes) => withCanonicalUuids(bytes.toString("hex")),
   date: (bytes) => formatDate(bytes.readInt32BE() + EPOCH_DAYS),
   time: (bytes) => formatTimestamp(bytes.readBigInt64BE() * 1000n, 0).replace("1970-01-01 ", ""),
   timestamp: timestampText,

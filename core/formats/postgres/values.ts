@@ -1,7 +1,7 @@
 /** One value from Postgres's text form. It defines the rules, and reads what the kernel declines. */
 import { type ArrayItem, parseArray } from "../../types/array-text.ts";
 import type { Semantics } from "../../types/semantics.ts";
-import { isBinary, isJsonShaped, isString, type SqlType } from "../../types/sql-type.ts";
+import { isBinary, isFloating, isJsonShaped, isString, type SqlType } from "../../types/sql-type.ts";
 import type { Value } from "../../types/value.ts";
 import { DecodeError } from "../format/decoder.ts";
 import { jsonTextReader } from "../json/values.ts";
@@ -20,6 +20,9 @@ export const POSTGRES_TEXT: TextOptions = {
 const AS_STRING = "Declare the column STRING to keep it as it is.";
 /** Postgres has these, and no type of ours does. */
 const BEYOND_RANGE = /^[+-]?infinity$|^nan$| BC$|^\d{5,}-|^24:00/i;
+
+/** The readers of files take these, but Postgres refuses the first, and reads the second by a setting. Money has commas. */
+const AMBIGUOUS = /^\s*(?:[+-]?\d+,|\d\d?([-/.])\d\d?\1)/;
 
 export interface ReadRules extends Semantics {
   /** Set for the values that a client writes, which are rounded as by an INSERT. The others are a source's own. */
@@ -42,10 +45,11 @@ export function postgresReader(type: SqlType, semantics: ReadRules): (text: stri
   }
   if (isJsonShaped(type)) return jsonReader(type, semantics);
   const read = textReader(type, POSTGRES_TEXT, semantics);
-  if (type.kind === "FLOAT" || type.kind === "DOUBLE") return read;
+  const isFloat = isFloating(type);
   const digits = mostDigitsOf(type, semantics);
   return (text) => {
-    if (BEYOND_RANGE.test(text)) throw new BadValue(AS_STRING);
+    if (!isFloat && BEYOND_RANGE.test(text)) throw new BadValue(AS_STRING);
+    if (AMBIGUOUS.test(text)) throw new BadValue("Write a number with no comma, and a date with its year first.");
     const value = read(type.kind === "DECIMAL" ? text.replace(/^(-?)\$/, "$1") : text);
     if (digits !== undefined && hasDigitsPast(text.replace(/^.*[:,$]/, ""), digits)) {
       throw new BadValue(`It has over ${digits} digits after the point. ${AS_STRING}`);

@@ -1,6 +1,7 @@
 /** Operators that Postgres's clients write. Each becomes the syntax that says the same in Flink's SQL. */
 import type { Span } from "../../errors.ts";
 import { ANY_NUMERIC, DOUBLE, isInteger, isInterval, isString, type SqlType, time } from "../../types/sql-type.ts";
+import { withCanonicalUuids } from "../../types/uuid-text.ts";
 import type { Cast, Expression, FunctionCall } from "../ast/expression.ts";
 import type { Cursor } from "../cursor.ts";
 import { PRECEDENCE } from "../precedence.ts";
@@ -77,7 +78,7 @@ function widened(type: SqlType, wider: SqlType | undefined): SqlType {
 /** A string as Postgres reads it for the type of this name. */
 function spelledAs(typeName: string, operand: Expression): Expression {
   if (operand.kind !== "string") return operand;
-  if (typeName === "UUID") return { ...operand, value: operand.value.toLowerCase() };
+  if (typeName === "UUID") return { ...operand, value: withCanonicalUuids(operand.value) };
   const hex = typeName === "BYTEA" ? /^\\x((?:[\da-f]{2})*)$/i.exec(operand.value)?.[1] : undefined;
   return hex === undefined ? operand : { kind: "binary", value: Uint8Array.fromHex(hex), span: operand.span };
 }

@@ -20,6 +20,7 @@ import {
   typeFromPostgres,
   typeOfOid,
   type Value,
+  withCanonicalUuids,
 } from "../../../runtime/engine.ts";
 import { PostgresError } from "../wire/errors.ts";
 import { utf8Text } from "../wire/fields.ts";
@@ -39,8 +40,8 @@ export function declaredType(oid: number): SqlType | null {
 
 export function textOf({ bytes, isBinary }: Argument, oid: number): string | null {
   if (bytes === null) return null;
-  if (!isBinary) return utf8Text(bytes);
   const type: BuiltInType | undefined = typeOfOid(oid);
+  if (!isBinary) return type?.name === "uuid" ? withCanonicalUuids(utf8Text(bytes)) : utf8Text(bytes);
   if (!type) throw new PostgresError("badBinaryValue", `A value of the type with the OID ${oid} must be sent as text.`);
   return textOfBinary(type, bytes);
 }

@@ -131,3 +131,10 @@ test("digits that an inferred type lacks are an error, unless the loss was chose
     decode([types.ANY_NUMERIC, decimal(38, 2), types.time(0)], "0.50000000000000000000\t0.335\t00:00:01.5\n"),
   ).toEqual([[500000000000000000n, 34n, 1000]]);
 });
+
+test("text that could mean two values is refused", () => {
+  for (const type of [INT, types.DOUBLE, decimal(9, 2)]) expect(() => decode([type], "1,234\n")).toThrow("no comma");
+  for (const type of [types.DATE, types.timestamp(3)])
+    expect(() => decode([type], "01.02.2025\n")).toThrow("year first");
+  expect(decode([decimal(9, 2)], "$1,234.50\n")).toEqual([[123450n]]);
+});

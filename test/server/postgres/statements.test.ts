@@ -56,6 +56,15 @@ test("unusual values have Postgres's text", async () => {
   expect(await client.rows(`SELECT ${Object.keys(texts)} FROM things WHERE id = 1`)).toEqual([Object.values(texts)]);
 });
 
+test("a uuid parameter equals its usual text, however its driver spells it", async () => {
+  const client = await connect(server);
+  const uuid = "a0eebc99-9c0b-4ef8-bb6d-6bb9bd380a11";
+  const types = Object.assign([2950, 2951], { getTypeParser: () => String });
+  const values = [uuid.replaceAll("-", ""), `{${uuid.toUpperCase()}}`];
+  const { rows } = await client.query({ text: "SELECT $1, $2[1]", values, types, rowMode: "array" });
+  expect(rows).toEqual([[uuid, uuid]]);
+});
+
 test("a parameter keeps its digits, and may stand in several places", async () => {
   const client = await connect(server);
   const count = async (condition, ...values) =>

@@ -1,3 +1,4 @@
+import { fewerDigitsOf } from "../../../../core/formats/postgres/source-types.ts";
 import { ROWTIME } from "../../../../core/plan/nodes/relation.ts";
 import { bareTypeName, notNull, timestampLtz } from "../../../../core/types/sql-type.ts";
 import type { ConnectorContext, ConnectorTable } from "../../connector/connector.ts";
@@ -11,7 +12,6 @@ import { TableReader } from "./reader.ts";
 
 /** For a table that has yet to be analyzed. */
 const GUESSED_ROW_BYTES = 100;
-const MILLISECOND_DIGITS = 3;
 
 export const jdbcSource: Source = {
   changesInPlace: true,
@@ -64,8 +64,7 @@ async function remoteOf(table: ConnectorTable, context: ConnectorContext): Promi
 function warningOf({ name, type, family, fraction = Infinity }: RemoteColumn): string | undefined {
   const reading = `The column '${name}' is read as ${bareTypeName(type)}`;
   if (family === "decimal" && type.kind !== "DECIMAL") return `${reading}, as it has more digits than a DECIMAL.`;
-  const digits =
-    type.kind === "DECIMAL" && family === "decimal" ? type.scale : type.kind === "TIME" ? MILLISECOND_DIGITS : Infinity;
+  const digits = fewerDigitsOf(type) ?? Infinity;
   if (fraction <= digits) return undefined;
-  return `${reading}, which keeps ${digits} digits after the point. To keep more, declare the columns, and this one STRING.`;
+  return `${reading}, so a value with over ${digits} digits after the point is an error. To read those, declare the columns, and this one STRING.`;
 }
