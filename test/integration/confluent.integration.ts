@@ -148,6 +148,7 @@ test("an updating query without a key is a topic in retract mode", async () => {
   expect(String(await sql("SHOW CREATE MATERIALIZED TABLE dst"))).toContain("'changelog.mode' = 'retract'");
   expect(await sql("SELECT total FROM copy")).toEqual([[7]]);
   expect(await sql("SELECT total FROM copy /*+ OPTIONS('changelog.mode' = 'append') */")).toEqual([[3], [3], [7]]);
+  expect(await sql("CREATE DATABASE inferred; SELECT total FROM inferred.dst")).toEqual([[7]]);
 });
 
 test("avro-confluent reads each message with the schema that it names", async () => {

@@ -55,13 +55,17 @@ const language: Language = {
                 return envelope.unwrap(reader.read(bytes.subarray(end)), isKeyed);
               },
               kernelReader({ kernel, root }) {
-                const decode = envelope.isChangelog ? kernel.wasm.decodeDebeziumProtobuf : kernel.wasm.decodeProtobuf;
+                const { decodeProtobuf, decodeDebeziumProtobuf } = kernel.wasm;
+                const decode = envelope.isChangelog
+                  ? (program: number, start: number, end: number) =>
+                      decodeDebeziumProtobuf(root, program, start, end, isKeyed)
+                  : (program: number, start: number, end: number) => decodeProtobuf(root, program, start, end);
                 const programs: number[] = [];
                 // Each program passes over the records of other messages at once.
                 return (start, end) => {
                   for (let index = 0; index < readers.length; index++) {
                     programs[index] ??= kernel.put(readers[index].program);
-                    if (decode(root, programs[index], start, end, isKeyed)) return true;
+                    if (decode(programs[index], start, end)) return true;
                   }
                   return false;
                 };

@@ -68,7 +68,10 @@ export function parseProto({ text, references = [] }: Pick<Schema, "text" | "ref
     const imported = new Set(messagesIn(root));
     addFile(library, root, text);
     const added = messagesIn(root).filter((message) => !imported.has(message));
-    addWellKnown(library, root);
+    const typeNames = messagesIn(root).flatMap(({ fieldsArray }) =>
+      fieldsArray.map(({ type }) => type.split(".").pop()),
+    );
+    addWellKnown(library, root, new Set(typeNames));
     root.resolveAll();
     return added;
   });
@@ -126,8 +129,8 @@ function addFile(library: Library, root: protobufjs.Root, text: string): void {
   }
 }
 
-/** Those that no file has defined. */
-function addWellKnown({ common, parse }: Library, root: protobufjs.Root): void {
+/** Those that no file has defined. Parsing all of them would take longer than most schemas do, so `named` has the short names in use. */
+function addWellKnown({ common, parse }: Library, root: protobufjs.Root, named: ReadonlySet<unknown>): void {
   const scope = root.define("google.protobuf");
   const nestedIn = (json: object | null) => (json as Required<protobufjs.INamespace>).nested;
   const files = Object.keys(common).flatMap((name) => (name.endsWith(".proto") ? common.get(name) : []));
@@ -140,7 +143,9 @@ function addWellKnown({ common, parse }: Library, root: protobufjs.Root): void {
   }
   for (const [name, source] of wellKnownSources()) {
     const dot = name.lastIndexOf(".");
-    if (!root.define(name.slice(0, dot)).get(name.slice(dot + 1))) parse(source, root, { keepCase: true });
+    const [scope, own] = [name.slice(0, dot), name.slice(dot + 1)];
+    const isUsed = named.has(own) || (own === "TimeZone" && named.has("DateTime"));
+    if (isUsed && !root.define(scope).get(own)) parse(source, root, { keepCase: true });
   }
 }
 

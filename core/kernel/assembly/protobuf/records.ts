@@ -7,7 +7,7 @@ import { byteAt, DECLINED, sameBytes } from "../formats/text";
 import { storeFixed } from "./scalars";
 import { STEP_BYTES, stepOfSlot } from "./steps";
 import { endOf, scan, spanOf, startOf } from "./syntax";
-import { appendValue, IS_NULL, resolve, resolved } from "./values";
+import { appendBytes, appendOther, IS_NULL, resolve, resolved } from "./values";
 
 /** Returns whether it could. */
 export function decodeProtobuf(root: usize, program: usize, at: usize, end: usize): bool {
@@ -63,7 +63,9 @@ function readRow(message: usize, root: usize, row: i32, span: u64): bool {
       if (!storeFixed(step, column, resolved, beginFixed(column, row))) return false;
     } else {
       beginVarying(column, row);
-      if (!appendValue(step, column, column, resolved)) return false;
+      const isRead =
+        opOf(step) <= Op.Bytes ? appendBytes(step, column, resolved) : appendOther(step, column, column, resolved);
+      if (!isRead) return false;
     }
   }
   return true;

@@ -82,6 +82,7 @@ export function isRepeatedStep(step: usize): bool {
  * Notes in each child of `message` what the span holds for it: a datum, or for a repeated field the span from its
  * first value to its last. Returns the stamp of those notes, or 0 if values would have to be merged or are damaged.
  */
+// @inline
 export function scan(message: usize, span: u64): u64 {
   const stamp = ++lastStamp;
   const first = firstChildOf(message);

@@ -20,7 +20,7 @@ import {
   tagOf,
   Wire,
 } from "./steps";
-import { datum, endOf, readDatum, readField, scan, startOf, tag } from "./syntax";
+import { datum, endOf, isRepeatedStep, readDatum, readField, scan, startOf, tag } from "./syntax";
 
 /** In place of the step that reads a value. */
 export const IS_NULL: usize = 1;
@@ -29,6 +29,7 @@ export const IS_NULL: usize = 1;
 export let resolved: u64 = 0;
 
 /** The step that reads a member's value, IS_NULL or DECLINED. `stamp` is from the scan of `message`, the span around it. */
+// @inline
 export function resolve(step: usize, stamp: u64, message: u64): usize {
   if (load<u64>(step, STAMP) !== stamp) return resolveAbsent(step, message);
   resolved = load<u64>(step, DATUM);
@@ -42,11 +43,16 @@ function resolveAbsent(step: usize, message: u64): usize {
   return opOf(step) < Op.Null ? step : unwrap(step);
 }
 
-/** A Union is a message that only wraps a value. */
-function unwrap(step: usize): usize {
-  const wrapper = resolved;
-  const stamp = opOf(step) === Op.Union ? scan(step, wrapper) : 0;
-  return stamp === 0 ? DECLINED : resolve(stepOfSlot(step, 0), stamp, wrapper);
+/** A Union is a message that only wraps a value. One that holds anything else is declined. */
+function unwrap(wrapper: usize): usize {
+  if (opOf(wrapper) !== Op.Union) return DECLINED;
+  const step = stepOfSlot(wrapper, 0);
+  if (isRepeatedStep(step)) return step;
+  const end = endOf(resolved);
+  if (startOf(resolved) === end) return resolveAbsent(step, resolved);
+  if (readField(startOf(resolved), end) !== end || tag !== tagOf(step)) return DECLINED;
+  resolved = datum;
+  return opOf(step) < Op.Null ? step : unwrap(step);
 }
 
 /** Its members lie among those of the message around it. */
@@ -60,16 +66,16 @@ function resolveOneof(step: usize, message: u64): usize {
   return absenceOf(step) === Absence.Null ? IS_NULL : DECLINED;
 }
 
-/** Appends the value of `field`, which is `column` or lies inside it. */
-export function appendValue(step: usize, column: usize, field: usize, value: u64): bool {
-  if (opOf(step) > Op.Bytes) return appendOther(step, column, field, value);
-  const bytes = endOf(value) - startOf(value);
+// @inline
+export function appendBytes(step: usize, column: usize, span: u64): bool {
+  const bytes = endOf(span) - startOf(span);
   const target = claim(column, bytes);
-  copyWithSlack(target, startOf(value), bytes);
+  copyWithSlack(target, startOf(span), bytes);
   return opOf(step) === Op.Bytes || isUtf8(target, bytes);
 }
 
-function appendOther(step: usize, column: usize, field: usize, value: u64): bool {
+/** Appends the value of `field`, which is `column` or lies inside it. */
+export function appendOther(step: usize, column: usize, field: usize, value: u64): bool {
   if (opOf(step) === Op.Record) return appendMembers(step, column, field, value);
   if (opOf(step) !== Op.Enum) return appendEntries(step, column, field, value);
   // Most enums count from 0.
@@ -82,6 +88,7 @@ function appendOther(step: usize, column: usize, field: usize, value: u64): bool
 }
 
 /** `step` is what `resolve` gave. */
+// @inline
 function appendItem(step: usize, column: usize, field: usize): bool {
   if (step === DECLINED) return false;
   if (step === IS_NULL) {
@@ -91,12 +98,14 @@ function appendItem(step: usize, column: usize, field: usize): bool {
   const target = beginItem(column, field);
   if (opOf(step) < Op.String) return storeFixed(step, field, resolved, target);
   const start = usedBytes(column);
-  const isRead = appendValue(step, column, field, resolved);
+  const isRead =
+    opOf(step) <= Op.Bytes ? appendBytes(step, column, resolved) : appendOther(step, column, field, resolved);
   endItem(column, start);
   return isRead;
 }
 
 /** Of a ROW, or the key and the value of a MAP's entry. */
+// @inline
 function appendMembers(message: usize, column: usize, row: usize, span: u64): bool {
   const stamp = scan(message, span);
   if (stamp === 0) return false;
@@ -114,6 +123,7 @@ function appendEntries(step: usize, column: usize, field: usize, span: u64): boo
   let count = 0;
   for (let at = startOf(span), end = endOf(span); at < end; ) {
     at = readField(at, end);
+    if (at === DECLINED) return false;
     if (tag >> 3 !== tagOf(item) >> 3) continue;
     if (tag !== tagOf(item)) {
       if ((tag & 7) !== Wire.Sized) return false;

@@ -31,6 +31,12 @@ export function placeOf({ offsets }: Records, record: number, source: TopicParti
   return `the record at offset ${offsets[record]} in ${partitionName(source)}`;
 }
 
+/** By its header, as in Confluent's retract mode. */
+export function isRetraction(records: Records, record: number): boolean {
+  const operation = headersOf(records, record).findLast(([name]) => name === OPERATION_HEADER)?.[1]?.[0];
+  return operation === Operation.UpdateBefore || operation === Operation.Delete;
+}
+
 interface PartReader {
   /** Those of the part's columns that the query reads. */
   readonly columns: readonly string[];
@@ -143,10 +149,7 @@ export class RecordRows {
   ): Int32Array | null {
     if (hasTombstones) return pairing.valueRows.map((row) => (row < 0 ? -1 : 1));
     if (this.layout.deletesBy !== "header") return decoded && pairing.valueRows.map((row) => decoded[row]);
-    return pairing.records.map((record) => {
-      const operation = headersOf(records, record).findLast(([name]) => name === OPERATION_HEADER)?.[1]?.[0];
-      return operation === Operation.UpdateBefore || operation === Operation.Delete ? -1 : 1;
-    });
+    return pairing.records.map((record) => (isRetraction(records, record) ? -1 : 1));
   }
 }
 

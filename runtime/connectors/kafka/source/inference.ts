@@ -43,12 +43,13 @@ export async function inferTopic(cluster: Cluster, table: ConnectorTable, machin
   const { partitions } = await findPartitions(cluster, { ...named, scan, buckets: undefined, topicConfig: {} });
   const topics = [...new Set(partitions.map(({ topic }) => topic))];
   let sample: Promise<RecordSample> | undefined;
+  const sampled = (): Promise<RecordSample> => {
+    sample ??= sampleRecords(cluster, scan, partitions);
+    return sample;
+  };
   const registry = sharedRegistryOf(new OptionReader(given));
   const infer = (role: "key" | "value", own: OptionReader): Promise<InferredPart | undefined> => {
-    const messages = async (): Promise<readonly Buffer[]> => {
-      sample ??= sampleRecords(cluster, scan, partitions);
-      return (await sample)[role];
-    };
+    const messages = async (): Promise<readonly Buffer[]> => (await sampled())[role];
     return inferPart({ role, options: own, registry, topics, messages }, machine);
   };
   const ofValue = given.format === undefined ? options.under("value.") : valueOptions(options, false);
@@ -66,6 +67,7 @@ export async function inferTopic(cluster: Cluster, table: ConnectorTable, machin
   const choosesMode = given.connector === "confluent" && given["changelog.mode"] === undefined;
   const isChangelog = isChangelogFormat(value.format);
   const upserts = isUpsert || (choosesMode && !!key && !isChangelog && (await isCompacted(cluster, topics[0])));
+  const retracts = choosesMode && !upserts && (isChangelog || (await sampled()).hasRetractions);
   const joined = withKey(table, value, key, upserts || isChangelog);
   return {
     fields: joined.fields,
@@ -74,7 +76,7 @@ export async function inferTopic(cluster: Cluster, table: ConnectorTable, machin
       ...(key && formatOptions("key.", key)),
       ...joined.options,
       ...(key && !upserts && { "key.fields": joined.keyNames.join(";") }),
-      ...(choosesMode && { "changelog.mode": upserts ? "upsert" : isChangelog ? "retract" : "append" }),
+      ...(choosesMode && { "changelog.mode": upserts ? "upsert" : retracts ? "retract" : "append" }),
     },
     isGuessed: !value.hasSchema || key?.hasSchema === false,
   };

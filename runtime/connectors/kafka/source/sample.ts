@@ -4,11 +4,17 @@ import type { Cluster } from "../client/cluster.ts";
 import { endOf, listOffsets } from "../client/offsets.ts";
 import { splitOf, type TopicPartition } from "../protocol/protocol.ts";
 import { explained, scanRecords } from "../protocol/record-scan.ts";
+import { isRetraction } from "../records/record-rows.ts";
 import type { ScanSettings } from "../settings/scan-settings.ts";
 import { fetchRound } from "./fetch.ts";
 
-/** Only the messages that have a body. */
-export type RecordSample = Readonly<Record<"key" | "value", readonly Buffer[]>>;
+export interface RecordSample {
+  /** Only the messages that have a body. */
+  readonly key: readonly Buffer[];
+  readonly value: readonly Buffer[];
+  /** Whether a record's header marks it as a delete. */
+  readonly hasRetractions: boolean;
+}
 
 const SAMPLED_PARTITIONS = 16;
 const SAMPLED_RECORDS = 2000;
@@ -41,6 +47,7 @@ export async function sampleRecords(
     return value.length * sampled.length < SAMPLED_RECORDS && bytes * sampled.length < SAMPLED_BYTES;
   };
   const limited = { ...scan, partitionFetchBytes: Math.ceil(SAMPLED_BYTES / Math.max(1, sampled.length)) };
+  let hasRetractions = false;
   for (let round = 0; round < MAX_ROUNDS; round++) {
     const wanted = sampled.filter((partition) => hasRecords(partition) && wantsMore(partition));
     if (wanted.length === 0) break;
@@ -52,8 +59,10 @@ export async function sampleRecords(
     for (const { arrival, ...partition } of fetched) {
       const share = shares.get(splitOf(partition));
       try {
-        for (const { keys, values } of scanRecords(arrival?.batches ?? [], rangeOf(partition))) {
+        for (const records of scanRecords(arrival?.batches ?? [], rangeOf(partition))) {
+          const { keys, values } = records;
           for (let record = 0; share && record < values.starts.length && wantsMore(partition); record++) {
+            hasRetractions ||= isRetraction(records, record);
             share.key.push(...bodyOf(keys, record));
             share.value.push(...bodyOf(values, record));
             share.bytes += Math.max(0, keys.lengths[record]) + Math.max(0, values.lengths[record]);
@@ -67,7 +76,7 @@ export async function sampleRecords(
     }
   }
   const all = [...shares.values()];
-  return { key: all.flatMap(({ key }) => key), value: all.flatMap(({ value }) => value) };
+  return { key: all.flatMap(({ key }) => key), value: all.flatMap(({ value }) => value), hasRetractions };
 }
 
 function bodyOf({ bytes, starts, lengths }: Messages, record: number): Buffer[] {
