@@ -19,7 +19,7 @@ import { type EngineParts, newContext, type StatementContext } from "../statemen
 import { defining } from "../statements/context/definitions.ts";
 import { partsOf } from "../statements/context/names.ts";
 import { lookOutside, placeIn, questionsOf } from "../statements/context/outside.ts";
-import { inferColumns, lacksColumns } from "../statements/ddl/create.ts";
+import { connectorOptions, inferColumns, lacksColumns } from "../statements/ddl/create.ts";
 import { tablesOfSchema } from "../statements/ddl/replicated-schema.ts";
 import { turnTaker } from "../system/turns.ts";
 import { type AppliedChange, type Change, perform, planChange, planPruning } from "./changes.ts";
@@ -102,7 +102,9 @@ export async function applyFiles(
     for (const declaration of declarations) {
       await atPlace(declaration, async () => authorizeDeclaration(contextOf(declaration), declaration));
       for (const warning of earlyWarnings.get(declaration.statement) ?? []) declaration.warnings.add(warning);
-      const inferred = await atPlace(declaration, () => inferredColumns(contextOf(declaration), declaration));
+      const inferred = await atPlace(declaration, () =>
+        inferredColumns(contextOf(declaration), declaration, declarations),
+      );
       const allowances = { prune, inferred, survey: surveys.get(fullName(declaration.name)) };
       const plan = (context: StatementContext): Change => planChange(context, declaration, allowances);
       const authorized = (context: StatementContext): void => authorizeDeclaration(context, declaration);
@@ -177,10 +179,19 @@ async function impliedTables(
 }
 
 /** Columns are inferred once, so that a new file never changes a table. */
-async function inferredColumns(context: StatementContext, { statement, name }: Declaration): Promise<Inferred> {
-  if (statement.kind !== "createTable" || !lacksColumns(context, statement)) return NOTHING_INFERRED;
+async function inferredColumns(
+  context: StatementContext,
+  { statement, name }: Declaration,
+  all: readonly Declaration[],
+): Promise<Inferred> {
+  if (statement.kind !== "createTable") return NOTHING_INFERRED;
+  const [ofCatalog] = all.flatMap((one) =>
+    one.statement.kind === "createCatalog" && one.name[0] === name[0] ? namespaceOf(one.statement).options : [],
+  );
+  const given = connectorOptions(context, statement, ofCatalog);
+  if (!lacksColumns(statement, given)) return NOTHING_INFERRED;
   const current = context.catalog.objects.find(name as QualifiedName);
-  if (current?.kind !== "table" || current.outside?.yields) return inferColumns(context, statement);
+  if (current?.kind !== "table" || current.outside?.yields) return inferColumns(context, statement, given);
   const options = Object.entries(current.options).filter(([key]) => mayBeInferred(key) || mayBeInferredOfTopic(key));
   const key = current.schema.primaryKey?.columns;
   const found = isReplica(current) ? declarationOf(current).fields : physicalFields(current.schema);

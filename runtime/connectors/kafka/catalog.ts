@@ -21,11 +21,12 @@ export const topicCatalog: CatalogType = {
     // Each table checks the rest.
     options.ignore(["properties.*"], "");
   },
-  addressOf: ({ options, name }) => addressOf(options, name),
+  addressOf: ({ options, name }) => topicAddress(options, name),
   open: async (options, machine) => catalogOver(options, machine),
 };
 
-function addressOf(options: Options, topic: string): Options {
+/** `options` are the catalog's. */
+export function topicAddress(options: Options, topic: string): Options {
   return { connector: "confluent", topic, ...inheritedOptions(options) };
 }
 
@@ -33,7 +34,7 @@ function catalogOver(options: Options, machine: Machine): OutsideCatalog {
   const client = clientSettingsOf(new OptionReader(options).under("properties."));
   const describe = async (cluster: Cluster, name: string): Promise<OutsideTable | undefined> => {
     if (!(await cluster.retrying(() => cluster.topics([name]))).has(name)) return undefined;
-    const table = { name, schema: { columns: [] }, partitionBy: [], options: addressOf(options, name) };
+    const table = { name, schema: { columns: [] }, partitionBy: [], options: topicAddress(options, name) };
     const { fields, options: found, isGuessed } = await inferTopic(cluster, table, machine);
     const key = keyOf(fields);
     const columns = fields.map(({ name, type }): TableColumn => ({ kind: "physical", name, type }));

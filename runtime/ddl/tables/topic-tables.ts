@@ -4,19 +4,20 @@ import type { QualifiedName } from "../../../core/plan/catalog-view.ts";
 import type { Catalog } from "../../catalog/catalog.ts";
 import type { Table } from "../../catalog/objects/definitions.ts";
 import type { Options } from "../../connectors/connector/connector.ts";
+import { topicAddress } from "../../connectors/kafka/catalog.ts";
 import { BROKERS, isChangelogFormat } from "../../connectors/kafka/settings/confluent.ts";
-import { addressOf, isOverlay, withoutAddress } from "../outside/outside-tables.ts";
+import { withoutAddress } from "../outside/outside-tables.ts";
 import { isMirrored, mirrorOptions } from "./bucket-tables.ts";
 
 /** The options with all that a topic needs, so that neither a new name nor a new query moves it. Undefined if it is none. */
-export function topicOptions(catalog: Catalog, name: QualifiedName, own: Options): Options | undefined {
-  const options: Options = { ...impliedOptions(catalog, name), ...own };
+export function topicOptions(ofCatalog: Options, name: QualifiedName, own: Options): Options | undefined {
+  const options: Options = { ...topicAddress(ofCatalog, name[2]), ...own };
   return options.connector === "confluent" && options[BROKERS] !== undefined ? options : undefined;
 }
 
 /** Any other table comes back as it is. `updates` is given for a materialized table, and asks its query. */
 export function asTopicTable(catalog: Catalog, table: Table, updates?: () => boolean): Table {
-  const given = topicOptions(catalog, table.name, table.options);
+  const given = topicOptions(catalogOptionsOf(catalog, table.name), table.name, table.options);
   if (!given) return table;
   const isChangelog = isChangelogFormat(given["value.format"] ?? given.format ?? "");
   const mode = table.schema.primaryKey && !isChangelog ? "upsert" : isChangelog || updates?.() ? "retract" : "append";
@@ -28,12 +29,11 @@ export function ownOptions(catalog: Catalog, table: Table): Options {
   const mirror = isMirrored(catalog, table) && mirrorOptions(catalog, table.name);
   if (mirror) return Object.fromEntries(Object.entries(table.options).filter(([key]) => !(key in mirror)));
   if (table.options.connector !== "confluent") return withoutAddress(catalog, table);
-  const implied = impliedOptions(catalog, table.name);
+  const implied = topicAddress(catalogOptionsOf(catalog, table.name), table.name[2]);
   const isOwn = ([key, value]: [string, string]): boolean => key === "connector" || implied[key] !== value;
   return Object.fromEntries(Object.entries(table.options).filter(isOwn));
 }
 
-/** In any other catalog, a table may name its brokers itself. */
-function impliedOptions(catalog: Catalog, name: QualifiedName): Options {
-  return (isOverlay(catalog, name[0]) && addressOf(catalog, name)) || { connector: "confluent", topic: name[2] };
+export function catalogOptionsOf({ objects }: Catalog, [name]: QualifiedName): Options {
+  return objects.catalog(name)?.options ?? {};
 }

@@ -22,7 +22,7 @@ import { clausesOf, columnElement, optionsOf } from "../../ddl/tables/clauses.ts
 import { functionIdsOf } from "../../ddl/tables/functions.ts";
 import { mergeClauses } from "../../ddl/tables/like.ts";
 import { declaredTable, directoryOf, type Identity, planPlainTable } from "../../ddl/tables/tables.ts";
-import { ownOptions, topicOptions } from "../../ddl/tables/topic-tables.ts";
+import { catalogOptionsOf, ownOptions, topicOptions } from "../../ddl/tables/topic-tables.ts";
 import { describeSink, sinkTableOf } from "../../options/connector-table.ts";
 import { INFORMATION_SCHEMA } from "../../planner/resolver.ts";
 import { newId } from "../../system/ids.ts";
@@ -140,17 +140,20 @@ export function completeClauses(context: StatementContext, statement: CreateTabl
 }
 
 /** A table that follows Postgres may lack only its key. */
-export function lacksColumns(context: StatementContext, statement: CreateTable): boolean {
-  const { like, elements, options } = statement;
+export function lacksColumns({ like, elements }: CreateTable, options: Options): boolean {
   const physical = elements.some(({ kind }) => kind === "physical");
-  if (isCdc(optionsOf(options))) return !like && !(physical && elements.some(({ kind }) => kind === "primaryKey"));
-  return !like && !elements.some(isColumn) && hasConnector(connectorOptions(context, statement));
+  if (isCdc(options)) return !like && !(physical && elements.some(({ kind }) => kind === "primaryKey"));
+  return !like && !elements.some(isColumn) && hasConnector(options);
 }
 
 /** None if the statement declares any, or if its connector cannot tell. */
-export async function inferColumns(context: StatementContext, statement: CreateTable): Promise<Inferred> {
+export async function inferColumns(
+  context: StatementContext,
+  statement: CreateTable,
+  given = connectorOptions(context, statement),
+): Promise<Inferred> {
   const { workers, settings, warn } = context;
-  if (!lacksColumns(context, statement)) return NOTHING_INFERRED;
+  if (!lacksColumns(statement, given)) return NOTHING_INFERRED;
   if (isCdc(optionsOf(statement.options))) {
     const declared = statement.elements.flatMap((element) => (element.kind === "physical" ? element.name.name : []));
     return inferReplica(context, optionsOf(statement.options), declared);
@@ -160,16 +163,17 @@ export async function inferColumns(context: StatementContext, statement: CreateT
     name: statement.name.parts.at(-1)?.name ?? "",
     schema: { columns: [], primaryKey: key && { name: "", columns: key } },
     partitionBy: statement.partitionBy.map(({ name }) => name),
-    options: connectorOptions(context, statement),
+    options: given,
   };
   const { fields, options = {} } = await workers.quick.call("inferColumns", { table, ...semanticsOf(settings) });
   for (const { warning } of fields) if (warning) warn(warning);
   return { fields: fields.map(({ name, type }) => ({ name, type })), key: keyOf(fields), options };
 }
 
-function connectorOptions(context: StatementContext, { name, options }: CreateTable): Options {
-  const own = optionsOf(options);
-  return topicOptions(context.catalog, qualify(context, name), own) ?? own;
+/** With those that a topic takes over from its catalog. `ofCatalog` is given if that has yet to be created. */
+export function connectorOptions(context: StatementContext, statement: CreateTable, ofCatalog?: Options): Options {
+  const [own, name] = [optionsOf(statement.options), qualify(context, statement.name)];
+  return topicOptions(ofCatalog ?? catalogOptionsOf(context.catalog, name), name, own) ?? own;
 }
 
 export async function register(context: StatementContext, object: CatalogObject, temporary: boolean): Promise<Outcome> {

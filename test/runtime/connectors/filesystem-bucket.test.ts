@@ -58,7 +58,7 @@ test("columns are inferred, and a query fetches only the columns that it reads",
   const job = await openSink(table);
   await job.write(Array.from({ length: 5000 }, (_, n) => [n, crypto.getRandomValues(new Uint8Array(400)).toBase64()]));
   await job.flush();
-  expect((await sourceOf(table).inferColumns(table, contextOf())).map(({ name }) => name)).toEqual(["n", "s"]);
+  expect((await sourceOf(table).inferColumns(table, contextOf())).fields.map(({ name }) => name)).toEqual(["n", "s"]);
   const { bytes } = await sourceOf(table).inspect(table, contextOf());
   bucket.bytesSent = 0;
   expect(await pollLines(openSource(table, { read: ["n"], snapshot: true }))).toHaveLength(5000);

@@ -267,7 +267,7 @@ test("describes its changes, and warns of options that have no effect", () => {
 
 test.each([
   [{ connector: "hbase" }, "The connector 'hbase' is not supported"],
-  [{ format: "protobuf" }, "The format 'protobuf' is not supported"],
+  [{ format: "thrift" }, "The format 'thrift' is not supported"],
   [{ "source.monitor-intervall": "1s" }, "Did you mean 'source.monitor-interval'?"],
   [{ "csv.ignore-parse-errors": "true" }, "Did you mean 'json.ignore-parse-errors'?"],
   [{ "source.monitor-interval": "soon" }, "must be a duration"],

@@ -143,7 +143,7 @@ test("a login takes a variable's value whole, quotes and all", () => {
   expect(login(`M required username="u" password="${reference("MTBIN_SECRET_PART")}";`).password).toBe('a";b');
   expect(login(reference("MTBIN_SECRET_WHOLE")).password).toBe("p");
   const registry = { url: `http://${bell.address}`, "basic-auth.user-info": `u:${reference("MTBIN_SECRET_PART")}` };
-  expect(registrySettingsOf(new OptionReader(registry)).authorization).toBe(`Basic ${btoa('u:a";b')}`);
+  expect(registrySettingsOf(new OptionReader(registry)).headers.authorization).toBe(`Basic ${btoa('u:a";b')}`);
 });
 
 test("the data directory is closed to other users, even if it was made open", async () => {
