@@ -96,7 +96,7 @@ test("apply infers the tables of a catalog that it creates, and does so once", a
   await sendValues(topic, { n: 1 });
   const text = `CREATE CATALOG c WITH ('type' = 'generic_in_memory', 'properties.bootstrap.servers' = '${ADDRESS}'); USE CATALOG c;
     CREATE TABLE t WITH ('topic' = '${topic}'); CREATE VIEW v AS SELECT t.n FROM t JOIN \`${topic}\` listed ON t.n = listed.n`;
-  const actions = async () => (await engine.engine.apply([{ name: "a.sql", text }])).map(({ action }) => action);
+  const actions = async () => (await engine.engine.apply([{ name: "a.sql", sql: text }])).map(({ action }) => action);
   expect([await actions(), await actions()]).toEqual([Array(3).fill("create"), Array(3).fill("nothing")]);
   expect(await engine.sql("SELECT * FROM c.`default`.v")).toEqual([[1]]);
 });

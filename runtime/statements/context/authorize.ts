@@ -21,7 +21,7 @@ import type { TableLike } from "../../../core/sql/ast/table.ts";
 import { checkHints, checkOptions, reachesOutside } from "../../access/reach.ts";
 import { type CatalogObject, isMaterialized } from "../../catalog/objects/definitions.ts";
 import type { Options } from "../../connectors/connector/connector.ts";
-import { addressOf } from "../../ddl/outside/outside-tables.ts";
+import { addressOf, isOverlay } from "../../ddl/outside/outside-tables.ts";
 import { mirrorOptions } from "../../ddl/tables/bucket-tables.ts";
 import { strategiesOf } from "../../ddl/tables/like.ts";
 import { newestVersion } from "../../jobs/transitions/versions.ts";
@@ -133,7 +133,7 @@ function authorizeCreation(
     else if (isLasting) access.requireCreate(name[0], name[1]);
   });
   if (statement.kind === "createView" || statement.kind === "createFunction") return;
-  const address = addressOf(catalog, name) ?? mirrorOptions(catalog, name);
+  const address = isOverlay(catalog, name[0]) ? undefined : (addressOf(catalog, name) ?? mirrorOptions(catalog, name));
   if (!address && reachesOutside(catalog.objects.catalog(name[0])?.options ?? {})) {
     access.requireAdmin("define a table in a catalog that has brokers, where its name is a topic's");
   }
