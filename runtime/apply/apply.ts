@@ -186,7 +186,7 @@ async function inferredColumns(
 ): Promise<Inferred> {
   if (statement.kind !== "createTable") return NOTHING_INFERRED;
   const [ofCatalog] = all.flatMap((one) =>
-    one.statement.kind === "createCatalog" && one.name[0] === name[0] ? namespaceOf(one.statement).options : [],
+    one.statement.kind === "createCatalog" && one.name[0] === name[0] ? [namespaceOf(one.statement).options] : [],
   );
   const given = connectorOptions(context, statement, ofCatalog);
   if (!lacksColumns(statement, given)) return NOTHING_INFERRED;

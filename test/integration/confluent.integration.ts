@@ -77,6 +77,7 @@ test("a catalog lists its topics as tables, which yield to what is declared", as
   await sql("CREATE TABLE src (n DOUBLE) WITH ('value.format' = 'json')");
   expect(await sql("SELECT * FROM src")).toEqual([[1], [2.5]]);
   expect(await sql("DROP TABLE src; SELECT COUNT(`key`) FROM src")).toEqual([[1]]);
+  await sql("CREATE TABLE other (n INT); ALTER TABLE other RENAME TO src; DROP TABLE src");
   await sql("CREATE VIEW v AS SELECT s FROM dst");
   await expect(sql("CREATE TABLE dst (n INT)")).rejects.toThrow("already exists");
   await send(output, [{ key: { id: 3 }, value: { id: 3, s: "more", extra: true } }]);

@@ -27,10 +27,10 @@ export async function lookOutside(
   const { catalog } = context;
   for (const name of catalog.objects.catalogNames().filter((one) => hasOutsideTables(catalog, one))) {
     const questions = questionsOf(context, statement, name);
-    if (questions.tables.length === 0 && !questions.listed) continue;
     const claimed = isOverlay(catalog, name)
       ? [...declared, ...claimedBy(context, statement)].flatMap((one) => placeIn(name, one))
       : [];
+    if (questions.tables.length + claimed.length === 0 && !questions.listed) continue;
     await ask(context, name, claimed.length > 0 ? { ...questions, claimed } : questions);
   }
 }
