@@ -188,8 +188,7 @@ export abstract class JobController {
 
   /** All that was there when this turn began has been committed. */
   protected settled(turn: number): void {
-    for (const waiter of this.#waiters) if (waiter.turn <= turn) waiter.resolve();
-    this.#waiters = this.#waiters.filter((waiter) => waiter.turn > turn);
+    for (const waiter of this.#takeWaiters(turn)) waiter.resolve();
   }
 
   /** "now", unless the job has failed and has no reason to try again. It then says when to ask again. */
@@ -320,6 +319,14 @@ export abstract class JobController {
     if (faults < FAULTS_WAITED_OUT) return;
     const message = `${this.job.name} keeps failing: ${this.#retried}`;
     const failure = error instanceof UserError ? new UserError(message) : new Error(message, { cause: error });
-    for (const { reject } of this.#waiters.splice(0)) reject(failure);
+    // Whoever came during this turn may have mended the cause, and waits for the next.
+    for (const waiter of this.#takeWaiters(this.turnNumber)) waiter.reject(failure);
+  }
+
+  /** Removes and returns those who were waiting when this turn began. */
+  #takeWaiters(turn: number): Waiter[] {
+    const taken = this.#waiters.filter((waiter) => waiter.turn <= turn);
+    this.#waiters = this.#waiters.filter((waiter) => waiter.turn > turn);
+    return taken;
   }
 }
