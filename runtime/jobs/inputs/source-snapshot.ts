@@ -33,6 +33,14 @@ export class SourceSnapshot implements Disposable {
     for (const id of ids) if (isReplica(this.services.catalog.objects.byId(id))) this.table(id);
   }
 
+  /** Returns what makes it forget the sources that are fixed from now on. */
+  savepoint(): () => void {
+    const before = [this.#tables, this.positions].map((fixed) => [fixed, new Set(fixed.keys())] as const);
+    return () => {
+      for (const [fixed, kept] of before) for (const id of fixed.keys()) if (!kept.has(id)) fixed.delete(id);
+    };
+  }
+
   /** Fixes these tables, and throws if the columns that are read of one are not current. */
   requireCurrent(ids: readonly string[], columnsRead: (id: string) => readonly Field[]): void {
     const obstacle = ids.map((id) => firstObstacle(this.table(id).obstacles, () => columnsRead(id))).find(Boolean);

@@ -1,6 +1,7 @@
 /** A query sees each transaction of a replication slot whole, in all the tables that it reads. */
 
 import type { RelationRead } from "../../../core/plan/reads.ts";
+import type { Job } from "../../catalog/jobs/job.ts";
 import { awaitsSnapshot, replicasAbove, slotJobIdOf } from "../../catalog/jobs/replicas.ts";
 import { ContinuousController } from "../../jobs/continuous/controller.ts";
 import { jobsAboveQuery } from "../../jobs/continuous/diamonds.ts";
@@ -9,6 +10,9 @@ import { storedTable } from "../../jobs/inputs/current-tables.ts";
 import type { SourceSnapshot } from "../../jobs/inputs/source-snapshot.ts";
 import { untilAborted } from "../../system/locks.ts";
 import type { StatementContext } from "../context/context.ts";
+
+/** One wait sees a whole chain of rebuilds out, so more are needed only if statements keep starting others. */
+const MOST_WAITS = 10;
 
 /**
  * Pins the stored tables among these reads. Materialized tables commit one by one, so the query is the reader of a diamond: the jobs
@@ -29,25 +33,48 @@ export async function pinWholeTransactions(
   if (replicaIds.some((id) => supervisor.controllerOf(slotJobIdOf(storedTable(context, id)))?.isRetrying)) {
     context.warn("A table that this query reads may be behind Postgres, which mtbin cannot follow at present.");
   }
-  const jobs = jobsAboveQuery(catalog, tableIds);
-  for (;;) {
-    signal.throwIfAborted();
-    const running = jobs
-      .map(({ id }) => supervisor.controllerOf(id))
-      .filter((one) => one instanceof ContinuousController);
-    using round = await bringToSnapshot({ signal, inputTableIds: tableIds }, running, snapshot);
-    if (!round) continue;
-    if (!round.haveArrived || running.length < jobs.length) {
+  for (let waits = 0; !(await pinAtOneSnapshot(context, tableIds, snapshot)); waits++) {
+    if (waits === MOST_WAITS || jobsAboveQuery(catalog, tableIds).some((job) => isStalled(context, job))) {
       context.warn(
         "A table that this query reads is suspended or has failed, so it may show older transactions than the others.",
       );
+      break;
     }
-    return snapshot.requireCurrent(tableIds, (id) =>
-      reads.flatMap(({ relation, columns }) =>
-        relation.id === id ? columns.map((column) => relation.columns[column]) : [],
-      ),
-    );
+    // A job is being replaced, as when a table above it has been rebuilt.
+    await untilAborted(supervisor.reconcile(), signal);
+    await supervisor.awaitTables(tableIds, signal);
   }
+  snapshot.requireCurrent(tableIds, (id) =>
+    reads.flatMap(({ relation, columns }) =>
+      relation.id === id ? columns.map((column) => relation.columns[column]) : [],
+    ),
+  );
+}
+
+/** It pins nothing, and returns false, if a job did not get there. */
+async function pinAtOneSnapshot(
+  { catalog, supervisor, signal }: StatementContext,
+  tableIds: readonly string[],
+  snapshot: SourceSnapshot,
+): Promise<boolean> {
+  const jobs = jobsAboveQuery(catalog, tableIds);
+  const running = jobs
+    .map(({ id }) => supervisor.controllerOf(id))
+    .filter((one) => one instanceof ContinuousController);
+  const rollBack = snapshot.savepoint();
+  using round = await bringToSnapshot({ signal, inputTableIds: tableIds }, running, snapshot);
+  signal.throwIfAborted();
+  // A new version of a table takes its place without waiting for a round.
+  const isWhole =
+    round?.haveArrived === true && running.length === jobs.length && jobs.every(({ id }) => catalog.jobs.statusOf(id));
+  if (isWhole) for (const id of tableIds) snapshot.table(id);
+  else rollBack();
+  return isWhole;
+}
+
+/** Whether waiting for it would be of no use. */
+function isStalled({ supervisor }: StatementContext, { id, status, program }: Job): boolean {
+  return status !== "RUNNING" || program.engine !== undefined || supervisor.controllerOf(id)?.isRetrying === true;
 }
 
 /** Waits for those that are replicas to have their rows. It throws if their server stays out of reach. */
