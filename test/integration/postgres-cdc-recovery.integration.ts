@@ -5,7 +5,7 @@ import { SQL } from "bun";
 import fc from "fast-check";
 import { run } from "../../scripts/java.ts";
 import { certificateOf, dataOf, restartPostgres, startPostgres, stopPostgres } from "../../scripts/postgres-server.ts";
-import { until } from "../support/binary.ts";
+import { mtbin as command, TestServer, until } from "../support/binary.ts";
 import { usePostgres } from "./postgres.ts";
 import { follow } from "./postgres-cdc.ts";
 
@@ -97,6 +97,39 @@ test.each([
   await mtbin.restart();
   await agree("SELECT * FROM items");
   expect(mtbin.process.stderr).toContain("the database has been restored");
+});
+
+test("a restored backup leaves the slot alone while the original reads it, and then takes it over", async () => {
+  const { source, mtbin, on, agree } = await follow(postgres, `${ITEMS} CREATE TABLE later (id int PRIMARY KEY)`);
+  await mtbin.sql(`CREATE TABLE items ${on("items")}; FLUSH`);
+  await command(["backup", "--data", "data", "backup"], { folder: mtbin.folder });
+  await mtbin.sql(`CREATE TABLE later ${on("later")}; FLUSH`);
+  await source.run("DELETE FROM items WHERE id > 10");
+  await agree("SELECT * FROM items");
+
+  await using copy = await TestServer.start({
+    prepare: (folder) => command(["restore", mtbin.path("backup"), "--data", "data"], { folder }),
+  });
+  const status = async () => (await copy.sql("SELECT status, last_error FROM information_schema.replicated_tables"))[0];
+  await until(async () => (await status())[0] === "DEGRADED");
+  expect((await status())[1]).toContain("is in use");
+  expect(await copy.value("SELECT COUNT(*) FROM items")).toBe(100);
+  await source.run("INSERT INTO later VALUES (1)");
+  await agree("SELECT * FROM later");
+  expect(mtbin.process.stderr).not.toContain("new snapshot");
+
+  await mtbin.process.stop();
+  await until(async () => (await copy.value("SELECT COUNT(*) FROM items")) === 10);
+});
+
+test("a slot goes on as soon as its tables have the new password", async () => {
+  const { source, mtbin, on, agree } = await follow(postgres, `${ITEMS} CREATE USER cy SUPERUSER PASSWORD 'old'`);
+  await mtbin.sql(`CREATE TABLE items ${on("items", { username: "cy", password: "old" })}; FLUSH`);
+  await source.run("ALTER USER cy PASSWORD 'new'; DELETE FROM items WHERE id > 1");
+  await mtbin.restart();
+  await expect(mtbin.sql("FLUSH")).rejects.toThrow("password authentication failed");
+  await mtbin.sql("ALTER TABLE items SET ('password' = 'new')");
+  await agree("SELECT * FROM items");
 });
 
 test("a snapshot waits for a transaction that is open, while the slot's other tables go on", async () => {

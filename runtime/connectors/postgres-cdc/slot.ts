@@ -76,6 +76,19 @@ export async function readSlotState(connection: Connection, settings: SlotSettin
   return { ...state, flushedLsn: parseLsn(flushed), slot: slot && { ...slot, confirmedLsn } };
 }
 
+/** For a job that is not reading the slot. If another is, neither the slot nor its publication may be touched. */
+export function readFreeSlotState(connection: Connection, settings: SlotSettings): Promise<SlotState> {
+  return onceFree(async () => {
+    const state = await readSlotState(connection, settings);
+    if (!state.slot?.isActive || !state.slot.isSuitable) return state;
+    throw new StatementError(
+      `The slot '${settings.slot}' of ${serverName(settings.address)} is in use, perhaps by a copy of this data directory. ` +
+        "Stop its other reader, or set another 'slot.name' here.",
+      OBJECT_IN_USE,
+    );
+  });
+}
+
 /** Why the slot cannot give all that came after the position. */
 export function whyLost({ slot, publication, ...server }: SlotState, position: SlotPosition): string | undefined {
   if (server.databaseOid !== position.databaseOid || server.flushedLsn < position.lsn) return RESTORED;

@@ -132,7 +132,10 @@ export class SlotController extends JobController {
 
   async #survey(options: Options, tables: readonly ReplicaTable[]): Promise<void> {
     const [job, startedMs] = [this.#job, this.nowMs];
-    const found = await this.#session.ask(options, (connection, settings) => survey(connection, settings, job, tables));
+    const isUsingSlot = this.#stream !== undefined || this.#snapshot !== undefined;
+    const found = await this.#session.ask(options, (connection, settings) =>
+      survey(connection, settings, job, tables, isUsingSlot),
+    );
     this.#surveyMs =
       this.nowMs +
       Math.max(LIMITS.surveyMs, Math.min(LIMITS.longestRetryMs, (this.nowMs - startedMs) * SURVEY_REST_FACTOR));

@@ -7,7 +7,13 @@ import { type Connection, StatementError } from "../../connectors/database/conne
 import { problemOf } from "../../connectors/postgres-cdc/fitness.ts";
 import type { SlotSettings } from "../../connectors/postgres-cdc/settings.ts";
 import { lostColumns, type Shape, shapeOf, whyOutdated, withoutColumns } from "../../connectors/postgres-cdc/shape.ts";
-import { readSlotState, slotProblem, unpublishOthers, whyLost } from "../../connectors/postgres-cdc/slot.ts";
+import {
+  readFreeSlotState,
+  readSlotState,
+  slotProblem,
+  unpublishOthers,
+  whyLost,
+} from "../../connectors/postgres-cdc/slot.ts";
 import { findSources, type SourceTable, wasAttachedWithRows } from "../../connectors/postgres-cdc/source-tables.ts";
 import { SourceReplacedError } from "../../system/errors.ts";
 
@@ -32,8 +38,9 @@ export async function survey(
   settings: SlotSettings,
   job: SlotJob,
   tables: readonly ReplicaTable[],
+  isUsingSlot: boolean,
 ): Promise<Survey> {
-  const state = await readSlotState(connection, settings);
+  const state = await (isUsingSlot ? readSlotState : readFreeSlotState)(connection, settings);
   const loss = job.progress.slot && whyLost(state, job.progress.slot);
   if (loss) throw new SourceReplacedError(loss);
   const problem = slotProblem(state, settings);
@@ -44,7 +51,10 @@ export async function survey(
   for (const [index, table] of tables.entries()) {
     findings.set(table.id, await judge(connection, settings, table, job.replicas[table.id] ?? {}, sources[index]));
   }
-  const kept = sources.filter((source) => source !== undefined);
+  // Postgres refuses to update a published table that has no replica identity, which would stop its application.
+  const kept = sources
+    .filter((source) => source !== undefined)
+    .filter(({ leaves }) => leaves.every(({ identity }) => identity !== null));
   // Changes of a table that is left in the publication are only passed over.
   await unpublishOthers(connection, settings, state, kept).catch(() => {});
   return { hasSlot: state.slot?.confirmedLsn != null, findings };
