@@ -219,6 +219,101 @@ test("a value that its column cannot hold fails the table by name, until it is m
   await agree("SELECT * FROM t");
 });
 
+test("a table goes on with the nearest values once it is told to, and its readers stay", async () => {
+  const { source, mtbin, on } = await follow(
+    postgres,
+    "CREATE TABLE t (id int PRIMARY KEY, d date, ts timestamp, tz timestamptz, at time, n numeric, ds date[])",
+  );
+  await mtbin.sql(`CREATE TABLE t ${on("t")}; CREATE MATERIALIZED TABLE copy AS SELECT * FROM t; FLUSH`);
+  await source.run("INSERT INTO t VALUES (1, 'infinity', 'infinity', 'infinity', '24:00', 'NaN', '{infinity}')");
+  await expect(mtbin.sql("FLUSH")).rejects.toThrow("SET ('scan.out-of-range-values' = 'nearest')");
+  await mtbin.sql("ALTER TABLE t SET ('scan.out-of-range-values' = 'nearest'); FLUSH");
+  await source.run("INSERT INTO t VALUES (2, '0044-03-15 BC', '-infinity', '12345-01-01', '1:00', '-Infinity', '{}')");
+  await source.run("INSERT INTO t (id, at, n) VALUES (3, '1:00:00.1232', 2 / 3.0)");
+  const [first, last] = ["0001-01-01", "9999-12-31"];
+  const midnight = (day) => `${day} 00:00:00.000000`;
+  expect(await mtbin.sql("FLUSH; SELECT * FROM copy ORDER BY id")).toEqual([
+    [1, last, midnight(last), midnight(last), "23:59:59.999", null, [last]],
+    [2, first, midnight(first), midnight(last), "01:00:00.0", null, []],
+    [3, null, null, null, "01:00:00.123", "0.666666666666666667", null],
+  ]);
+});
+
+test("a query sees whole transactions while a table above it is rebuilt", async () => {
+  const { source, mtbin, on } = await follow(
+    postgres,
+    "CREATE TABLE a (id int PRIMARY KEY, v int); CREATE TABLE b (LIKE a INCLUDING ALL); INSERT INTO a VALUES (1, 0); INSERT INTO b TABLE a",
+  );
+  await mtbin.sql(`CREATE DATABASE d ${on()}; CREATE MATERIALIZED TABLE upper_half AS SELECT id, SUM(v) AS v FROM d.b GROUP BY id;
+    CREATE MATERIALIZED TABLE lower_half AS SELECT SUM(v) AS v FROM upper_half; FLUSH`);
+  let isDone = false;
+  const repeat = async (work) => {
+    while (!isDone) await work();
+  };
+  const answers = new Set();
+  const read = async () => {
+    const { results, error } = await (await mtbin.post("/sql", "SELECT a.v - l.v FROM d.a, lower_half l")).json();
+    answers.add(JSON.stringify(error ?? [results[0].rows, results[0].warnings ?? []]));
+  };
+  const others = [
+    repeat(() => source.run("UPDATE a SET v = v + 1; UPDATE b SET v = v + 1; SELECT pg_sleep(0.005)")),
+    repeat(read),
+    repeat(read),
+  ];
+  for (let round = 0; round < 8; round++) await mtbin.sql("ALTER MATERIALIZED TABLE upper_half REBUILD; FLUSH");
+  isDone = true;
+  await Promise.all(others);
+  expect([...answers]).toEqual(["[[[0]],[]]"]);
+});
+
+test("no two keys become one", async () => {
+  const { mtbin, on, agree } = await follow(
+    postgres,
+    `CREATE TABLE slots (k time PRIMARY KEY); INSERT INTO slots VALUES ('1:00:00.0001'), ('1:00:00.0002');
+     CREATE TABLE prices (k numeric(10, 2) PRIMARY KEY); CREATE TABLE ids (k bigint PRIMARY KEY);
+     CREATE TABLE moments (k timestamp PRIMARY KEY); CREATE TABLE ratios (k float8 PRIMARY KEY)`,
+  );
+  for (const [table, type] of [
+    ["slots", "TIME(0)"],
+    ["prices", "DECIMAL(10, 1)"],
+    ["ids", "DOUBLE"],
+    ["moments", "TIMESTAMP(3)"],
+    ["ratios", "FLOAT"],
+    ["ratios", "DECIMAL(10, 2)"],
+  ]) {
+    await expect(mtbin.sql(`CREATE TABLE t (k ${type}) ${on(table)}`)).rejects.toThrow("two keys could become one");
+  }
+  await mtbin.sql(`CREATE TABLE narrow (k INT) ${on("ids", { "connect.pool.size": 5 })}`);
+  await mtbin.sql(`CREATE TABLE slots ${on("slots", { "scan.out-of-range-values": "nearest" })}`);
+  await expect(mtbin.sql("SELECT * FROM slots")).rejects.toThrow("over 3 digits");
+  await mtbin.sql("ALTER TABLE slots MODIFY k STRING");
+  await agree("SELECT k FROM slots", "SELECT k::text FROM slots");
+});
+
+test("a label of an enum that is renamed changes its rows, and one that is added costs nothing", async () => {
+  const { source, mtbin, on, agree } = await follow(
+    postgres,
+    "CREATE TYPE mood AS ENUM ('sad'); CREATE TABLE t (id int PRIMARY KEY, m mood); INSERT INTO t VALUES (1, 'sad')",
+  );
+  await mtbin.sql(`CREATE TABLE t ${on("t")}; FLUSH`);
+  await source.run("ALTER TYPE mood ADD VALUE 'glad'");
+  await source.run("INSERT INTO t VALUES (2, 'glad')");
+  await agree("SELECT * FROM t");
+  expect(mtbin.process.stderr).not.toContain("new snapshot");
+  await source.run("ALTER TYPE mood RENAME VALUE 'sad' TO 'blue'");
+  await agree("SELECT * FROM t");
+});
+
+test("a table that loses its replica identity leaves the publication, so that Postgres can still update it", async () => {
+  const { source, mtbin, on, agree } = await follow(postgres, ORDERS);
+  await mtbin.sql(`CREATE TABLE orders ${on("orders")}; FLUSH`);
+  await source.run("ALTER TABLE orders DROP CONSTRAINT orders_pkey");
+  await expect(mtbin.sql("FLUSH")).rejects.toThrow("has no key");
+  await source.run("UPDATE orders SET id = id + 10");
+  await source.run("ALTER TABLE orders ADD PRIMARY KEY (id)");
+  await agree("SELECT id FROM orders");
+});
+
 test("the slot moves on while its tables are quiet, and goes with the last of them", async () => {
   const { source, mtbin, on } = await follow(
     postgres,

@@ -44,7 +44,7 @@ export class CellReader {
         ),
       ),
     );
-    this.#readers = fields.map(({ type }) => postgresReader(type, semantics));
+    this.#readers = fields.map(({ name, type }) => postgresReader(type, semantics, semantics.substituteFor?.(name)));
   }
 
   /** For use inside a call of the kernel. It throws a DecodeError whose offset is the number of the row. */

@@ -1,4 +1,5 @@
 /** Which of our types a Postgres column is read as. */
+import { isWidening } from "../../functions/operators/keeping.ts";
 import {
   ANY_NUMERIC,
   arrayOf,
@@ -12,6 +13,8 @@ import {
   FLOAT,
   INT,
   isBinary,
+  isFloating,
+  isInteger,
   isNumeric,
   isString,
   isTimestamp,
@@ -92,6 +95,16 @@ export function canReadAs(source: PostgresType, declared: SqlType): boolean {
   return (
     type.kind === declared.kind || [isNumeric, isBinary].some((isOfFamily) => isOfFamily(type) && isOfFamily(declared))
   );
+}
+
+/** Whether two values of a column could be read as one. A value that overflows, or a fraction for an integer, is an error instead. */
+export function dropsDigits(source: PostgresType, declared: SqlType): boolean {
+  if (declared.kind === "ARRAY") return dropsDigits(source, declared.element);
+  const own = typeFromPostgres({ ...source, dimensions: 0 });
+  if (declared.kind === "TIME") return own.kind === "TIME" && declared.precision < own.precision;
+  if (isTimestamp(declared)) return isTimestamp(own) && declared.precision < own.precision;
+  if (declared.kind === "DECIMAL") return own.kind === "DECIMAL" ? declared.scale < own.scale : !isInteger(own);
+  return isFloating(declared) && own.kind !== declared.kind && !isWidening(own, declared);
 }
 
 /** The scale is a signed number of 11 bits, and may exceed the precision. */

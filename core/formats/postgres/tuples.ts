@@ -1,12 +1,12 @@
 /** From the Insert, Update and Delete messages of one relation to a batch. `assembly/formats/postgres.ts` draws a tuple. */
 
 import type { Address, Kernel } from "../../kernel/kernel.ts";
-import { FIXED_SEMANTICS } from "../../types/semantics.ts";
 import type { Field } from "../../types/sql-type.ts";
 import { Change } from "../rows/table.ts";
 import { addressOfColumn, CELL_BYTES, CellReader, type Cells, UNCHANGED_CELL } from "./cells.ts";
 import type { ChangedRows } from "./changed-rows.ts";
 import { Message, type Relation } from "./pgoutput.ts";
+import type { ReadRules } from "./values.ts";
 
 const [NEW_ROW, TEXT, UNCHANGED] = Buffer.from("Ntu");
 /** From a message's kind to the letter before its first tuple. */
@@ -36,8 +36,9 @@ export class TupleDecoder {
     private readonly fields: readonly Field[],
     key: readonly string[],
     { columns }: Relation,
+    rules: ReadRules,
   ) {
-    this.#cells = new CellReader(kernel, fields, FIXED_SEMANTICS);
+    this.#cells = new CellReader(kernel, fields, rules);
     this.#columnOfCell = Int32Array.from(columns, ({ name }) => fields.findIndex((field) => field.name === name));
     this.#isKeyCell = key.length > 0 ? columns.map(({ name }) => key.includes(name)) : undefined;
   }

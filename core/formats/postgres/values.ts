@@ -1,7 +1,7 @@
 /** One value from Postgres's text form. It defines the rules, and reads what the kernel declines. */
 import { type ArrayItem, parseArray } from "../../types/array-text.ts";
 import type { Semantics } from "../../types/semantics.ts";
-import { isBinary, isFloating, isJsonShaped, isString, type SqlType } from "../../types/sql-type.ts";
+import { isBinary, isFloating, isJsonShaped, isNumeric, isString, type SqlType } from "../../types/sql-type.ts";
 import type { Value } from "../../types/value.ts";
 import { DecodeError } from "../format/decoder.ts";
 import { jsonTextReader } from "../json/values.ts";
@@ -27,7 +27,18 @@ const AMBIGUOUS = /^\s*(?:[+-]?\d+,|\d\d?([-/.])\d\d?\1)/;
 export interface ReadRules extends Semantics {
   /** Set for the values that a client writes, which are rounded as by an INSERT. The others are a source's own. */
   readonly areWritten?: true;
+  /** Without one for its column, a misfit is an error. */
+  readonly substituteFor?: (column: string) => Substitute | undefined;
 }
+
+/** A value that Postgres can hold and its column here cannot. */
+export interface Misfit {
+  readonly problem: string;
+  readonly nearest: Value;
+}
+
+/** Gives what stands for it, or throws a BadValue. */
+type Substitute = (misfit: Misfit) => Value;
 
 /** The digits after the point that a source's value may have, if it is an error to have more. Nobody has chosen to lose those. */
 export function mostDigitsOf(type: SqlType, { areWritten, lossyValues }: ReadRules): number | undefined {
@@ -35,11 +46,11 @@ export function mostDigitsOf(type: SqlType, { areWritten, lossyValues }: ReadRul
 }
 
 /** The reader throws a BadValue. */
-export function postgresReader(type: SqlType, semantics: ReadRules): (text: string) => Value {
+export function postgresReader(type: SqlType, semantics: ReadRules, substitute?: Substitute): (text: string) => Value {
   if (isString(type)) return (text) => text;
   if (isBinary(type)) return readBytea;
   if (type.kind === "ARRAY") {
-    const [read, readJson] = [itemReader(type, semantics), jsonReader(type, semantics)];
+    const [read, readJson] = [itemReader(type, semantics, substitute), jsonReader(type, semantics)];
     return (text) =>
       isJsonShaped(type.element) && /^\s*\[(?!-?\d+:)/.test(text) ? readJson(text) : read(itemsOf(text));
   }
@@ -48,14 +59,25 @@ export function postgresReader(type: SqlType, semantics: ReadRules): (text: stri
   const isFloat = isFloating(type);
   const digits = mostDigitsOf(type, semantics);
   return (text) => {
-    if (!isFloat && BEYOND_RANGE.test(text)) throw new BadValue(AS_STRING);
+    if (!isFloat && BEYOND_RANGE.test(text)) {
+      if (!substitute) throw new BadValue(AS_STRING);
+      return substitute({ problem: AS_STRING, nearest: isNumeric(type) ? null : read(nearestMoment(type, text)) });
+    }
     if (AMBIGUOUS.test(text)) throw new BadValue("Write a number with no comma, and a date with its year first.");
     const value = read(type.kind === "DECIMAL" ? text.replace(/^(-?)\$/, "$1") : text);
     if (digits !== undefined && hasDigitsPast(text.replace(/^.*[:,$]/, ""), digits)) {
-      throw new BadValue(`It has over ${digits} digits after the point. ${AS_STRING}`);
+      const problem = `It has over ${digits} digits after the point. ${AS_STRING}`;
+      if (!substitute) throw new BadValue(problem);
+      return substitute({ problem, nearest: value });
     }
     return value;
   };
+}
+
+function nearestMoment({ kind }: SqlType, text: string): string {
+  if (kind === "TIME") return "23:59:59.999";
+  const day = /^-| BC$/.test(text) ? "0001-01-01" : "9999-12-31";
+  return kind === "DATE" ? day : `${day} 00:00:00`;
 }
 
 /** For the types that we send as JSON, since Postgres has none like them. */
@@ -89,14 +111,16 @@ function readBytea(text: string): Uint8Array {
   return new Uint8Array(Buffer.from(unescaped, "latin1"));
 }
 
-function itemReader(type: SqlType, semantics: ReadRules): (item: ArrayItem) => Value {
-  const readElement = type.kind === "ARRAY" ? itemReader(type.element, semantics) : undefined;
-  const readScalar = readElement ? undefined : postgresReader(type, semantics);
+function itemReader(type: SqlType, semantics: ReadRules, substitute?: Substitute): (item: ArrayItem) => Value {
+  const readElement = type.kind === "ARRAY" ? itemReader(type.element, semantics, substitute) : undefined;
+  const readScalar = readElement ? undefined : postgresReader(type, semantics, substitute);
   return (item) => {
-    if (item === null && !type.nullable) throw new BadValue("Its elements are NOT NULL.");
-    if (item === null) return null;
     if (readElement && Array.isArray(item)) return item.map(readElement);
-    if (readScalar && !Array.isArray(item)) return readScalar(item);
+    if (item === null || (readScalar && !Array.isArray(item))) {
+      const value = typeof item === "string" && readScalar ? readScalar(item) : null;
+      if (value === null && !type.nullable) throw new BadValue("Its elements are NOT NULL.");
+      return value;
+    }
     throw new BadValue(`It has another number of dimensions. ${AS_STRING}`);
   };
 }

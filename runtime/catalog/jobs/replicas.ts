@@ -45,9 +45,9 @@ export function replicasOnSlot({ objects }: Records, jobId: string): ReplicaTabl
 }
 
 export function declarationOf({ options, schema }: StoredTable): Declaration {
-  const source = replicaSettingsOf(options);
+  const { startup: _, ...source } = replicaSettingsOf(options);
   const fields = physicalFields({ columns: schema.columns.filter((column) => !("metadataKey" in column)) });
-  return { schema: source.schema, name: source.name, fields, key: schema.primaryKey?.columns ?? [] };
+  return { ...source, fields, key: schema.primaryKey?.columns ?? [] };
 }
 
 /** Whether a snapshot for one definition of a table serves the other too. */

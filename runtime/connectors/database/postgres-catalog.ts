@@ -16,6 +16,8 @@ export interface PostgresColumn {
   readonly baseTypeName: string;
   /** False if `=` may take different text for equal, as `citext` and some collations do. */
   readonly comparesBytes: boolean;
+  /** By oid, those of an enum. Null for any other type. */
+  readonly labels: Readonly<Record<string, string>> | null;
   readonly isNotNull: boolean;
   readonly isGenerated: boolean;
   readonly isReadable: boolean;
@@ -43,6 +45,7 @@ const COLUMNS = `
     'isReadable', pg_catalog.has_column_privilege(c.oid, a.attnum, 'SELECT'),
     'typeName', pg_catalog.format_type(a.atttypid, a.atttypmod), 'typeOid', a.atttypid::int8, 'typeModifier', a.atttypmod,
     'baseTypeName', pg_catalog.format_type(base.oid, -1) || pg_catalog.repeat('[]', base.dimensions),
+    'labels', (SELECT pg_catalog.json_object_agg(e.oid, e.enumlabel) FROM pg_catalog.pg_enum e WHERE e.enumtypid = base.oid),
     'comparesBytes', base.typname <> 'citext' AND COALESCE(collated.collisdeterministic, true),
     'type', pg_catalog.json_build_object(
       'name', CASE WHEN base.typnamespace = 'pg_catalog'::regnamespace THEN base.typname END,

@@ -2,17 +2,9 @@
 
 import { didYouMean } from "../../../core/errors.ts";
 import type { DecodeError } from "../../../core/formats/format/decoder.ts";
-import { canReadAs, typeFromPostgres } from "../../../core/formats/postgres/source-types.ts";
+import { canReadAs, dropsDigits, typeFromPostgres } from "../../../core/formats/postgres/source-types.ts";
 import { isWidening } from "../../../core/functions/operators/keeping.ts";
-import {
-  bareTypeName,
-  type Field,
-  isString,
-  isTimestamp,
-  quoteName,
-  sameType,
-  withNullable,
-} from "../../../core/types/sql-type.ts";
+import { bareTypeName, type Field, isString, quoteName, sameType, withNullable } from "../../../core/types/sql-type.ts";
 import type { PostgresColumn } from "../database/postgres-catalog.ts";
 import { postgresName } from "../database/quoting.ts";
 import type { SlotSettings, SourceName } from "./settings.ts";
@@ -23,6 +15,8 @@ export interface Declaration extends SourceName {
   readonly fields: readonly Field[];
   /** With none, a change must carry its whole old row. */
   readonly key: readonly string[];
+  /** Whether a value that is out of the range of its type is replaced. */
+  readonly takesNearest?: boolean;
 }
 
 /** A generated column is left out, as logical replication does not send it. */
@@ -78,12 +72,11 @@ function columnProblem(field: Field, { key }: Declaration, source: SourceTable, 
     return `${subject} of ${table} is generated, and Postgres sends no changes of it. Compute it here with AS.`;
   if (!column.isReadable)
     return `The user ${user} may not read ${table}. Run there: GRANT SELECT ON ${table} TO ${user}`;
-  const own = typeFromPostgres(column.type);
-  // Two keys that differ only in the digits that are dropped would become one row.
-  const mergesKeys =
-    key.includes(field.name) && isTimestamp(field.type) && isTimestamp(own) && field.type.precision < own.precision;
-  if (canReadAs(column.type, field.type) && !mergesKeys) return undefined;
-  return `${subject} of ${table} is ${column.typeName}, which cannot be read as ${bareTypeName(field.type)}. Declare it ${bareTypeName(own)}.`;
+  const found = `${subject} of ${table} is ${column.typeName}`;
+  const [declared, mend] = [bareTypeName(field.type), `Declare it ${bareTypeName(typeFromPostgres(column.type))}.`];
+  if (!canReadAs(column.type, field.type)) return `${found}, which cannot be read as ${declared}. ${mend}`;
+  if (!key.includes(field.name) || !dropsDigits(column.type, field.type)) return undefined;
+  return `${found}, and as ${declared} two keys could become one. ${mend}`;
 }
 
 function keyProblem({ key }: Declaration, source: SourceTable): string | undefined {

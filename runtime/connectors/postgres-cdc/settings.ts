@@ -8,6 +8,7 @@ import { readWatermarkOptions } from "../connector/watermark-options.ts";
 import { type DatabaseAddress, SSL_MODES } from "../database/address.ts";
 
 export const POSTGRES_CDC = "postgres-cdc";
+export const OUT_OF_RANGE = "scan.out-of-range-values";
 
 const STARTUP_MODES = ["initial", "latest-offset", "committed-offset", "snapshot"] as const;
 export type StartupMode = (typeof STARTUP_MODES)[number];
@@ -22,7 +23,13 @@ const SESSION = { statement_timeout: "0", idle_in_transaction_session_timeout: "
 /** These say how Flink cuts a snapshot up, or keeps a slot moving. */
 const FLINK_TUNING = [
   ...["scan.incremental.*", "scan.snapshot.fetch.size", "scan.lsn-commit.*", "scan.newly-added-table.enabled"],
-  ...["scan.include-partitioned-tables.enabled", "chunk-key.*", "chunk-meta.*", "connection.pool.size"],
+  ...[
+    "scan.include-partitioned-tables.enabled",
+    "chunk-key.*",
+    "chunk-meta.*",
+    "connection.pool.size",
+    "connect.pool.size",
+  ],
   ...["connect.max-retries", "heartbeat.interval.ms", "server-time-zone", "table-id.include-database"],
 ];
 
@@ -42,6 +49,7 @@ export interface SourceName {
 
 export interface ReplicaSettings extends SourceName {
   readonly startup: StartupMode;
+  readonly takesNearest: boolean;
 }
 
 export function isCdc(options: Options): boolean {
@@ -94,6 +102,7 @@ export function replicaSettingsOf(options: Options, reader = new OptionReader(op
     startup:
       reader.choice("scan.startup.mode", STARTUP_MODES) ??
       (takesNoSnapshot === "initial" ? "initial" : "latest-offset"),
+    takesNearest: reader.choice(OUT_OF_RANGE, ["error", "nearest"]) === "nearest",
   };
 }
 

@@ -15,7 +15,8 @@ export interface Shape extends Pick<SourceTable, "oid" | "kind" | "publishedAs">
   readonly leaves: readonly Pick<Leaf, "oid" | "attachedBy" | "file">[];
 }
 
-interface ColumnShape extends Pick<PostgresColumn, "name" | "number" | "typeOid" | "typeModifier" | "typeName"> {
+interface ColumnShape
+  extends Pick<PostgresColumn, "name" | "number" | "typeOid" | "typeModifier" | "typeName" | "labels"> {
   readonly alteredBy: string;
 }
 
@@ -31,8 +32,8 @@ export function withoutColumns(declared: Declaration, lost: readonly LostColumn[
 /** The source must fit the declaration, which lacks the lost columns. */
 export function shapeOf({ fields }: Declaration, lost: readonly LostColumn[], source: SourceTable): Shape {
   const columns = fields.map(({ name }) => {
-    const { number, typeOid, typeModifier, typeName } = columnNamed(source, name) as PostgresColumn;
-    return { name, number, typeOid, typeModifier, typeName, alteredBy: source.alteredBy[number] };
+    const { number, typeOid, typeModifier, typeName, labels } = columnNamed(source, name) as PostgresColumn;
+    return { name, number, typeOid, typeModifier, typeName, labels, alteredBy: source.alteredBy[number] };
   });
   const leaves = source.leaves.map(({ oid, attachedBy, file }) => ({ oid, attachedBy, file }));
   return { oid: source.oid, kind: source.kind, publishedAs: source.publishedAs, columns, lost, leaves };
@@ -62,10 +63,11 @@ export function whyOutdated(old: Shape, now: Shape, { isPublishedViaRoot }: Sour
     return "it has lost a partition";
   const isRewritten = old.leaves.some(({ oid, file }) => leaves.get(oid)?.file !== file);
   if (isRewritten && isPublishedViaRoot && now.kind === "p") return "a partition may have been emptied";
-  // ALTER COLUMN … TYPE … USING can change every value, and keep the type.
+  // ALTER COLUMN … TYPE … USING can change every value, and keep the type. So can renaming a label of an enum.
   const hasChanged = (before: ColumnShape, after: ColumnShape): boolean =>
     before.number !== after.number ||
     before.typeOid !== after.typeOid ||
+    Object.entries(before.labels ?? {}).some(([oid, label]) => after.labels?.[oid] !== label) ||
     (isRewritten && before.alteredBy !== after.alteredBy);
   return old.columns.some((column, index) => hasChanged(column, now.columns[index]))
     ? "a column has been altered"

@@ -6,6 +6,7 @@ import type { Relation } from "../../../core/formats/postgres/pgoutput.ts";
 import { TupleDecoder } from "../../../core/formats/postgres/tuples.ts";
 import { bufferBytes } from "../../../core/memory.ts";
 import { badValue } from "../../connectors/postgres-cdc/fitness.ts";
+import { readRulesOf } from "../../connectors/postgres-cdc/out-of-range.ts";
 import { KeyIndexes } from "../../storage/tables/key-index.ts";
 import type { Segment, SegmentContext } from "../../storage/tables/segment.ts";
 import { LIMITS } from "../../system/limits.ts";
@@ -67,7 +68,9 @@ export class Router {
         const { fields, key } = table.declared;
         return {
           table,
-          decoder: fits(relation, table) ? new TupleDecoder(this.context.kernel, fields, key, relation) : undefined,
+          decoder: fits(relation, table)
+            ? new TupleDecoder(this.context.kernel, fields, key, relation, readRulesOf(table.declared))
+            : undefined,
         };
       });
     this.#routes.set(relation.oid, routes);

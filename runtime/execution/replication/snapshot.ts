@@ -11,11 +11,11 @@ import { UnreachableError } from "../../../core/errors.ts";
 import { DecodeError } from "../../../core/formats/format/decoder.ts";
 import { CopyTextDecoder } from "../../../core/formats/postgres/copy-text.ts";
 import { gatherBatch } from "../../../core/kernel/gather.ts";
-import { FIXED_SEMANTICS } from "../../../core/types/semantics.ts";
 import type { Field } from "../../../core/types/sql-type.ts";
 import { Connection, StatementError } from "../../connectors/database/connection.ts";
 import { postgresName, postgresText } from "../../connectors/database/quoting.ts";
 import { badValue, problemOf } from "../../connectors/postgres-cdc/fitness.ts";
+import { readRulesOf } from "../../connectors/postgres-cdc/out-of-range.ts";
 import { type ConsistentPoint, ReplicationConnection } from "../../connectors/postgres-cdc/replication-connection.ts";
 import { type SlotSettings, slotSettingsOf } from "../../connectors/postgres-cdc/settings.ts";
 import { shapeOf } from "../../connectors/postgres-cdc/shape.ts";
@@ -153,7 +153,7 @@ async function* copiedRows(
   const columns = fields.map(({ name }) => postgresName(name)).join(", ");
   const statement =
     source.kind === "p" ? `(SELECT ${columns} FROM ${rowSourceOf(source)})` : `${sourceNameOf(source)} (${columns})`;
-  const decoder = new CopyTextDecoder(kernel, fields, FIXED_SEMANTICS);
+  const decoder = new CopyTextDecoder(kernel, fields, readRulesOf(table.declared));
   const progress = new ProgressReporter({ signal, emit: (load) => emit({ ...load, tableId }) });
   progress.expect(tableId, await estimateRows(connection, source));
   for await (const bytes of politely(connection.copyOut(`COPY ${statement} TO STDOUT`), signal)) {

@@ -3,6 +3,7 @@ import { rowsOf } from "../../../core/batch/values.ts";
 import { parseLsn, printLsn } from "../../../core/formats/postgres/lsn.ts";
 import { TupleDecoder } from "../../../core/formats/postgres/tuples.ts";
 import { Change } from "../../../core/formats/rows/table.ts";
+import { FIXED_SEMANTICS } from "../../../core/types/semantics.ts";
 import { INT, STRING } from "../../../core/types/sql-type.ts";
 import { HistoryCheck } from "../../../runtime/execution/replication/history-check.ts";
 import { newKernel } from "../../../runtime/system/wasm-modules.ts";
@@ -24,7 +25,7 @@ function decode(key, ...messages) {
     { name: "body", type: STRING },
     { name: "id", type: INT },
   ];
-  const decoder = new TupleDecoder(kernel, fields, key, { columns });
+  const decoder = new TupleDecoder(kernel, fields, key, { columns }, FIXED_SEMANTICS);
   const texts = messages.map(([kind, ...tuples]) => `${kind}\0\0\0\0${tuples.join("")}`);
   const bytes = Buffer.from(`${texts.join("")}\0`, "latin1");
   for (const index of texts.keys()) decoder.add(bytes, texts.slice(0, index).join("").length, 0);

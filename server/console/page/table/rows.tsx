@@ -73,11 +73,12 @@ function Page({ table, isStored }: { readonly table: Table; readonly isStored: b
   );
 }
 
-function whyEmpty({ health, row_count }: Table): string {
+function whyEmpty({ health, replication, row_count }: Table): string {
   if (health?.status === "PENDING") return "Its first load is under way.";
   if (health?.status === "FAILED")
     return "Put right what the error names. The table goes on when its input changes, or when you resume it.";
   if (health) return "Its query has given none so far. They appear here as soon as it does.";
+  if (replication) return "They appear here as soon as Postgres has some.";
   return row_count === null
     ? "There are none at present."
     : "Add some with INSERT, or POST them to /tables/{name}/rows.";
