@@ -55,7 +55,8 @@ export function didYouMean(wrong: string, candidates: Iterable<string>): string 
   let bestDistance = Math.max(2, Math.floor(wrong.length / 3)) + 1;
   for (const candidate of candidates) {
     const edits = distance(wrong.toLowerCase(), candidate.toLowerCase());
-    if (edits < bestDistance) [best, bestDistance] = [candidate, edits];
+    const sharesLetter = edits < Math.max(wrong.length, candidate.length);
+    if (sharesLetter && edits < bestDistance) [best, bestDistance] = [candidate, edits];
   }
   return best === undefined ? "" : ` Did you mean '${best}'?`;
 }

@@ -37,7 +37,7 @@ const PADDED_BYTES = 16 * 1024;
 export function functionNamed(name: string): ScalarFunction {
   const found = findFunction(name);
   if (found) return found;
-  const names = namesOf(allFunctions()).filter((one) => /^\w+$/.test(one));
+  const names = namesOf(allFunctions());
   throw new UserError(`There is no function '${name}'.${didYouMean(name, names)}`);
 }
 

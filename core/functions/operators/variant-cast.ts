@@ -3,7 +3,6 @@
  * null is NULL, which a type that is NOT NULL refuses.
  */
 import { UserError } from "../../errors.ts";
-import { parseDecimal } from "../../types/decimal.ts";
 import {
   bareTypeName,
   isBinary,
@@ -88,9 +87,13 @@ function scalarReader(to: SqlType, caster: Caster): Reader {
   };
 }
 
-/** An integer's text can have no exponent. A number that is far too large stays as it is, and fails. */
+/** An integer's text can have no exponent. The fraction is cut, never rounded. A number that is far too large stays, and fails. */
 function wholePart(number: string): string {
-  const scale = MAX_DECIMAL_PRECISION / 2;
-  const unscaled = /e/i.test(number) && parseDecimal(number, { precision: MAX_DECIMAL_PRECISION, scale });
-  return typeof unscaled === "bigint" ? String(unscaled / 10n ** BigInt(scale)) : number;
+  const parts = /^(-?)(\d+)\.?(\d*)e(.+)$/i.exec(number);
+  if (!parts) return number;
+  const [, sign, whole, fraction, exponent] = parts;
+  const digits = (whole + fraction).replace(/^0+/, "");
+  const length = digits.length - fraction.length + Number(exponent);
+  if (digits === "" || length <= 0) return "0";
+  return length > MAX_DECIMAL_PRECISION ? number : sign + digits.slice(0, length).padEnd(length, "0");
 }

@@ -31,10 +31,14 @@ export class ExpressionPrinter {
 
   /** Empty if there are no items. */
   orderBy(items: readonly OrderItem[]): string {
+    return items.length > 0 ? `ORDER BY ${this.orderItems(items)}` : "";
+  }
+
+  orderItems(items: readonly OrderItem[]): string {
     const printed = items.map(({ expression, descending, nulls }) =>
       words(this.print(expression), descending && "DESC", nulls && `NULLS ${nulls.toUpperCase()}`),
     );
-    return items.length > 0 ? `ORDER BY ${printed.join(", ")}` : "";
+    return printed.join(", ");
   }
 
   window({ base, partitionBy, orderBy, frame }: WindowSpecification): string {

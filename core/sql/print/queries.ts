@@ -148,8 +148,10 @@ function tableArgument({ input, partitionBy }: WindowTable | ChangelogTable): st
 
 function changelogFunction(node: ChangelogTable): string {
   const { name, orderBy, op, mapping, policy } = node;
+  // Flink takes several columns only in parentheses.
+  const order = orderBy.length > 0 && `ORDER BY (${expressions.orderItems(orderBy)})`;
   const args = [
-    words("input =>", tableArgument(node), expressions.orderBy(orderBy)),
+    words("input =>", tableArgument(node), order),
     op && `op => DESCRIPTOR(${quoteName(op.name)})`,
     clause("op_mapping =>", mapping),
     clause(name === "FROM_CHANGELOG" ? "error_handling =>" : "produces_full_deletes =>", policy),

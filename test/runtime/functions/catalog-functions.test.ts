@@ -146,6 +146,11 @@ test("a temporary function hides a lasting one, and nothing lasting can call it"
   expect(await t.value("DROP TEMPORARY FUNCTION twice; SELECT twice(1)")).toBe(2);
 });
 
+test("a name that has no letter of the unknown one is not suggested", async () => {
+  const t = await TestEngine.open();
+  await expect(t.sql("SELECT z9(1)")).rejects.toThrow(/^There is no function 'Z9'\.$/);
+});
+
 test("a call needs EXECUTE, and only an admin writes TypeScript", async () => {
   const admin = await TestEngine.open();
   await admin.sql(`CREATE USER wanda ROLE writer; GRANT CREATE ON DATABASE default_database TO wanda; ${NUMBERS};
