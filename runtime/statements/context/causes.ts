@@ -44,8 +44,8 @@ export function shownError(
     error instanceof UserError &&
     (comesFromTask(error) || stemsFrom(error, ReplicaError)) &&
     !stemsFrom(error, LimitError);
+  if (!mayQuoteRows) return error;
   const { readTableIds, checkedIds } = caller.resolver;
-  if (!mayQuoteRows || readTableIds.size === 0) return error;
   const mayReadRows = mayRead(caller, readTableIds);
   if (mayReadRows && !inlinesHiddenFunction(caller, checkedIds)) return error;
   caller.log("warning", `A query of the user '${caller.access.user}' failed: ${error.message}`);

@@ -188,7 +188,7 @@ test("neither a plan nor an error shows the body of a function without a grant o
     GRANT SELECT ON numbers TO rita; GRANT SELECT ON masked TO rita; GRANT SELECT ON computed TO rita;
     GRANT SELECT ON kept TO rita; GRANT EXECUTE ON FUNCTION wrapped TO rita`);
   const rita = Object.assign(new TestEngine(), { session: admin.engine.as("rita").session() });
-  const inputs = ["masked", "computed", "(SELECT wrapped(n) AS s FROM numbers)"];
+  const inputs = ["masked", "computed", "(SELECT wrapped(n) AS s FROM (VALUES (1), (2)) AS v(n))"];
   const explains = [...inputs.map((input) => `EXPLAIN SELECT s FROM ${input}`), "EXPLAIN MATERIALIZED TABLE kept"];
   for (const explain of explains) await refused(rita, explain, "lacks EXECUTE");
   for (const input of inputs) await refused(rita, `SELECT CAST(s AS INT) FROM ${input}`, "withheld");
