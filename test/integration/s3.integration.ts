@@ -337,3 +337,20 @@ test("the manual's example gives what it shows", async () => {
   const response = await server.post("/sql", script, { Accept: "text/csv" });
   expect((await response.text()).replaceAll("\r\n", "\n")).toBe(shown);
 });
+
+test.each([
+  ["Paimon", "'type' = 'paimon'"],
+  ["Iceberg", "'type' = 'iceberg', 'catalog-type' = 'hadoop'"],
+])("an INSERT into %s whose commit loses its answer does not seem to have failed", async (_, type) => {
+  const proxy = new S3Proxy(s3);
+  const bucket = newBucket(s3, proxy);
+  await using server = await TestServer.start();
+  await server.sql(`CREATE CATALOG lake WITH (${type}, 'warehouse' = '${bucket.url}', ${bucket.sql});
+    CREATE DATABASE lake.db; CREATE TABLE lake.db.t (n INT)`);
+  proxy.intercept = async ({ method, url }, forward) => {
+    const answer = await forward();
+    return method === "PUT" && /snapshot-1|v2\.metadata/.test(url) ? slowDown() : answer;
+  };
+  await server.sql("INSERT INTO lake.db.t VALUES (1)");
+  expect(await server.sql("SELECT n FROM lake.db.t")).toEqual([[1]]);
+});

@@ -1,11 +1,14 @@
 /** One writer's commits to a table that others may write to as well. None of theirs is ever replaced. */
 import { UnreachableError } from "../../../../core/errors.ts";
 import type { Kernel } from "../../../../core/kernel/kernel.ts";
+import { RefusedError } from "../../../system/errors.ts";
 import type { LakeChange, LakeTable } from "../contract/table.ts";
 
 /** A writer that keeps losing gives up, and its job tries again later. */
 const MOST_ATTEMPTS = 50;
 const MOST_PAUSE_MS = 500;
+/** The store tries each of them several times. */
+const MOST_INQUIRIES = 3;
 
 export type Attempt = Omit<LakeChange, "writerId" | "newName">;
 
@@ -48,6 +51,25 @@ export class Committer {
       return true;
     }
     throw new UnreachableError(`${subject} is committed to so often that this writer has not had its turn.`);
+  }
+
+  /**
+   * For a commit that has failed, and that nobody will try again. It returns if the table has that version after all, as a
+   * user who saw the failure would add the rows a second time.
+   */
+  async confirm(version: number, failure: unknown): Promise<void> {
+    if (!this.isInDoubt || !(failure instanceof UnreachableError) || failure instanceof RefusedError) throw failure;
+    for (let inquiry = 0; inquiry < MOST_INQUIRIES; inquiry++) {
+      try {
+        const table = await this.table.refresh();
+        if ((await table?.publishedVersion(this.request.writerId)) !== version) break;
+        this.published = version;
+        return;
+      } catch (error) {
+        if (!(error instanceof UnreachableError)) throw error;
+      }
+    }
+    throw new UnreachableError(`${failure.message} The commit may have taken place, so look before you repeat it.`);
   }
 
   /** It fails if the table is no longer what this writer has made it. A job then opens it again, and puts that right. */

@@ -109,7 +109,7 @@ class LakeWriter implements SinkWriter {
   async prepare({ version, ended }: SinkCommit): Promise<State> {
     if (this.#open || this.#startsAfresh || this.request.overwrite) {
       const { table, changes } = await this.#begin();
-      await this.#committer.commit(
+      const committing = this.#committer.commit(
         async (latest) => {
           if (this.#startsAfresh && !Bun.deepEquals(latest.schema, table.schema)) {
             throw new UnreachableError(`${this.place.subject} was altered while its rows were being replaced.`);
@@ -120,6 +120,9 @@ class LakeWriter implements SinkWriter {
         },
         (latest) => this.#asDefined(latest),
       );
+      // Any other writer is opened again, and learns then what the table has.
+      const isLastChance = ended && !this.request.table.isMaterialized;
+      await (isLastChance ? committing.catch((error) => this.#committer.confirm(version, error)) : committing);
       [this.#open, this.#startsAfresh, this.#committed] = [undefined, false, { files: changes.files, isLast: ended }];
     }
     return { writerId: this.start.writerId, version: this.publishedVersion };
