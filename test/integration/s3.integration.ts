@@ -214,6 +214,8 @@ test("a catalog whose path is in a bucket mirrors its FULL tables there", async 
   expect(await mirrored()).toEqual([[30]]);
   expect((await bucket.keys("c/")).filter((key) => key.endsWith(".parquet"))).toHaveLength(1);
   expect(await server.value("SHOW CREATE MATERIALIZED TABLE c.db.m")).not.toContain("s3");
+  await server.sql("ALTER MATERIALIZED TABLE c.db.m SET ('format' = 'csv'); FLUSH");
+  expect((await bucket.keys("c/")).flatMap((key) => /\.(csv|parquet)$/.exec(key)?.[1] ?? [])).toEqual(["csv"]);
   await expect(server.sql("ALTER MATERIALIZED TABLE c.db.m RENAME TO other")).rejects.toThrow("cannot be renamed");
   await server.sql(`CREATE OR ALTER MATERIALIZED TABLE c.db.m ${SECOND} REFRESH_MODE = CONTINUOUS AS SELECT n FROM c.db.live;
     INSERT INTO c.db.t VALUES (4); FLUSH`);

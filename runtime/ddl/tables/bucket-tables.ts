@@ -10,23 +10,24 @@ import type { Options } from "../../connectors/connector/connector.ts";
 import { joinPath, schemeOf } from "../../connectors/stores/paths.ts";
 import { folderName } from "../../storage/tables/layout.ts";
 
-/** The options of a mirror of this name. Undefined unless its catalog's `path` is in a bucket. */
+export const MIRROR_FORMAT = "parquet";
+
+/** The options that lead to the mirror of this name. Undefined unless its catalog's `path` is in a bucket. */
 export function mirrorOptions({ objects }: Catalog, [catalog, ...names]: QualifiedName): Options | undefined {
   const { path, ...others } = objects.catalog(catalog)?.options ?? {};
   if (path === undefined || schemeOf(path) === "file") return undefined;
   return {
     connector: "filesystem",
     path: joinPath(path, ...names.map(folderName)),
-    format: "parquet",
     ...Object.fromEntries(Object.entries(others).filter(([key]) => key.startsWith("s3."))),
   };
 }
 
-/** For a FULL table. One that says itself where or how it is written comes back as it is. */
+/** For a FULL table. One that says itself where it is written comes back as it is. */
 export function asMirror(catalog: Catalog, table: Table): Table {
   const mirror = mirrorOptions(catalog, table.name);
   if (!mirror || Object.keys(mirror).some((key) => key in table.options)) return table;
-  return { ...table, options: { ...table.options, ...mirror } };
+  return { ...table, options: { format: MIRROR_FORMAT, ...table.options, ...mirror } };
 }
 
 export function isMirrored(catalog: Catalog, object: CatalogObject): boolean {

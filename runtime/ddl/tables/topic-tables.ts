@@ -7,7 +7,7 @@ import type { Options } from "../../connectors/connector/connector.ts";
 import { topicAddress } from "../../connectors/kafka/catalog.ts";
 import { BROKERS, isChangelogFormat } from "../../connectors/kafka/settings/confluent.ts";
 import { withoutAddress } from "../outside/outside-tables.ts";
-import { isMirrored, mirrorOptions } from "./bucket-tables.ts";
+import { isMirrored, MIRROR_FORMAT, mirrorOptions } from "./bucket-tables.ts";
 
 /** The options with all that a topic needs, so that neither a new name nor a new query moves it. Undefined if it is none. */
 export function topicOptions(ofCatalog: Options, name: QualifiedName, own: Options): Options | undefined {
@@ -26,8 +26,10 @@ export function asTopicTable(catalog: Catalog, table: Table, updates?: () => boo
 
 /** Without those that its catalog would add again, as for SHOW CREATE and LIKE. */
 export function ownOptions(catalog: Catalog, table: Table): Options {
-  const mirror = isMirrored(catalog, table) && mirrorOptions(catalog, table.name);
-  if (mirror) return Object.fromEntries(Object.entries(table.options).filter(([key]) => !(key in mirror)));
+  if (isMirrored(catalog, table)) {
+    const mirror: Options = { format: MIRROR_FORMAT, ...mirrorOptions(catalog, table.name) };
+    return Object.fromEntries(Object.entries(table.options).filter(([key, value]) => mirror[key] !== value));
+  }
   if (table.options.connector !== "confluent") return withoutAddress(catalog, table);
   const implied = topicAddress(catalogOptionsOf(catalog, table.name), table.name[2]);
   const isOwn = ([key, value]: [string, string]): boolean => key === "connector" || implied[key] !== value;

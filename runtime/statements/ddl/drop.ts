@@ -65,17 +65,15 @@ export async function dropAll(
     record(commit);
     andThen?.(commit);
   };
-  const isSpared = (object: CatalogObject): boolean => object.name[0] === spared && isInOutsideCatalog(catalog, object);
-  await dropOutside(
-    context,
-    doomed.filter((object) => !isSpared(object)),
-  );
+  // Only before the commit is the catalog still there to say which tables are its own.
+  const unspared = new Set(doomed.filter((one) => one.name[0] !== spared || !isInOutsideCatalog(catalog, one)));
+  await dropOutside(context, [...unspared]);
   await catalog.freeing(() => commitDefinition(context, change));
   for (const object of doomed) {
     await supervisor.forgetFailure(object.id);
     await awaitRemoteStop(context, object.id);
     if (isStored(object)) storage.removeEmptyFolders(object.layout.directory);
-    if (isMaterialized(object) && hasConnector(object.options) && !isSpared(object))
+    if (isMaterialized(object) && hasConnector(object.options) && unspared.has(object))
       await dropDestination(context, object);
   }
   await awaitSlotRelease(context, doomed);

@@ -272,6 +272,16 @@ describe.each(FORMATS)("%s", (title, format, own, option) => {
     expect(listed).toHaveLength(4 + 17);
   });
 
+  testOnce("DROP CATALOG leaves the warehouse as it is", async () => {
+    const { t, other } = await setUp();
+    await t.sql(`
+      CREATE TABLE lake.db.log AS SELECT 1 AS n;
+      CREATE MATERIALIZED TABLE lake.db.live ${CONTINUOUS} AS SELECT n + 1 AS n FROM lake.db.log;
+      CREATE MATERIALIZED TABLE lake.db.daily ${FULL} AS SELECT 3 AS n;
+      FLUSH; DROP CATALOG lake CASCADE`);
+    expect(await other.sql("SELECT * FROM lake.db.log, lake.db.live, lake.db.daily")).toEqual([[1, 2, 3]]);
+  });
+
   testOnce("expiry and DROP leave every file that another writer has named", async () => {
     const { t, other, files } = await setUp();
     const named = () => files().filter((name) => /mt[\da-z]{12}-/.test(name));
