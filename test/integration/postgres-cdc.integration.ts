@@ -227,6 +227,10 @@ test("a table goes on with the nearest values once it is told to, and its reader
   await mtbin.sql(`CREATE TABLE t ${on("t")}; CREATE MATERIALIZED TABLE copy AS SELECT * FROM t; FLUSH`);
   await source.run("INSERT INTO t VALUES (1, 'infinity', 'infinity', 'infinity', '24:00', 'NaN', '{infinity}')");
   await expect(mtbin.sql("FLUSH")).rejects.toThrow("SET ('scan.out-of-range-values' = 'nearest')");
+  await source.run("SELECT pg_logical_emit_message(true, 'noise', '')");
+  const [[lsn]] = await source.rows("SELECT pg_current_wal_lsn()::text");
+  await until(async () => (await source.rows(`${SLOTS} AND confirmed_flush_lsn >= '${lsn}'`)).length === 1);
+  await until(async () => (await mtbin.value("SELECT lag_ms FROM information_schema.replicated_tables")) > 1500);
   await mtbin.sql("ALTER TABLE t SET ('scan.out-of-range-values' = 'nearest'); FLUSH");
   await source.run("INSERT INTO t VALUES (2, '0044-03-15 BC', '-infinity', '12345-01-01', '1:00', '-Infinity', '{}')");
   await source.run("INSERT INTO t (id, at, n) VALUES (3, '1:00:00.1232', 2 / 3.0)");

@@ -81,6 +81,8 @@ export interface Replica {
   /** Of the source, when it was last current. */
   readonly shape?: Shape;
   readonly error?: string;
+  /** Since when it has had an error. Its lag counts from then, as the slot goes on without it. */
+  readonly failedMs?: number;
   readonly wasLoaded?: boolean;
   /** Set if it wanted a snapshot and no more. */
   readonly isComplete?: boolean;

@@ -72,7 +72,7 @@ export function recordReplicas(
   for (const [id, replica] of [...Object.entries(job.replicas), ...changed]) {
     const table = catalog.objects.byId(id);
     if (!isReplica(table) || slotJobIdOf(table) !== jobId) continue;
-    replicas[id] = replica;
+    replicas[id] = { ...replica, failedMs: replica.error ? (replica.failedMs ?? commit.timeMs) : undefined };
     const problem = troubleOf(replica);
     if (problem === undefined || problem === troubleOf(job.replicas[id])) continue;
     commit.afterwards(() => log("error", `${fullName(table.name)}: ${problem}`, { job: job.name, job_id: jobId }));

@@ -118,7 +118,9 @@ export class Statuses {
     const job = replicatingJob(this.services.catalog, tableId);
     if (!job) return undefined;
     const controller = this.supervisor.controllerOf(job.id);
-    const { status, lagMs, lastError: fault } = this.ofInsert(job);
+    const { status, lagMs: slotLagMs, lastError: fault } = this.ofInsert(job);
+    const failedMs = job.replicas[tableId]?.failedMs;
+    const lagMs = failedMs === undefined ? slotLagMs : this.services.machine.clock.nowMs() - failedMs;
     const lastError = fault ?? troubleOf(job.replicas[tableId]) ?? null;
     const load = (controller instanceof SlotController && controller.loadOf(tableId)) || null;
     return { status: status === "RUNNING" && !job.progress.loaded ? "PENDING" : status, lagMs, lastError, load };
