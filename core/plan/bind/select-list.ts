@@ -15,6 +15,7 @@ export function withoutStars({ items }: Select, source: Source, environment: Env
     const names = namesOf(expression, source, environment);
     return names.map((parts) => ({ expression: { kind: "name", parts, span }, alias: null, span }));
   });
+  if (expanded.length === 0) throw new UserError("SELECT * finds no column here.", items[0].span);
   environment.expansion.replace(items, expanded);
   return expanded;
 }
