@@ -2,7 +2,7 @@
 import { isUtf8 } from "node:buffer";
 import { UserError } from "../errors.ts";
 import { OptionReader } from "../option-reader.ts";
-import { BYTES, STRING } from "../types/sql-type.ts";
+import { BYTES, type Field, type SqlType, STRING, withNullable } from "../types/sql-type.ts";
 import type { RegistryDefinition } from "./confluent/registry-format.ts";
 import { memorySource } from "./format/byte-source.ts";
 import { DecodeError } from "./format/decoder.ts";
@@ -49,6 +49,23 @@ export function formatOfSchema(schema: Schema): string {
   const format = REGISTRY_FORMATS.find(fits);
   if (format === undefined) throw new UserError(`Schemas of the type ${schema.type} are not supported.`);
   return format;
+}
+
+/** The fields, with NULL allowed wherever a message of an earlier schema gives one. */
+export function admitting(fields: readonly Field[], earlier: readonly Field[]): Field[] {
+  const byName = new Map(earlier.map(({ name, type }) => [name, type]));
+  return fields.map((field) => ({ ...field, type: typeAdmitting(field.type, byName.get(field.name)) }));
+}
+
+function typeAdmitting(latest: SqlType, earlier: SqlType | undefined): SqlType {
+  const type = withNullable(latest, latest.nullable || (earlier?.nullable ?? true));
+  if (type.kind === "ROW" && earlier?.kind === "ROW")
+    return { ...type, fields: admitting(type.fields, earlier.fields) };
+  if (type.kind === "ARRAY" && earlier?.kind === "ARRAY")
+    return { ...type, element: typeAdmitting(type.element, earlier.element) };
+  if (type.kind === "MAP" && earlier?.kind === "MAP")
+    return { ...type, value: typeAdmitting(type.value, earlier.value) };
+  return type;
 }
 
 /** Bytes that are anything else are taken as they are. */

@@ -241,3 +241,109 @@ test("the plain format takes the descriptors that protoc writes, and the Java na
     tags: ["a"],
   });
 });
+
+const framed = (id, ...bytes) => ({ value: Buffer.of(0, 0, 0, 0, id, ...bytes) });
+const avroRecord = (name, fields) => ({ type: "record", name, fields });
+const [ID, ADDED] = [
+  { name: "id", type: "int" },
+  { name: "added", type: "int", default: 0 },
+];
+
+/** Two versions, of which the second adds a field that cannot be NULL at each of two levels, and a record of each. */
+const ADDITIONS = {
+  PROTOBUF: [
+    ["", "int32 added = 3;"].map(
+      (more) =>
+        `syntax = "proto3"; message M { int32 id = 1; Part part = 2; ${more} } message Part { int32 id = 1; ${more} }`,
+    ),
+    [
+      [0, 8, 1, 18, 2, 8, 1],
+      [0, 8, 2, 18, 4, 8, 2, 24, 4, 24, 3],
+    ],
+  ],
+  AVRO: [
+    [[], [ADDED]].map((more) =>
+      avroRecord("M", [ID, { name: "part", type: avroRecord("Part", [ID, ...more]) }, ...more]),
+    ),
+    [
+      [2, 2],
+      [4, 4, 8, 6],
+    ],
+  ],
+};
+
+test.each(
+  Object.keys(ADDITIONS).flatMap((type) => [
+    [type, "its topic"],
+    [type, "its record"],
+  ]),
+)("%s from before a field was added is read, with a subject named after %s", async (schemaType, namesake) => {
+  const { registry, topic, sql } = await cloud();
+  await createTopic(1, {}, topic);
+  const [schemas, records] = ADDITIONS[schemaType];
+  const subject = namesake === "its topic" ? `${topic}-value` : "M";
+  const produce = (version) =>
+    send(topic, [
+      framed(registry.register(subject, { schemaType, schema: textOf(schemas[version]) }), ...records[version]),
+    ]);
+  await produce(0);
+  if (subject !== "M") await sql("CREATE VIEW ids AS SELECT id FROM orders");
+  await produce(1);
+  expect(await sql("SELECT id, added, part.added FROM orders")).toEqual([
+    [1, null, null],
+    [2, 3, 4],
+  ]);
+  if (subject === "M") return;
+  await sql("INSERT INTO orders VALUES (5, ROW(5, 7), 6); FLUSH");
+  expect(await sql("SELECT added, part.added FROM orders WHERE id = 5")).toEqual([[6, 7]]);
+  expect(registry.versionsOf(subject)).toHaveLength(2);
+});
+
+test("a number that an enum lacks is written as it was read", async () => {
+  const { registry, topic, sql } = await cloud();
+  await createTopic(1, {}, topic);
+  const schema = 'syntax = "proto3"; message M { enum E { NONE = 0; } E e = 1; }';
+  const record = framed(registry.register(`${topic}-value`, { schemaType: "PROTOBUF", schema }), 0, 8, 77);
+  await send(topic, [record]);
+  await sql("INSERT INTO orders SELECT * FROM orders /*+ OPTIONS('scan.bounded.mode' = 'latest-offset') */; FLUSH");
+  expect((await consume(topic, 2))[1].value).toEqual(record.value);
+});
+
+test("keys that are Java's longs are not taken for a schema's id", async () => {
+  const { registry, topic, sql } = await cloud();
+  await createTopic(1, {}, topic);
+  registry.register("other", { schema: '"string"' });
+  await send(
+    topic,
+    [0, 1].map((high) => ({ key: Buffer.of(0, 0, 0, 0, high, 0, 0, 9), value: { n: high } })),
+  );
+  expect(await sql("SELECT n, TO_BASE64(`key`) FROM orders")).toEqual([
+    [0, "AAAAAAAAAAk="],
+    [1, "AAAAAAEAAAk="],
+  ]);
+});
+
+test("a writer's view cannot take a topic's place", async () => {
+  const { engine, topic, sql } = await cloud();
+  await createTopic(1, {}, topic);
+  await send(topic, [{ value: { n: 1 } }]);
+  await sql("CREATE USER ada ROLE writer; GRANT CREATE ON DATABASE `default` TO ada");
+  const asAda = (script) => engine.engine.as("ada").sql(`USE CATALOG cloud; ${script}`);
+  await asAda("CREATE VIEW own AS SELECT 2 n");
+  await expect(asAda(`ALTER VIEW own RENAME TO \`${topic}\``)).rejects.toThrow("already exists");
+  await expect(asAda(`CREATE VIEW \`${topic}\` AS SELECT 2 n`)).rejects.toThrow(/no grant|already exists|OWNERSHIP/);
+  expect(await sql("SELECT n FROM orders")).toEqual([[1]]);
+});
+
+test("an object without properties and a time's nanoseconds are written as they were read, under their own schema", async () => {
+  const { registry, topic, sql } = await cloud();
+  await createTopic(1, {}, topic);
+  const properties = { free: { type: "object" }, at: { type: "string", format: "date-time" } };
+  const schema = textOf({ type: "object", properties });
+  const json = textOf({ free: { a: [1] }, at: "2025-01-02T03:04:05.123456789Z" });
+  const record = framed(registry.register(`${topic}-value`, { schemaType: "JSON", schema }), ...Buffer.from(json));
+  await send(topic, [record]);
+  await sql("INSERT INTO orders SELECT * FROM orders /*+ OPTIONS('scan.bounded.mode' = 'latest-offset') */; FLUSH");
+  expect(String((await consume(topic, 2))[1].value)).toBe(String(record.value));
+  await expect(sql("INSERT INTO orders (free) VALUES ('[1]'); FLUSH")).rejects.toThrow("no JSON object");
+});

@@ -58,6 +58,7 @@ export async function schemaRegistry({ userInfo, accepts, tls, serialize } = {})
     if (resource === "schemas") return found(part, 40403, query);
     if (resource !== "subjects") return failure(404, 404, "Not found");
     const ids = subjects.get(subject) ?? [];
+    if (!body && version === undefined) return [200, ids.map((_, index) => index + 1)];
     if (!body) return found(version === "latest" ? ids.at(-1) : ids[version - 1], 40402, query, subject);
     const entry = entryOf(JSON.parse(body));
     if (part === undefined) return found(ids.includes(idOf(entry)) ? idOf(entry) : 0, 40403, query, subject);

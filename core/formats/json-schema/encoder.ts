@@ -6,6 +6,7 @@ import { UserError } from "../../errors.ts";
 import { NANOS_PER_MS } from "../../types/calendar.ts";
 import * as types from "../../types/sql-type.ts";
 import type { Row, Value } from "../../types/value.ts";
+import { tryParseVariant } from "../../types/variant.ts";
 import type { Encoder } from "../format/encoder.ts";
 import { ColumnNames } from "../format/names.ts";
 import { type JsonWriting, jsonEncoder } from "../json/encoder.ts";
@@ -127,6 +128,8 @@ function valueRecast(shape: Shape | undefined, field: types.Field, omitted: Set<
     return shape ? timeRecast(shape, field) : { type };
   }
   if (type.kind === "VARIANT") return { type };
+  if (types.isString(type) && (shape?.kind === "object" || shape?.kind === "array"))
+    return jsonRecast(shape.kind, field);
   if (type.kind === "BOOLEAN") check("boolean");
   else if (types.isInteger(type) || (type.kind === "DECIMAL" && type.scale === 0)) check("integer", "number");
   else check(types.isNumeric(type) ? "number" : "string");
@@ -137,6 +140,18 @@ function valueRecast(shape: Shape | undefined, field: types.Field, omitted: Set<
     convert(value) {
       if (!symbols.includes(value)) throw refusal(field, `'${value}'`);
       return value;
+    },
+  };
+}
+
+/** An object or an array that SQL has no type for is read as its text, and is written as JSON again. */
+function jsonRecast(kind: "object" | "array", field: types.Field): Recast {
+  return {
+    type: types.VARIANT,
+    convert(text) {
+      const json = tryParseVariant(text as string, false);
+      if (!json?.startsWith(kind === "object" ? "{" : "[")) throw refusal(field, `text that is no JSON ${kind}`);
+      return json;
     },
   };
 }

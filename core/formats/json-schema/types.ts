@@ -73,7 +73,7 @@ function scalarType(shape: Shape): types.SqlType {
   if (counted?.what === "Time" && counted.precision === 3) return types.time(Math.min(3, notedPrecision(notes, 3)));
   if (counted?.what === "Timestamp") return notedTimestamp(notes, counted.precision);
   if (kind === "string") {
-    if (notes.format === "date-time" || notes["flink.type"] === "timestamp") return notedTimestamp(notes, 6);
+    if (notes.format === "date-time" || notes["flink.type"] === "timestamp") return notedTimestamp(notes, 9);
     return notes["connect.type"] === "bytes" ? types.BYTES : types.STRING;
   }
   if (kind !== "integer" && kind !== "number") return kind === "boolean" ? types.BOOLEAN : types.STRING;

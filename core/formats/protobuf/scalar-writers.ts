@@ -56,7 +56,7 @@ export function protoScalarWriter(type: ProtoType, column: Field): DatumWriter |
       if (!isString(own)) return integerWriter(type, column);
       return {
         write(value) {
-          const number = type.numbers.get(value as string);
+          const number = type.numbers.get(value as string) ?? unnamedNumber(type.numbers, value as string);
           if (number === undefined) throw refusal(column, `'${value}'`);
           return integerDatum(type, BigInt(number));
         },
@@ -65,6 +65,12 @@ export function protoScalarWriter(type: ProtoType, column: Field): DatumWriter |
     default:
       return integerWriter(type, column);
   }
+}
+
+/** A number that the enum lacks is read as its digits, and must be written back as it came. */
+function unnamedNumber(numbers: ReadonlyMap<string, number>, text: string): number | undefined {
+  const number = Number(text) | 0;
+  return String(number) === text && !numbers.values().some((named) => named === number) ? number : undefined;
 }
 
 /** A date is its days, and a time or a timestamp its milliseconds, as they are read. */

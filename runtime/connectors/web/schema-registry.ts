@@ -14,6 +14,8 @@ import { type JsonResponse, requestJson } from "./json-request.ts";
 
 /** For all of a registry's addresses together. */
 const TIMEOUT_MS = 10_000;
+/** A catalog infers a table for each statement, and a subject may have thousands of versions. */
+const RECENT_VERSIONS = 8;
 const CONTENT_TYPE = "application/vnd.schemaregistry.v1+json";
 const Status = { Unauthorized: 401, Forbidden: 403, NotFound: 404 } as const;
 
@@ -47,6 +49,15 @@ export class RegistryClient {
 
   latest(subject: string): Promise<RegisteredSchema | undefined> {
     return this.#schemaAt(`${versionsOf(subject)}/latest`);
+  }
+
+  /** Those before the latest: the first, and the most recent. */
+  async earlier(subject: string): Promise<RegisteredSchema[]> {
+    const { answer } = await this.#request(versionsOf(subject));
+    const versions = (Array.isArray(answer) ? answer.map(Number) : []).sort((a, b) => a - b).slice(0, -1);
+    const asked = versions.filter((_, index) => index === 0 || index >= versions.length - RECENT_VERSIONS);
+    const schemas = await Promise.all(asked.map((version) => this.#schemaAt(`${versionsOf(subject)}/${version}`)));
+    return schemas.filter((schema) => schema !== undefined);
   }
 
   /** Registering it again changes nothing. */

@@ -115,7 +115,8 @@ export function corrections(catalog: Catalog, catalogName: string, found: Survey
     }
     const table = recordOf(catalog, qualified, old, found);
     // Those who use a table have planned for its formats, and another sample is no reason to change its columns.
-    const isGuess = typeof found === "object" && (found.isGuessed || !Bun.deepEquals(old?.options, table.options));
+    const isGuess =
+      typeof found === "object" && (found.isGuessed || !Bun.deepEquals(readingOptions(old), readingOptions(table)));
     const isSettled = isGuess && old?.outside?.yields && !old.outside.problem && isUsed(catalog, old.id);
     return isSettled || Bun.deepEquals(old, table) ? [] : () => objects.put(table);
   });
@@ -129,6 +130,13 @@ export function corrections(catalog: Catalog, catalogName: string, found: Survey
     ...ofTables,
     ...missing.filter((name) => !isNeeded(name)).map((name) => () => objects.removeDatabase(catalogName, name)),
   ];
+}
+
+/** A new version of a subject may bring the option that says which to write with, and is followed all the same. */
+function readingOptions(table: Table | undefined): Table["options"] {
+  return Object.fromEntries(
+    Object.entries(table?.options ?? {}).filter(([key]) => !key.endsWith(".use-latest-version")),
+  );
 }
 
 /** A listing gives only names. A statement that names the table asks for the rest first. */

@@ -26,13 +26,21 @@ export async function lookOutside(
 ): Promise<void> {
   const { catalog } = context;
   for (const name of catalog.objects.catalogNames().filter((one) => hasOutsideTables(catalog, one))) {
-    const questions = questionsOf(context, statement, name);
-    const claimed = isOverlay(catalog, name)
+    const own = questionsOf(context, statement, name);
+    const named = isOverlay(catalog, name)
       ? [...declared, ...claimedBy(context, statement)].flatMap((one) => placeIn(name, one))
       : [];
+    // Others than admins may name a view here, which must not take a topic's place for everyone.
+    const mustBeFree = !context.access.isAdmin && namesLastingView(statement);
+    const questions = mustBeFree ? { ...own, tables: [...own.tables, ...named] } : own;
+    const claimed = mustBeFree ? [] : named;
     if (questions.tables.length + claimed.length === 0 && !questions.listed) continue;
     await ask(context, name, claimed.length > 0 ? { ...questions, claimed } : questions);
   }
+}
+
+function namesLastingView(statement: Statement): boolean {
+  return statement.kind === "alterView" || (statement.kind === "createView" && !statement.temporary);
 }
 
 /** Nothing, unless it is the name of a table in that catalog. */

@@ -142,7 +142,7 @@ test("what holds itself ends, in each type of schema", () => {
   ).toEqual([
     "next STRING",
     expect.stringMatching(/^lists (ARRAY<)+STRING>/),
-    "at TIMESTAMP_LTZ(6)",
+    "at TIMESTAMP_LTZ(9)",
     "name STRING NOT NULL",
   ]);
   expect(() => inferred("json-registry", "JSON", '{"$ref": "#"}')).toThrow("do not end");

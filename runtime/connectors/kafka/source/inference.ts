@@ -23,7 +23,7 @@ export interface InferredTopic extends InferredTable {
 /** For the columns of a key, if the value has others of the same names. */
 const KEY_PREFIX = "key_";
 const INFERRED_OPTION =
-  /^(?:changelog\.mode|key\.fields(?:-prefix)?|value\.fields-include|(?:key\.|value\.)(?:format|[\w-]+\.strict)|(?:value\.)?debezium-json\.(?:strict|schema-include))$/;
+  /^(?:changelog\.mode|key\.fields(?:-prefix)?|value\.fields-include|(?:key\.|value\.)(?:format|[\w-]+\.strict)|(?:value\.)?debezium-json\.(?:strict|schema-include)|(?:key\.|value\.)?[\w-]+\.use-latest-version)$/;
 
 export function mayBeInferredOfTopic(option: string): boolean {
   return INFERRED_OPTION.test(option);

@@ -1,11 +1,13 @@
 /** The format and the fields of a topic's keys or values: from the registry's latest schema, or else from the first records. */
 import { UserError } from "../../../../core/errors.ts";
 import {
+  type RegisteredSchema,
   type RegistrySettings,
   registrySettingsOf,
   schemaIdOf,
 } from "../../../../core/formats/format/schema-registry.ts";
 import {
+  admitting,
   columnsOfMessages,
   formatOfMessages,
   formatOfSchema,
@@ -34,6 +36,7 @@ export interface InferredPart extends MessageColumns {
 
 /** What Confluent Cloud calls a part that is one bare value. */
 const BARE_NAMES = { key: "key", value: "val" } as const;
+const USE_LATEST = "use-latest-version";
 
 /** Undefined for a key that names no format, and that the topic does not have. */
 export async function inferPart(question: PartQuestion, machine: Machine): Promise<InferredPart | undefined> {
@@ -44,13 +47,22 @@ export async function inferPart(question: PartQuestion, machine: Machine): Promi
       ? question.registry
       : registryDefinitionOf(given) && registrySettingsOf(options.under(`${given}.`));
   const subjects = registry?.subject === undefined ? topics.map((topic) => `${topic}-${role}`) : [registry.subject];
-  const schema = registry && (await schemaOf(new RegistryClient(registry, machine), subjects[0], messages));
+  const [schema, ...earlier] = registry
+    ? await schemasOf(new RegistryClient(registry, machine), subjects[0], messages)
+    : [];
   if (schema) {
     const format = given ?? formatOfSchema(schema);
     const definition = registryDefinitionOf(format);
-    const fields = definition?.schemaType === schema.type ? definition.columnsOf(schema, BARE_NAMES[role]) : undefined;
-    if (fields) return { format, fields, hasSchema: true };
-    throw new UserError(`The topic's ${role}s are not '${format}'. Their schema is for '${formatOfSchema(schema)}'.`);
+    const columnsOf = (one: RegisteredSchema) =>
+      definition?.schemaType === one.type ? definition.columnsOf(one, BARE_NAMES[role]) : undefined;
+    const own = columnsOf(schema);
+    if (!own)
+      throw new UserError(`The topic's ${role}s are not '${format}'. Their schema is for '${formatOfSchema(schema)}'.`);
+    const fields = earlier.reduce((found, one) => admitting(found, columnsOf(one) ?? found), own);
+    const choosesSchema = ["schema", USE_LATEST].some((name) => options.text(`${format}.${name}`) !== undefined);
+    // A sink would take the wider columns for a change, and register a schema of its own.
+    const keepsLatest = !choosesSchema && !Bun.deepEquals(fields, own);
+    return { format, fields, hasSchema: true, options: keepsLatest ? { [USE_LATEST]: "true" } : {} };
   }
   if (given !== undefined && registry) return { format: given, fields: [], hasSchema: false };
   if (given === undefined && role === "key" && (await messages()).length === 0) return undefined;
@@ -59,11 +71,23 @@ export async function inferPart(question: PartQuestion, machine: Machine): Promi
   return { format, ...columns, hasSchema: false };
 }
 
-/** A subject may be named after its record and not its topic. Then the messages say which schema they have. */
-async function schemaOf(client: RegistryClient, subject: string | undefined, messages: PartQuestion["messages"]) {
-  const latest = subject === undefined ? undefined : await client.latest(subject);
-  if (latest) return latest;
-  const ids = (await messages()).map((message) => schemaIdOf(message, 0, message.length));
-  const newest = Math.max(...ids.map((id) => id ?? Number.NaN));
-  return newest > 0 ? client.withId(newest) : undefined;
+/** The newest comes first. A subject may be named after its record and not its topic. Then the messages say which they have. */
+async function schemasOf(
+  client: RegistryClient,
+  subject: string | undefined,
+  messages: PartQuestion["messages"],
+): Promise<RegisteredSchema[]> {
+  if (subject !== undefined) {
+    const [latest, earlier] = await Promise.all([client.latest(subject), client.earlier(subject)]);
+    if (latest) return [latest, ...earlier];
+  }
+  const ids = new Set((await messages()).map((message) => schemaIdOf(message, 0, message.length) ?? 0));
+  const schemas: RegisteredSchema[] = [];
+  for (const id of [...ids].sort((a, b) => a - b)) {
+    // Other bytes start with a zero too, such as a long from Java's serializer.
+    const schema = id > 0 ? await client.withId(id) : undefined;
+    if (!schema) return [];
+    schemas.unshift(schema);
+  }
+  return schemas;
 }
