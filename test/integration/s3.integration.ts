@@ -302,8 +302,11 @@ test("after kill -9 and the loss of the disk, a restore from the bucket has all 
   expect(await metric(first, "lag_seconds")).toBeGreaterThan(0);
   proxy.up();
   await until(async () => (await metric(first, "lag_seconds")) === 0);
-  const shipped = uploads;
   await expect(TestServer.start(start)).rejects.toThrow("Two servers cannot write to one target");
+  await upload(first);
+  await until(async () => (await metric(first, "lag_seconds")) === 0);
+  const shipped = uploads;
+  // Files are shipped ahead of their commit, so the kill may find any number of these in the bucket.
   const bytes = await metric(first, "bytes_total");
   await until(async () => upload(first).then(async () => (await metric(first, "bytes_total")) > bytes + 1e6));
   await first.close();
@@ -316,7 +319,7 @@ test("after kill -9 and the loss of the disk, a restore from the bucket has all 
   const state = (server) =>
     server.sql("FLUSH; SELECT COUNT(*), MAX(n) + 1, MIN(c), MAX(c), (SELECT c FROM seen) FROM m");
   const [[count, ...rest]] = await state(second);
-  expect(count).toBeGreaterThan(shipped);
+  expect(count).toBeGreaterThanOrEqual(shipped);
   expect(rest).toEqual([count, 100, 100, 100]);
   uploads = count;
   await upload(second);
