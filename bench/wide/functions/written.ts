@@ -204,7 +204,9 @@ const COLLECTIONS: Calls = {
   ),
   ITEM: [as("a[2]"), as("m['one']")],
   CARDINALITY: as("CARDINALITY(a)", "len(a)"),
-  CURRENT_WATERMARK: as("CURRENT_WATERMARK(ts)", "CASE WHEN ts < TIMESTAMP '1900-01-01' THEN ts END"),
+  // A SELECT has no watermark.
+  CURRENT_WATERMARK: as("COALESCE(CURRENT_WATERMARK(ts), ts)", "ts"),
+  TIMEZONE: as("CAST(TIMEZONE('Asia/Tokyo', ts) AS TIMESTAMP(3))", "timezone('UTC', timezone('Asia/Tokyo', ts))"),
   TYPEOF: as("TYPEOF(x)"),
   ARRAY: as("ARRAY[n, k, j]"),
   ELEMENT: as("ELEMENT(ARRAY_SLICE(a, 1, 1))", "a[:1][1]"),
@@ -298,6 +300,7 @@ const AGGREGATES: Calls = {
   ...each(["SUM", "AVG"], (name) => [byKey(`${name}(x)`), byKey(`${name}(price)`)]),
   SUM0: byKey("SUM0(b)", "sum(b)"),
   ...each(["MIN", "MAX"], (name) => [byKey(`${name}(x)`), byKey(`${name}(s)`)]),
+  ...each(["BOOL_AND", "BOOL_OR"], (name) => byKey(`${name}(f)`)),
   FIRST_VALUE: byKey("FIRST_VALUE(b)", "first(b)", "first(b ORDER BY id)"),
   LAST_VALUE: byKey("LAST_VALUE(b)", "last(b)", "last(b ORDER BY id)"),
   PERCENTILE: byKey("PERCENTILE(x, 0.9)", "quantile_cont(x, 0.9)"),
