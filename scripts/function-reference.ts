@@ -1,4 +1,4 @@
-/** Writes docs/functions.md from the functions' own entries. */
+/** Writes docs/reference/functions.md from the functions' own entries. */
 import { allAggregates } from "../core/functions/aggregates/registry.ts";
 import { allFunctions } from "../core/functions/calls/registry.ts";
 import { FAMILIES, LIBRARY } from "../core/functions/library/index.ts";
@@ -10,7 +10,7 @@ interface Entry {
   readonly summary: string;
 }
 
-export const REFERENCE_PATH = new URL("../docs/functions.md", import.meta.url);
+export const REFERENCE_PATH = new URL("../docs/reference/functions.md", import.meta.url);
 
 const INTRODUCTION = `# Functions
 

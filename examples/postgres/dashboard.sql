@@ -1,4 +1,4 @@
--- Revenue by region, kept equal to two tables in Postgres. docs/postgres.md says how to run it.
+-- Revenue by region, kept equal to two tables in Postgres. docs/guides/postgres.md says how to run it.
 
 CREATE DATABASE shop WITH (
   'connector' = 'postgres-cdc', 'slot.name' = 'mtbin',

@@ -136,7 +136,7 @@ test("a table with no columns takes them from its topic's first records", async 
 
 test("the manual's example fills its topic from the sample tables", async () => {
   const [engine, registry] = [await TestEngine.open(), await schemaRegistry()];
-  const [{ sql }] = blocksOf("docs/kafka.md").filter(({ needs }) => needs === "kafka");
+  const [{ sql }] = blocksOf("docs/reference/kafka.md").filter(({ needs }) => needs === "kafka");
   const topic = newName();
   await engine.sql(
     sql

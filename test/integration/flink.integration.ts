@@ -257,7 +257,7 @@ test("killing mtbin, a TaskManager or the JobManager loses and doubles nothing",
 
 test("the manual's example runs, and tables on Flink read each other, windows and bounded topics", async () => {
   await using server = await TestServer.start();
-  const { sql: example } = blocksOf("docs/scaling.md").find(({ needs }) => needs === "flink");
+  const { sql: example } = blocksOf("docs/reference/scaling.md").find(({ needs }) => needs === "flink");
   const script = example
     .replaceAll("127.0.0.1:9092", ADDRESS)
     .replace(/http:[^']+/, onFlink["engine.url"])

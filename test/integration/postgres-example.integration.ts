@@ -8,8 +8,8 @@ import { runProgram, usePostgres } from "./postgres.ts";
 const postgres = usePostgres();
 
 test("the guide from Postgres to a dashboard shows what its example gives", async () => {
-  const [example, guide] = [textOf("examples/postgres/dashboard.sql"), textOf("docs/postgres.md")];
-  const [declarations, cleanUp] = blocksOf("docs/postgres.md");
+  const [example, guide] = [textOf("examples/postgres/dashboard.sql"), textOf("docs/guides/postgres.md")];
+  const [declarations, cleanUp] = blocksOf("docs/guides/postgres.md");
   expect(example).toEndWith(declarations.sql);
   await runProgram("psql", [urlOf(postgres), "-f", join(ROOT, "examples/postgres/source.psql")]);
   await using server = await TestServer.start({ args: ["--pg-port", "0"], env: { MTBIN_SECRET_POSTGRES: "postgres" } });

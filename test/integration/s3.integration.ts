@@ -334,7 +334,7 @@ test("after kill -9 and the loss of the disk, a restore from the bucket has all 
 
 test("the manual's example gives what it shows", async () => {
   const bucket = newBucket(s3);
-  const [{ sql, shown }] = blocksOf("docs/s3.md");
+  const [{ sql, shown }] = blocksOf("docs/reference/s3.md");
   await using server = await TestServer.start();
   const script = sql
     .replaceAll("s3://lake", bucket.url)

@@ -82,7 +82,7 @@ const TESTED_APART = [
 
 test("every limit is tested, and documented", () => {
   expect([...Object.keys(LIMITS), ...TESTED_APART]).toEqual(expect.arrayContaining(LIMIT_NAMES));
-  const page = readFileSync(`${import.meta.dir}/../../docs/limits.md`, "utf8");
+  const page = readFileSync(`${import.meta.dir}/../../docs/reference/limits.md`, "utf8");
   expect(LIMIT_NAMES.filter((name) => !page.includes(`| \`${name}\``))).toEqual([]);
 });
 

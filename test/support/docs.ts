@@ -3,7 +3,7 @@ import { join } from "node:path";
 
 export const ROOT = join(import.meta.dir, "../..");
 
-export const PAGES = ["README.md", ...new Bun.Glob("docs/*.md").scanSync(ROOT)].sort();
+export const PAGES = ["README.md", ...new Bun.Glob("docs/**/*.md").scanSync(ROOT)].sort();
 
 export const textOf = (page) => readFileSync(join(ROOT, page), "utf8");
 

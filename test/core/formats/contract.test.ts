@@ -35,7 +35,9 @@ const NEEDS = {
   "proto-debezium-registry": WITH_REGISTRY,
   "json-registry": WITH_REGISTRY,
 };
-const MANUAL = ["formats", "kafka"].map((page) => readFileSync(join(import.meta.dir, `../../../docs/${page}.md`)));
+const MANUAL = ["formats", "kafka"].map((page) =>
+  readFileSync(join(import.meta.dir, `../../../docs/reference/${page}.md`)),
+);
 
 const prefixed = (name, options) => Object.fromEntries(Object.entries(options).map(([k, v]) => [`${name}.${k}`, v]));
 

@@ -18,7 +18,7 @@ export interface Usage {
 }
 
 const CONNECTORS = ["kafka", "upsert-kafka", "filesystem"];
-/** The options that docs/formats.md marks as mtbin's own, and those of Confluent Cloud. */
+/** The options that docs/reference/formats.md marks as mtbin's own, and those of Confluent Cloud. */
 const EXTENSION =
   /^(?:(?:key\.|value\.)?(?:csv|(?:\w+-)?json)\.(?:charset|date-order|decimal-separator|decimal-encoding|time(?:stamp)?-unit|header)|(?:key\.|value\.)?raw\.ignore-parse-errors|.+\.use-latest-version|(?:key\.|value\.)?protobuf\.schema|changelog\.mode)$/;
 /** Every table with inferred columns has it. Flink reads such a table by its own rules, as it does any other. */
