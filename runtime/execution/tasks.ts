@@ -180,6 +180,14 @@ export function createTasks(machine: WorkerContext): Tasks {
       handOver?.([file]);
       return file;
     },
+    async encodeDataFile(contents, { handOver }) {
+      const { encodeDataFile } = await import("../connectors/paimon/table/data-file.ts");
+      const kernel = newKernel(spentKernels.pop());
+      const file = encodeDataFile(kernel, contents);
+      spentKernels.push(kernel);
+      handOver?.([file.bytes]);
+      return file;
+    },
     async format(request, { handOver }) {
       const bytes = await encodeHere(request);
       handOver?.([new Uint8Array(bytes.buffer)]);

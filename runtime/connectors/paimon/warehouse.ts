@@ -61,7 +61,7 @@ export class PaimonWarehouse implements Warehouse {
   async load(database: string, name: string): Promise<LakeTable | undefined> {
     if (!isName(database) || !isName(name)) return undefined;
     const folder = this.#folderOf(database, name);
-    return loadTable(this.#store, folder.root, folder.name, this.machine.clock);
+    return loadTable(this.#store, folder.root, folder.name, this.machine);
   }
 
   async create(database: string, shape: ConnectorTable): Promise<LakeTable | undefined> {

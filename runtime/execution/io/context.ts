@@ -2,6 +2,7 @@ import type { Kernel } from "../../../core/kernel/kernel.ts";
 import type { DecodingTasks } from "../../connectors/filesystem/decoding/shared-scan.ts";
 import type { ArrivalTasks } from "../../connectors/kafka/source/arrival-queue.ts";
 import type { LakeTasks } from "../../connectors/lake/source/parts.ts";
+import type { DataFileTasks } from "../../connectors/paimon/table/data-file.ts";
 import type { MergingTasks } from "../../storage/state/merge.ts";
 import type { EncodingTasks } from "../../storage/tables/segment.ts";
 import type { TaskWorker } from "../../workers/worker.ts";
@@ -13,6 +14,7 @@ import type { ScanningTasks } from "./stored-scan.ts";
 export interface SideTasks
   extends DecodingTasks,
     ArrivalTasks,
+    DataFileTasks,
     EncodingTasks,
     LakeTasks,
     MergingTasks,

@@ -13,6 +13,8 @@ const BUFFER_BYTES = 128 << 20;
 /** Rows are divided so many at a time, or a thousand partitions would each get a few rows of every batch. */
 const DIVIDED_BYTES = 8 << 20;
 const PARALLEL_UPLOADS = 8;
+/** Each takes a buffer of memory while it is made. */
+export const FILES_AT_ONCE = 2;
 
 interface Waiting {
   readonly partition: LakePartition;
@@ -60,9 +62,13 @@ export class NewFiles {
     }
     const mostBytes = bufferBytes(BUFFER_BYTES);
     while (this.#bytes > mostBytes) {
-      const largest = [...this.#waiting.values()].reduce((a, b) => (b.bytes > a.bytes ? b : a));
-      const { path } = await this.#write(largest);
-      if (largest.bytes > mostBytes / 2) this.full.add(path);
+      // Those of about one size are due together, and can be encoded side by side.
+      const waiting = [...this.#waiting.values()].sort((a, b) => b.bytes - a.bytes);
+      const largest = waiting.slice(0, FILES_AT_ONCE).filter(({ bytes }) => bytes > waiting[0].bytes / 2);
+      await inParallel(largest, FILES_AT_ONCE, async (one) => {
+        const { path } = await this.#write(one);
+        if (one.bytes > mostBytes / 2) this.full.add(path);
+      });
     }
   }
 

@@ -3,11 +3,12 @@
 import type { Kernel } from "../../../../core/kernel/kernel.ts";
 import { MS_PER_DAY } from "../../../../core/units.ts";
 import type { Clock } from "../../../system/clock.ts";
+import { inParallel } from "../../../system/parallel.ts";
 import type { DataFile } from "../contract/files.ts";
 import type { LakeTable } from "../contract/table.ts";
 import type { Committer } from "./committer.ts";
 import { copyRows, planMerges } from "./compaction.ts";
-import { discard, NewFiles } from "./new-files.ts";
+import { discard, FILES_AT_ONCE, NewFiles } from "./new-files.ts";
 import type { Ownership } from "./ownership.ts";
 import { expiredAmong } from "./retention.ts";
 
@@ -37,7 +38,7 @@ export class Upkeep {
     const groups = table.merging?.plan(files) ?? this.#plan(table, files);
     if (groups.length === 0) return;
     const merged = groups.flat();
-    const added = (await Array.fromAsync(groups, (group) => this.#merge(table, group))).flat();
+    const added = (await inParallel(groups, FILES_AT_ONCE, (group) => this.#merge(table, group))).flat();
     const isDone = await committer.commit(async (latest) => {
       const live = new Map((latest.current ? await latest.files(latest.current) : []).map((file) => [file.path, file]));
       const removed = merged.flatMap(({ path, deletes }) => {

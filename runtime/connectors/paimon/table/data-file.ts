@@ -1,21 +1,25 @@
 /** Encodes a data file, and describes it for a manifest. */
-import { type Batch, type Column, rowCountOf } from "../../../../core/batch/batch.ts";
+import { type Batch, type Column, rowCountOf, weightAt } from "../../../../core/batch/batch.ts";
 import { integerColumn } from "../../../../core/batch/integers.ts";
+import { concatBatches } from "../../../../core/batch/reshape.ts";
 import { millisecondsOf } from "../../../../core/batch/times.ts";
-import { keyReader } from "../../../../core/consolidate/sorted-runs.ts";
+import { constantColumn } from "../../../../core/batch/values.ts";
+import { keyReader, sortRun } from "../../../../core/consolidate/sorted-runs.ts";
 import type { Kernel } from "../../../../core/kernel/kernel.ts";
 import { msFromNanos, NANOS_PER_DAY } from "../../../../core/types/calendar.ts";
 import { SHORT_TIMESTAMP_PRECISION } from "../../../../core/types/physical.ts";
 import { BIGINT, BYTES, isFloating, isTimestamp } from "../../../../core/types/sql-type.ts";
 import type { Value } from "../../../../core/types/value.ts";
 import { MS_PER_DAY } from "../../../../core/units.ts";
+import type { Task } from "../../../workers/task.ts";
 import type { LakeField } from "../../lake/contract/schema.ts";
 import type { ColumnStatistics } from "../../lake/files/bounds.ts";
 import { convertedForm, encodeLakeParquet, type StoredForm } from "../../lake/files/write-parquet.ts";
 import { encodeRow, MILLISECOND_PRECISION } from "../metadata/binary-row.ts";
 import type { FileMeta, Stats } from "../metadata/manifests.ts";
-import { FIRST_KEY_ID, KEY_PREFIX, type PaimonSchema } from "../metadata/schema.ts";
+import { FIRST_KEY_ID, KEY_PREFIX, KIND, type PaimonSchema, SEQUENCE } from "../metadata/schema.ts";
 
+const DELETE_KIND = 3;
 const JULIAN_DAY_OF_1970 = 2_440_588;
 /** Longer bounds are left out, since every reader of the table reads them all. */
 const MOST_BOUND_LENGTH = 64;
@@ -25,9 +29,22 @@ export interface EncodedFile {
   readonly meta: Omit<FileMeta, "_FILE_NAME" | "_LEVEL" | "_CREATION_TIME" | "_FILE_SOURCE">;
 }
 
-/** The batches have the schema's `storedFields`. With a key, they are in its order and have each once. */
-export function encodeDataFile(kernel: Kernel, schema: PaimonSchema, batches: readonly Batch[]): EncodedFile {
-  const { keyFields, storedFields, fields, isKeyed } = schema;
+/** Plain data, so that any thread can encode it. */
+export interface DataFileContents extends Pick<PaimonSchema, "keyFields" | "storedFields" | "fields" | "isKeyed"> {
+  readonly schemaId: number;
+  /** They have the `storedFields`. With a key, they are in its order and have each once. */
+  readonly batches: readonly Batch[];
+  /** If it is set, the batches are instead changes of the `fields` in the order of their arrival, and all get this number. */
+  readonly sequence?: bigint;
+}
+
+export interface DataFileTasks {
+  readonly encodeDataFile: Task<DataFileContents, EncodedFile>;
+}
+
+export function encodeDataFile(kernel: Kernel, contents: DataFileContents): EncodedFile {
+  const { keyFields, storedFields, fields, isKeyed, sequence } = contents;
+  const batches = sequence === undefined ? contents.batches : [latestVersions(kernel, contents, sequence)];
   const key = keyFields.map((field) => storedFields.indexOf(field));
   const keyCopies = keyFields.map((field) => ({
     ...field,
@@ -55,10 +72,24 @@ export function encodeDataFile(kernel: Kernel, schema: PaimonSchema, batches: re
       _VALUE_STATS: statsOf(fields, statistics.slice(-fields.length), MOST_BOUND_LENGTH),
       _MIN_SEQUENCE_NUMBER: least as bigint,
       _MAX_SEQUENCE_NUMBER: greatest as bigint,
-      _SCHEMA_ID: BigInt(schema.json.id),
+      _SCHEMA_ID: BigInt(contents.schemaId),
       _EXTRA_FILES: [],
       _DELETE_ROW_COUNT: BigInt(isKeyed ? batches.reduce((sum, batch) => sum + deletesIn(batch), 0) : 0),
     },
+  };
+}
+
+function latestVersions(kernel: Kernel, { keyFields, fields, batches }: DataFileContents, sequence: bigint): Batch {
+  const key = keyFields.map((field) => fields.indexOf(field));
+  const sorted = sortRun(kernel, concatBatches(batches), { key, identity: null });
+  const { length } = sorted;
+  const kinds = constantColumn(KIND.type, 0, length);
+  for (let row = 0; sorted.weights && row < length; row++)
+    if (weightAt(sorted, row) < 0) kinds.values[row] = DELETE_KIND;
+  return {
+    length,
+    columns: [constantColumn(SEQUENCE.type, sequence, length), kinds, ...sorted.columns],
+    weights: null,
   };
 }
 

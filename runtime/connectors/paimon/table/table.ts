@@ -1,7 +1,6 @@
 /** A Paimon table as of one schema and one snapshot. */
 import type { Batch } from "../../../../core/batch/batch.ts";
 import type { Kernel } from "../../../../core/kernel/kernel.ts";
-import type { Clock } from "../../../system/clock.ts";
 import type { ConnectorTable, Options } from "../../connector/connector.ts";
 import type { BoundsTest, DataFile, LakePartition, RowMask } from "../../lake/contract/files.ts";
 import type { LakeSchema } from "../../lake/contract/schema.ts";
@@ -24,13 +23,13 @@ import { planCompactions } from "./compaction.ts";
 import { expireSnapshots, removeStrays } from "./expiry.ts";
 import { type Bucket, deletedRowsOf, FileLister, type PaimonFile } from "./files.ts";
 import { type PaimonSnapshot, SnapshotChain, snapshotOf, withVersion } from "./snapshots.ts";
-import { FileWriter, type WriteBase } from "./writer.ts";
+import { FileWriter, type WriteBase, type WriteContext } from "./writer.ts";
 
 /** What all the states of one table share. */
 interface Lineage {
   readonly id: string;
   readonly folder: TableFolder;
-  readonly clock: Clock;
+  readonly context: WriteContext;
   readonly chain: SnapshotChain;
   readonly writer: FileWriter;
 }
@@ -47,7 +46,7 @@ export async function loadTable(
   store: ObjectStore,
   root: string,
   name: string,
-  clock: Clock,
+  context: WriteContext,
   earlier?: Lineage & Pick<State, "lister">,
 ): Promise<PaimonTable | undefined> {
   const fresh = new TableFolder(store, root, name);
@@ -59,7 +58,7 @@ export async function loadTable(
   const lineage =
     earlier?.id === id
       ? earlier
-      : { id, folder: fresh, clock, chain: new SnapshotChain(fresh), writer: new FileWriter(fresh, clock) };
+      : { id, folder: fresh, context, chain: new SnapshotChain(fresh), writer: new FileWriter(fresh, context) };
   const { folder } = lineage;
   const newest = await folder.schema(ids[ids.length - 1]);
   const written = snapshot?.totalRecordCount ? await folder.schema(snapshot.schemaId) : newest;
@@ -109,8 +108,8 @@ export class PaimonTable implements LakeTable {
 
   async refresh(): Promise<LakeTable | undefined> {
     if (await this.#isLatest()) return this;
-    const { folder, clock } = this.lineage;
-    return loadTable(this.store, folder.root, folder.name, clock, { ...this.lineage, lister: this.state.lister });
+    const { folder, context } = this.lineage;
+    return loadTable(this.store, folder.root, folder.name, context, { ...this.lineage, lister: this.state.lister });
   }
 
   /** One from before the table had its present key and partitions cannot be read with them. */
@@ -230,7 +229,7 @@ export class PaimonTable implements LakeTable {
   }
 
   get #nowMs(): number {
-    return Math.floor(this.lineage.clock.nowMs());
+    return Math.floor(this.lineage.context.clock.nowMs());
   }
 
   #with(schema: PaimonSchema): PaimonTable {

@@ -1,22 +1,21 @@
 /** Writes a table's data files. One serves a table through all its commits, and remembers what it has handed out. */
-import { type Batch, weightAt } from "../../../../core/batch/batch.ts";
-import { concatBatches } from "../../../../core/batch/reshape.ts";
-import { constantColumn } from "../../../../core/batch/values.ts";
-import { sortRun } from "../../../../core/consolidate/sorted-runs.ts";
+import { type Batch, byteCountOf } from "../../../../core/batch/batch.ts";
+import { buffersOf, ownCopyOf } from "../../../../core/batch/buffers.ts";
 import type { Kernel } from "../../../../core/kernel/kernel.ts";
 import type { Clock } from "../../../system/clock.ts";
+import { LIMITS } from "../../../system/limits.ts";
+import type { TaskWorker } from "../../../workers/worker.ts";
 import type { ReadableTable } from "../../lake/contract/table.ts";
 import { type KeyedFile, lastSequenceOf, sectionsOf } from "../../lake/files/versions.ts";
 import type { TableFolder } from "../metadata/folder.ts";
 import { ADD, type FileMeta, HASH_INDEX, type IndexEntry } from "../metadata/manifests.ts";
-import { KIND, type PaimonSchema, SEQUENCE } from "../metadata/schema.ts";
+import type { PaimonSchema } from "../metadata/schema.ts";
 import { tuningOf } from "../metadata/shape.ts";
 import { isKept, mergedFiles, targetOf } from "./compaction.ts";
-import { encodeDataFile } from "./data-file.ts";
+import { type DataFileContents, type DataFileTasks, type EncodedFile, encodeDataFile } from "./data-file.ts";
 import { type Bucket, fileOf, indexPathOf, type PaimonFile } from "./files.ts";
 import { HashIndex } from "./hash-index.ts";
 
-const DELETE_KIND = 3;
 const MOST_DYNAMIC_BUCKETS = 32_767;
 
 /** The table as a write finds it. */
@@ -27,16 +26,24 @@ export interface WriteBase {
   filesIn(bucket: Bucket): readonly PaimonFile[];
 }
 
+export interface WriteContext {
+  readonly clock: Clock;
+  readonly sideWorkers?: readonly TaskWorker<DataFileTasks>[];
+}
+
 export class FileWriter {
   /** By partition. */
   readonly indexes = new Map<string, HashIndex>();
   /** Each file's rows share one number, as it has each key once. No two files get the same. */
   #lastSequence = -1n;
+  readonly #idleWorkers: TaskWorker<DataFileTasks>[];
 
   constructor(
     private readonly folder: TableFolder,
-    private readonly clock: Clock,
-  ) {}
+    private readonly context: WriteContext,
+  ) {
+    this.#idleWorkers = [...(context.sideWorkers ?? [])];
+  }
 
   write(
     { schema, filesIn }: WriteBase,
@@ -45,23 +52,10 @@ export class FileWriter {
     rows: readonly Batch[],
     kernel: Kernel,
   ): Promise<PaimonFile> {
-    const put = (batches: readonly Batch[]) => this.#put(schema, name, bucket, batches, 0, kernel);
-    if (!schema.isKeyed) return put(rows);
-    const key = schema.keyFields.map((field) => schema.fields.indexOf(field));
-    const sorted = sortRun(kernel, concatBatches(rows), { key, identity: null });
+    if (!schema.isKeyed) return this.#put(schema, name, bucket, { batches: rows }, 0, kernel);
     const present = lastSequenceOf(filesIn(bucket) as readonly KeyedFile[]);
     if (present > this.#lastSequence) this.#lastSequence = present;
-    const { length } = sorted;
-    const kinds = constantColumn(KIND.type, 0, length);
-    for (let row = 0; sorted.weights && row < length; row++)
-      if (weightAt(sorted, row) < 0) kinds.values[row] = DELETE_KIND;
-    return put([
-      {
-        length,
-        columns: [constantColumn(SEQUENCE.type, ++this.#lastSequence, length), kinds, ...sorted.columns],
-        weights: null,
-      },
-    ]);
+    return this.#put(schema, name, bucket, { batches: rows, sequence: ++this.#lastSequence }, 0, kernel);
   }
 
   async merge(
@@ -81,7 +75,7 @@ export class FileWriter {
     const waiting: KeyedFile[] = [];
     const rewrite = async (): Promise<void> => {
       for await (const batches of mergedFiles(table, schema, waiting.splice(0), !isLast, kernel)) {
-        merged.push(await this.#put(schema, newName(), partition, batches, level, kernel));
+        merged.push(await this.#put(schema, newName(), partition, { batches }, level, kernel));
       }
     };
     for (const section of sectionsOf(group as readonly (PaimonFile & KeyedFile)[])) {
@@ -119,17 +113,39 @@ export class FileWriter {
     schema: PaimonSchema,
     name: string,
     bucket: Bucket,
-    batches: readonly Batch[],
+    rows: Pick<DataFileContents, "batches" | "sequence">,
     _LEVEL: number,
     kernel: Kernel,
   ): Promise<PaimonFile> {
-    const { bytes, meta } = encodeDataFile(kernel, schema, batches);
+    const { keyFields, storedFields, fields, isKeyed } = schema;
+    const { bytes, meta } = await this.#encode(kernel, {
+      keyFields,
+      storedFields,
+      fields,
+      isKeyed,
+      schemaId: schema.json.id,
+      ...rows,
+    });
     const { _PARTITION, _BUCKET, _TOTAL_BUCKETS } = bucket;
-    const origin = { _CREATION_TIME: BigInt(Math.floor(this.clock.nowMs())), _FILE_SOURCE: Number(_LEVEL > 0) };
+    const origin = { _CREATION_TIME: BigInt(Math.floor(this.context.clock.nowMs())), _FILE_SOURCE: Number(_LEVEL > 0) };
     const _FILE: FileMeta = { ...meta, ...origin, _FILE_NAME: `data-${name}.parquet`, _LEVEL };
     const file = fileOf(this.folder, { _KIND: ADD, _PARTITION, _BUCKET, _TOTAL_BUCKETS, _FILE }, schema, schema);
     await this.folder.write(file.path, bytes);
     return file;
+  }
+
+  /** A large file goes to a side worker if one is idle, and this thread can then take the next. */
+  async #encode(kernel: Kernel, contents: DataFileContents): Promise<EncodedFile> {
+    const worker = byteCountOf(contents.batches) >= LIMITS.leastEncodedApartBytes && this.#idleWorkers.shift();
+    if (!worker) return encodeDataFile(kernel, contents);
+    const copy = ownCopyOf(contents.batches);
+    const encoded = await worker.call(
+      "encodeDataFile",
+      { ...contents, batches: [copy] },
+      { handOver: buffersOf(copy) },
+    );
+    this.#idleWorkers.push(worker);
+    return encoded;
   }
 }
 
