@@ -175,7 +175,7 @@ function joinGroups(index: usize, ids: usize, count: i32): void {
     const group = slotAt(groups, i);
     store<i64>(group, load<i64>(group, COUNT) + 1, COUNT);
     setLink(index, slotAt(ids, i), GROUP, group);
-    attach(index, slotAt(ids, i));
+    attach(index, slotAt(ids, i), i > 0 && slotAt(groups, i - 1) === group ? slotAt(ids, i - 1) : 0);
   }
 }
 

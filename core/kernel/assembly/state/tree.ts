@@ -72,18 +72,40 @@ function rotateUp(index: usize, slot: usize): void {
   setChild(index, slot, opposite(side), parent);
 }
 
-/** Adds a row to the tree of the group that its link names. */
-export function attach(index: usize, slot: usize): void {
+// @inline
+function precedes(index: usize, slot: usize, other: usize): bool {
   const order = load<usize>(index, ORDER);
+  return compareRows(load<usize>(index, TABLE), order, lengthOf(order), slot, other) < 0;
+}
+
+/** A finger search: the row in whose right subtree `slot` belongs, given that it does not precede `finger`. */
+function climb(index: usize, slot: usize, finger: usize): usize {
+  let found = finger;
+  for (let child = finger, parent = linkOf(index, child, PARENT); parent !== 0; parent = linkOf(index, child, PARENT)) {
+    if (linkOf(index, parent, LEFT) === child) {
+      if (precedes(index, slot, parent)) break;
+      found = parent;
+    }
+    child = parent;
+  }
+  return found;
+}
+
+/**
+ * Adds a row to the tree of the group that its link names. `finger` is 0, or a row of that group which it probably
+ * follows closely, as rows in order of time do.
+ */
+export function attach(index: usize, slot: usize, finger: usize = 0): void {
   const group = linkOf(index, slot, GROUP);
   let parent = rootOf(index, group);
-  if (parent === 0 || lengthOf(order) === 0) {
+  if (parent === 0 || lengthOf(load<usize>(index, ORDER)) === 0) {
     setChild(index, slot, RIGHT, parent);
     setRoot(index, group, slot);
     return;
   }
+  if (finger !== 0 && !precedes(index, slot, finger)) parent = climb(index, slot, finger);
   while (true) {
-    const side = compareRows(load<usize>(index, TABLE), order, lengthOf(order), slot, parent) < 0 ? LEFT : RIGHT;
+    const side = precedes(index, slot, parent) ? LEFT : RIGHT;
     const child = linkOf(index, parent, side);
     if (child === 0) {
       setChild(index, parent, side, slot);
