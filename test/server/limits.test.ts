@@ -1,12 +1,12 @@
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "bun:test";
-import { readFileSync } from "node:fs";
 import { connect } from "node:net";
 import { text } from "node:stream/consumers";
 import { deflateRawSync, gzipSync, zstdCompressSync } from "node:zlib";
 import { tableFromArrays, tableToIPC } from "apache-arrow";
-import { allLimits, LIMIT_NAMES, setLimits } from "../../core/limits.ts";
+import { allLimits, ceilingOf, LIMIT_NAMES, readLimits, setLimits } from "../../core/limits.ts";
 import { createApp } from "../../server/app/app.ts";
 import { TestServer, until } from "../support/binary.ts";
+import { textOf } from "../support/docs.ts";
 import { TestEngine } from "../support/engine.ts";
 import { FakeClock } from "../support/fake-clock.ts";
 import { GatewayClient } from "../support/gateway.ts";
@@ -80,10 +80,16 @@ const TESTED_APART = [
   "function-time",
 ];
 
-test("every limit is tested, and documented", () => {
+test("every limit is tested", () => {
   expect([...Object.keys(LIMITS), ...TESTED_APART]).toEqual(expect.arrayContaining(LIMIT_NAMES));
-  const page = readFileSync(`${import.meta.dir}/../../docs/reference/limits.md`, "utf8");
-  expect(LIMIT_NAMES.filter((name) => !page.includes(`| \`${name}\``))).toEqual([]);
+});
+
+test("the manual has every limit's default and maximum", () => {
+  const rows = [...textOf("docs/reference/limits.md").matchAll(/^\| `([\w-]+)` \| (.+?) \| (.+?) \|/gm)];
+  const column = (index) => readLimits(Object.fromEntries(rows.map((row) => [row[1], row[index].replaceAll(",", "")])));
+  expect(rows.map(([, name]) => name).sort()).toEqual(LIMIT_NAMES.toSorted());
+  expect(column(2)).toEqual(readLimits({}));
+  expect(column(3)).toEqual(Object.fromEntries(LIMIT_NAMES.map((name) => [name, ceilingOf(name)])));
 });
 
 /** Any other route that is sent a body must have the limits on it. */

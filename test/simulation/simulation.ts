@@ -1,4 +1,18 @@
-/** One run of the real engine through seeded work and faults. It throws if a promise is broken. */
+/**
+ * One run of the real engine through seeded work and faults, on one thread, over a simulated clock and disk. It throws
+ * if a promise is broken.
+ *
+ * Clients upload, update, evolve, suspend, drop and read, while merges, file sinks and a mirror run behind them, and
+ * strangers put files in every folder that is written. The process dies in any write. A power cut keeps any part of
+ * what was not synced, names included, and tears files. The disk fills, calls fail, files rot and the clock jumps. Each
+ * start picks a number of shards and a memory budget, and after each recovery the tables are compared with a model.
+ *
+ * Threads, DuckDB and Kafka are not simulated, but each commit takes a random number of turns, in which other work goes
+ * on. `KILLS=200 bun test ./test/integration/kills.integration.ts` kills the built binary instead.
+ *
+ *   SEEDS=2000 npm test -- test/simulation -t "lose nothing"         runs more seeds
+ *   SEED=7 TRACE=200 npm test -- test/simulation -t "lose nothing"   replays one, and prints its last 200 events
+ */
 
 import { existsSync, mkdirSync, mkdtempSync, realpathSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
