@@ -21,6 +21,7 @@ export type Condition =
   | "outOfRange"
   | "badValue"
   | "notNull"
+  | "assertion"
   | "staleStatement"
   | "overdue";
 

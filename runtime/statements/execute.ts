@@ -1,5 +1,6 @@
 /** Sends each statement to its handler, if its caller may run it. */
 
+import { UserError } from "../../core/errors.ts";
 import type { AccessStatement, ShowGrants, ShowUsers } from "../../core/sql/ast/access.ts";
 import type { DefinitionStatement, Statement } from "../../core/sql/ast/statement.ts";
 import { authorize } from "./context/authorize.ts";
@@ -25,6 +26,7 @@ import { analyze } from "./inspect/analyze.ts";
 import { describe, describeQuery, showCreate } from "./inspect/describe.ts";
 import { explainStatement, explainTable } from "./inspect/explain.ts";
 import { show, showCurrent, showPartitions } from "./inspect/show.ts";
+import { assertEqual } from "./query/assertion.ts";
 import { selectChanges } from "./query/changes.ts";
 import { selectRows } from "./query/query.ts";
 
@@ -72,6 +74,10 @@ export async function execute(context: StatementContext, statement: Statement): 
       return reset(context, statement.key);
     case "flush":
       return flush(context, statement.table);
+    case "drain":
+      throw new UserError("FLUSH WITH DRAIN ends the input of every table, so only `mtbin test` runs it.");
+    case "assert":
+      return assertEqual(context, statement);
     case "showUsers":
       return showUsers(context, statement);
     case "showGrants":

@@ -11,6 +11,7 @@ import { MAY_BE_KEY } from "../operators/key-filter.ts";
 import { LOGIC } from "../operators/logic.ts";
 import { PARAMETER } from "../operators/parameter.ts";
 import { IN_ROWS } from "../operators/row-list.ts";
+import { SORTED_MAPS } from "../operators/sorted-maps.ts";
 import { UNKNOWN_OPERATION } from "../operators/unknown-operation.ts";
 
 const FUNCTIONS = [...COMPARISONS, ...LOGIC, ...ARITHMETIC, ...CONDITIONALS, ...CASTS, ...LIBRARY];
@@ -22,6 +23,7 @@ const INTERNAL_FUNCTIONS = [
   PARAMETER,
   IN_ROWS,
   MAY_BE_KEY,
+  SORTED_MAPS,
   UNKNOWN_OPERATION,
 ];
 

@@ -3,6 +3,7 @@
 import { bounded } from "../../effort.ts";
 import { UserError } from "../../errors.ts";
 import type { Query } from "../../sql/ast/query.ts";
+import * as assertion from "./assertion.ts";
 import type { BindContext, BoundQuery } from "./environment.ts";
 import * as functionBody from "./function-body.ts";
 import * as modification from "./modification.ts";
@@ -13,6 +14,7 @@ export type { BindContext, BoundQuery } from "./environment.ts";
 export { assignTo } from "./modification.ts";
 
 export const bindQuery = withinBounds(bindWholeQuery);
+export const bindAssertion = withinBounds(assertion.bindAssertion);
 export const bindInsert = withinBounds(modification.bindInsert);
 export const bindUpdate = withinBounds(modification.bindUpdate);
 export const bindDelete = withinBounds(modification.bindDelete);

@@ -13,6 +13,12 @@ import { compute } from "./correlation.ts";
 import type { Environment } from "./environment.ts";
 import { positionOf, type Result, type Rows, stacked } from "./rows.ts";
 
+interface Side {
+  readonly rows: Rows;
+  /** Their types are the same on each side. */
+  readonly exprs: readonly Expr[];
+}
+
 export function bindSetOperation(node: SetOperation, environment: Environment): Result {
   const operands = operandsOf(node);
   const parts = operands.map((operand) => environment.bindQuery(operand, environment));
@@ -55,11 +61,25 @@ export function columnType(values: readonly Expr[], operation: string, position:
   throw new UserError(`Column ${position + 1} of ${operation} has types that do not match: ${[...names].join(", ")}.`);
 }
 
-function combined({ operator, all }: SetOperation, sides: readonly { rows: Rows; exprs: Expr[] }[]): [Rows, Expr[]] {
+function combined({ operator, all }: SetOperation, sides: readonly Side[]): [Rows, Expr[]] {
   if (operator === "UNION") {
     const [rows, refs] = unionRows(sides);
     return all ? [rows, refs] : aggregateRows(rows, refs, []);
   }
+  const { groups, keys, left, right } = countedBySide(sides);
+  if (all) {
+    const [rows, [copies]] = compute(groups, [call(operator === "INTERSECT" ? "LEAST" : "-", [left, right])]);
+    return [stacked(rows, build.repeat(rows.plan, positionOf(rows, copies.index))), keys];
+  }
+  const zero = literal(0n, BIGINT);
+  return [
+    filterRows(groups, [call(">", [left, zero]), call(operator === "INTERSECT" ? ">" : "=", [right, zero])]),
+    keys,
+  ];
+}
+
+/** Each distinct row of two sides, and how often each side has it. */
+export function countedBySide(sides: readonly Side[]): { groups: Rows; keys: Expr[]; left: Expr; right: Expr } {
   const flagged = sides.map(({ rows, exprs }, side) => ({
     rows,
     exprs: [literal(side === 0, BOOLEAN), literal(side === 1, BOOLEAN), ...exprs],
@@ -74,13 +94,5 @@ function combined({ operator, all }: SetOperation, sides: readonly { rows: Rows;
   );
   const [groups, keys] = aggregateRows(united, values, counts);
   const [left, right] = counts.map(({ id }) => columnRef(id, notNull(BIGINT)));
-  if (all) {
-    const [rows, [copies]] = compute(groups, [call(operator === "INTERSECT" ? "LEAST" : "-", [left, right])]);
-    return [stacked(rows, build.repeat(rows.plan, positionOf(rows, copies.index))), keys];
-  }
-  const zero = literal(0n, BIGINT);
-  return [
-    filterRows(groups, [call(">", [left, zero]), call(operator === "INTERSECT" ? ">" : "=", [right, zero])]),
-    keys,
-  ];
+  return { groups, keys, left, right };
 }

@@ -17,7 +17,7 @@ import type {
 
 export type Statement = DataStatement | DefinitionStatement | InspectionStatement | SessionStatement | AccessStatement;
 
-export type DataStatement = QueryStatement | Insert | Update | Delete | Truncate | Analyze | StatementSet;
+export type DataStatement = QueryStatement | Insert | Update | Delete | Truncate | Analyze | StatementSet | Assert;
 
 export interface QueryStatement extends Located {
   readonly kind: "query";
@@ -69,6 +69,14 @@ export interface Analyze extends Located {
 export interface StatementSet extends Located {
   readonly kind: "statementSet";
   readonly inserts: readonly Insert[];
+}
+
+/** `ASSERT (actual) EQUALS (expected)`. */
+export interface Assert extends Located {
+  readonly kind: "assert";
+  readonly actual: Query;
+  /** Null for `()`, which stands for no rows. */
+  readonly expected: Query | null;
 }
 
 export type DefinitionStatement =
@@ -254,6 +262,8 @@ export type SessionStatement =
   /** With no key, it resets them all. */
   | (Located & { readonly kind: "reset"; readonly key: string | null })
   | (Located & { readonly kind: "flush"; readonly table: Name | null })
+  /** FLUSH WITH DRAIN, which ends the input of a test. */
+  | (Located & { readonly kind: "drain" })
   | (Located & {
       readonly kind: "stopJob";
       readonly jobId: string;

@@ -37,7 +37,8 @@ const RULES: Readonly<Record<string, (cursor: Cursor) => Unplaced>> = {
   USE: use,
   SET: set,
   RESET: (cursor) => ({ kind: "reset", key: atStatementEnd(cursor) ? null : settingText(cursor, ";") }),
-  FLUSH: (cursor) => ({ kind: "flush", table: atStatementEnd(cursor) ? null : objectName(cursor, "table") }),
+  FLUSH: flush,
+  ASSERT: assertion,
   STOP: stopJob,
   WATCH: (cursor) => ({ kind: "query", query: cursor.query(), isWatched: true }),
 };
@@ -121,6 +122,17 @@ function analyze(cursor: Cursor): Unplaced {
   const isAll = cursor.accept("ALL");
   cursor.expect("COLUMNS");
   return { kind: "analyze", table, partition, columns: isAll ? null : cursor.list(column) };
+}
+
+function flush(cursor: Cursor): Unplaced {
+  if (cursor.accept("WITH", "DRAIN")) return { kind: "drain" };
+  return { kind: "flush", table: atStatementEnd(cursor) ? null : objectName(cursor, "table") };
+}
+
+function assertion(cursor: Cursor): Unplaced {
+  const actual = cursor.parenthesized(() => cursor.query());
+  cursor.expect("EQUALS");
+  return { kind: "assert", actual, expected: cursor.parenthesized(() => (cursor.at(")") ? null : cursor.query())) };
 }
 
 function execute(cursor: Cursor): Unplaced {

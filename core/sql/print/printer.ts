@@ -161,6 +161,10 @@ export function printStatement(statement: Statement): string {
       return words("RESET", statement.key !== null && quoteString(statement.key));
     case "flush":
       return words("FLUSH", statement.table && dotted(statement.table.parts));
+    case "drain":
+      return "FLUSH WITH DRAIN";
+    case "assert":
+      return `ASSERT (${printQuery(statement.actual)}) EQUALS (${statement.expected ? printQuery(statement.expected) : ""})`;
     case "stopJob":
       return words(
         "STOP JOB",

@@ -1,13 +1,13 @@
 /** Lets a long query stay text until it is needed, as its syntax tree is costly to make and to send to another thread. */
 import type { Located } from "../ast/expression.ts";
 import type { Query, UnparsedQuery } from "../ast/query.ts";
-import type { CreateView, Delete, Insert, Statement, Update } from "../ast/statement.ts";
+import type { Assert, CreateView, Delete, Insert, Statement, Update } from "../ast/statement.ts";
 import { functionNamesIn, hintsIn, tableNamesIn } from "../ast/tree.ts";
 import { WIDEST_BOUNDS } from "../cursor.ts";
 import { type ParsedStatement, type ScriptPlace, statementAt } from "../grammar/parser.ts";
 
-/** What reads rows in a statement. All but a query write to a table. */
-export type Bindable = Query | Insert | Update | Delete;
+/** What reads rows in a statement. */
+export type Bindable = Query | Assert | Insert | Update | Delete;
 
 /** A definition of fewer characters keeps its tree. */
 const LONG_DEFINITION = 16_384;
@@ -63,6 +63,7 @@ export function withLongDefinitionUnparsed<S extends Statement>(statement: S, sc
 
 function bindablesOf(statement: Statement): readonly (Bindable | UnparsedQuery)[] {
   switch (statement.kind) {
+    case "assert":
     case "insert":
     case "update":
     case "delete":

@@ -2,7 +2,14 @@
 
 import { lower } from "../../../core/physical/lower.ts";
 import type { PhysicalPlan } from "../../../core/physical/plan.ts";
-import { type BindContext, bindDelete, bindInsert, bindQuery, bindUpdate } from "../../../core/plan/bind/index.ts";
+import {
+  type BindContext,
+  bindAssertion,
+  bindDelete,
+  bindInsert,
+  bindQuery,
+  bindUpdate,
+} from "../../../core/plan/bind/index.ts";
 import type { CatalogTable, QualifiedName } from "../../../core/plan/catalog-view.ts";
 import { estimator } from "../../../core/plan/cost/estimate.ts";
 import type { Statistics } from "../../../core/plan/cost/statistics.ts";
@@ -61,6 +68,8 @@ export interface Bound {
 export function bindNode(written: Bindable | UnparsedQuery, context: BindContext, { target, isKept }: Purpose): Bound {
   const node = parsed(written);
   switch (node.kind) {
+    case "assert":
+      return { plan: bindAssertion(node, context) };
     case "insert":
       return { plan: bindInsert(node, target as CatalogTable, context).plan };
     case "update":

@@ -23,6 +23,7 @@ export class FullController extends JobController {
   #servedUntilMs = this.job.progress.servedUntilMs;
   #freshAsOfMs = this.job.progress.servedUntilMs;
   #run: Run | undefined;
+  #mustCatchUp = false;
   readonly #probe = new SourceProbe(this.services, this.supervisor.backlogs);
   /** Making one is slow, and its definition seldom changes. */
   #known: { readonly definition: string; readonly schedule: Schedule } | undefined;
@@ -72,6 +73,12 @@ export class FullController extends JobController {
     if (this.job.progress.failedOn) this.wake();
   }
 
+  /** Refreshes the table now, unless its inputs are as its last run found them. */
+  catchUp(): Promise<void> {
+    this.#mustCatchUp = true;
+    return this.settle();
+  }
+
   protected override isWanted(status: JobStatus | undefined): boolean {
     return status !== undefined;
   }
@@ -79,6 +86,10 @@ export class FullController extends JobController {
   protected async turn(): Promise<number> {
     for (const run of this.services.catalog.history.unfinishedRuns(this.job)) {
       if (run.kind === "MANUAL" || this.status !== "SUSPENDED") await this.#refresh(run, "queued");
+    }
+    if (this.#mustCatchUp) {
+      this.#mustCatchUp = false;
+      if (this.status === "RUNNING") await this.#refresh(newRun(this.job, "MANUAL", this.nowMs), "if needed");
     }
     const { nextRefreshMs: firstMs, nowMs } = this;
     if (firstMs !== null && firstMs <= nowMs) {

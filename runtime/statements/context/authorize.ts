@@ -45,6 +45,8 @@ export function authorize(context: StatementContext, statement: Statement): void
     case "set":
     case "reset":
     case "flush":
+    case "drain":
+    case "assert":
     // Its handler asks, as it alone knows the tables.
     case "stopJob":
       break;

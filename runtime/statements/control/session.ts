@@ -45,26 +45,29 @@ export function reset({ session, defaultSettings }: StatementContext, key: strin
 }
 
 export async function flush(context: StatementContext, name: Name | null): Promise<Outcome> {
-  const { objects, jobs } = context.catalog;
   const tablesUnder = (object: CatalogObject | undefined): string[] => {
     if (!object) return [];
-    return object.kind !== "table" ? object.dependencies.flatMap((id) => tablesUnder(objects.byId(id))) : [object.id];
+    if (object.kind === "table") return [object.id];
+    return object.dependencies.flatMap((id) => tablesUnder(context.catalog.objects.byId(id)));
   };
-  // By its jobs, as one may write a temporary table, which the catalog does not hold.
-  const tableIds = name
-    ? tablesUnder(requireObject(context, name))
-    : [
-        ...jobs.all().map(({ tableId }) => tableId),
-        ...objects
-          .all()
-          .filter(isReplica)
-          .map(({ id }) => id),
-      ].filter((id) => id !== NO_TABLE && context.access.seesTable(id));
+  await flushTables(context, name ? tablesUnder(requireObject(context, name)) : tablesToFlush(context));
+  return OK;
+}
+
+/** They are found by their jobs, as one may write a temporary table, which the catalog does not hold. */
+export function tablesToFlush({ catalog: { objects, jobs }, access }: StatementContext): string[] {
+  const replicas = objects.all().filter(isReplica);
+  const ids = [...jobs.all().map(({ tableId }) => tableId), ...replicas.map(({ id }) => id)];
+  return ids.filter((id) => id !== NO_TABLE && access.seesTable(id));
+}
+
+/** Throws if one of them has failed, or one that it reads. */
+export async function flushTables(context: StatementContext, tableIds: readonly string[]): Promise<void> {
+  const { objects } = context.catalog;
   await context.supervisor.flush(tableIds, context.signal, (tableId, cause) => shownCause(context, tableId, cause));
   const statuses = statusesOf(context);
   for (const table of [...new Set(tableIds)].flatMap((id) => objects.byId(id) ?? []).filter(isMaterialized)) {
     const stalls = statuses.stallsOf(table);
     if (stalls) context.warn(`'${table.name[2]}' is not current, as it waits for ${stalls}.`);
   }
-  return OK;
 }

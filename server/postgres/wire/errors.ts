@@ -51,6 +51,7 @@ const STATES: Readonly<Record<Condition | keyof typeof PROTOCOL_STATES, string>>
   outOfRange: "22003",
   badValue: "22P02",
   notNull: "23502",
+  assertion: "P0004",
   staleStatement: "0A000",
   overdue: "57014",
 };
