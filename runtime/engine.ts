@@ -22,8 +22,9 @@ import { Resolver } from "./planner/resolver.ts";
 import type { Cell } from "./results/cells.ts";
 import type { BackupStatus } from "./services/kept-backup.ts";
 import { type ExecuteOptions, Session } from "./session/session.ts";
-import type { EngineParts } from "./statements/context/context.ts";
+import { type EngineParts, newContext } from "./statements/context/context.ts";
 import { asMaterialized, partsOf } from "./statements/context/names.ts";
+import { createFromUpload, type NewTable, type NewTableOptions } from "./statements/ddl/create-from-upload.ts";
 import { uploadRows, writableTable } from "./statements/dml/write.ts";
 import { informationSchema } from "./statements/inspect/information-schema.ts";
 import { type SubscribeOptions, Subscription } from "./subscriptions/subscription.ts";
@@ -65,7 +66,7 @@ export { flinkColumns, type RowFormat } from "./results/flink-wire.ts";
 export { TEXT_FORMS, type TextForm } from "./results/page-text.ts";
 export { type Page, type Result, resultOfRows } from "./results/result.ts";
 export { columnsChangedError, type PreparedStatement } from "./session/prepared-statement.ts";
-export type { ExecuteOptions, PrepareOptions, Session } from "./session/session.ts";
+export { type ExecuteOptions, onlyReads, type PrepareOptions, type Session } from "./session/session.ts";
 export { StatementError } from "./session/statement-error.ts";
 export { KeyReusedError } from "./statements/dml/write.ts";
 export {
@@ -84,6 +85,10 @@ export interface IngestOptions {
   readonly idempotencyKey?: string;
   /** Set if the body may move to another thread without a copy, which leaves it empty here. */
   readonly isHandedOver?: boolean;
+}
+
+export interface CreateTableOptions extends NewTableOptions, Pick<IngestOptions, "isHandedOver"> {
+  readonly signal?: AbortSignal;
 }
 
 /** The table that was named does not exist. */
@@ -191,6 +196,20 @@ export class Engine {
       idempotencyKey,
       isHandedOver: isHandedOver || body !== rows,
     });
+  }
+
+  /** Makes a stored table of a file, with all its rows or not at all. */
+  async createTable(
+    name: string,
+    body: Uint8Array,
+    { isHandedOver, signal = new AbortController().signal, ...options }: CreateTableOptions,
+  ): Promise<NewTable & { readonly warnings: readonly string[] }> {
+    const warnings: string[] = [];
+    const context = newContext(this.#parts, newSession(this.#parts), { signal, warn: (one) => warnings.push(one) });
+    return {
+      ...(await createFromUpload(context, name, isHandedOver ? body : new Uint8Array(body), options)),
+      warnings,
+    };
   }
 
   /** A stored table's rows, and then the changes of each commit. */

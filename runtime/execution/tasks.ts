@@ -1,6 +1,7 @@
 /** All that a worker can be asked to do. */
 
 import type { Batch } from "../../core/batch/batch.ts";
+import type { InferredField } from "../../core/formats/format/inference.ts";
 import type { Callee } from "../../core/functions/definition.ts";
 import type { Kernel } from "../../core/kernel/kernel.ts";
 import { RunKernel } from "../../core/kernel/runs/run-kernel.ts";
@@ -13,6 +14,7 @@ import { ArrivalDecoder } from "../connectors/kafka/source/arrival-decoder.ts";
 import { PartDecoder } from "../connectors/lake/source/parts.ts";
 import { type Collected, type DecodingTask, type Piece, tryClaim } from "../connectors/reading/decoding-ahead.ts";
 import { buffersOfPiece, Precomputers } from "../connectors/reading/precomputing.ts";
+import { inferUpload, type SampledUpload } from "../connectors/reading/upload-columns.ts";
 import { connectorOf, sinkOf, sourceOf } from "../connectors/registry.ts";
 import { type EncodingRequest, encodeHere } from "../results/encoding.ts";
 import { mergeRuns } from "../storage/state/merge.ts";
@@ -90,6 +92,8 @@ export interface Tasks extends SideTasks, ShardTasks, ReplicationTasks, BackupTa
   readonly write: Task<Write, WriteResult, LoadProgress>;
   readonly publish: Task<Publication, number, LoadProgress>;
   readonly upload: Task<Upload, WriteResult>;
+  /** The body comes back, as it was handed over. */
+  readonly inferUpload: Task<SampledUpload, { readonly fields?: InferredField[]; readonly body: Uint8Array }>;
   readonly compact: Task<Compaction, SegmentDraft[]>;
   readonly survey: Task<SurveyRequest, Survey>;
 
@@ -208,6 +212,11 @@ export function createTasks(machine: WorkerContext): Tasks {
     write: (write, control) => snapshots.write(write, control),
     publish: (publication, control) => snapshots.publish(publication, control),
     upload: (upload, control) => snapshots.upload(upload, control),
+    async inferUpload(upload, { handOver }) {
+      const fields = await inferUpload(upload, newKernel());
+      handOver?.([upload.body]);
+      return { fields, body: upload.body };
+    },
     survey: (request, control) => snapshots.survey(request, control),
     async compact(task, { signal }) {
       const kernel = newKernel(spentKernels.pop());

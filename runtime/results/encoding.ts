@@ -2,6 +2,7 @@
 import { isUtf8 } from "node:buffer";
 import { type Batch, byteCountOf } from "../../core/batch/batch.ts";
 import { concatBatches } from "../../core/batch/reshape.ts";
+import { encodeParquetFile } from "../../core/formats/parquet/parquet.ts";
 import { type RowLayout, rowMessageEncoder } from "../../core/formats/postgres/row-messages.ts";
 import type { TextStyle } from "../../core/formats/postgres/text-writer.ts";
 import { type Envelope, type Template, templateEncoder } from "../../core/formats/text/assemble.ts";
@@ -16,6 +17,8 @@ export type Encoding =
   | { readonly kind: "text"; readonly form: TextForm }
   /** A whole IPC stream. */
   | { readonly kind: "arrow" }
+  /** A whole file. */
+  | { readonly kind: "parquet" }
   | ({ readonly kind: "flink" } & FlinkLayout)
   | { readonly kind: "postgres"; readonly layout: RowLayout };
 
@@ -23,7 +26,7 @@ export interface EncodingRequest {
   readonly encoding: Encoding;
   readonly fields: readonly Field[];
   readonly timeZone: string;
-  /** Only Arrow takes none. */
+  /** Only Arrow and Parquet take none. */
   readonly batches: readonly Batch[];
 }
 
@@ -44,6 +47,8 @@ export const encodeHere: Encode = async ({ encoding, fields, timeZone, batches }
     }
     case "arrow":
       return (await import("../../core/formats/arrow/arrow.ts")).encodeArrowStream(fields, batches);
+    case "parquet":
+      return withKernel((kernel) => encodeParquetFile(kernel, fields, batches));
     case "flink":
       return listOf(flinkTemplate(encoding, fields, timeZone), batches);
     case "postgres": {

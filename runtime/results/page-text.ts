@@ -14,6 +14,7 @@ import {
   isBinary,
   isFloating,
   isInteger,
+  isInterval,
   isJsonShaped,
   isString,
   type SqlType,
@@ -88,8 +89,11 @@ function csvPart(type: SqlType, timeZone: string, disarms: boolean): Part {
     label: "",
     nullText: "",
     escaping: isString(type) || isBinary(type) || isJsonShaped(type) ? CSV_ESCAPING : null,
+    // An interval starts with its sign, and `+1-02` would be worked out as a sum.
     putText: (kernel, column) =>
-      disarms && holdsFormula(column) ? putWritten(kernel, column, disarmed) : putText(kernel, column),
+      disarms && (isInterval(type) || holdsFormula(column))
+        ? putWritten(kernel, column, disarmed)
+        : putText(kernel, column),
   };
 }
 

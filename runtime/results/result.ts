@@ -1,12 +1,13 @@
 import { type Batch, byteSize } from "../../core/batch/batch.ts";
 import { batchOf } from "../../core/batch/values.ts";
+import { UserError } from "../../core/errors.ts";
 import type { Statement } from "../../core/sql/ast/statement.ts";
 import { parseType } from "../../core/sql/grammar/parser.ts";
 import type { SortKey } from "../../core/types/sort-key.ts";
-import type { Field } from "../../core/types/sql-type.ts";
+import { type Field, withNullable } from "../../core/types/sql-type.ts";
 import type { Row } from "../../core/types/value.ts";
-import { arrowStream } from "./arrow-stream.ts";
 import { type Cell, cellsOf, columnsOf, type ResultColumn } from "./cells.ts";
+import { arrowStream, parquetFile } from "./columnar.ts";
 import { type Encode, type Encoding, encodeHere } from "./encoding.ts";
 import { holdsFormula } from "./formulas.ts";
 import { headerOf, isCsv, type TextForm } from "./page-text.ts";
@@ -113,6 +114,19 @@ export class Result {
   /** The rows as an Arrow IPC stream. */
   arrow(): AsyncGenerator<Uint8Array> {
     return arrowStream((part) => this.encoded({ kind: "arrow" }, part), this.batches, this.changelog !== undefined);
+  }
+
+  /** The rows as a Parquet file. */
+  parquet(): AsyncGenerator<Uint8Array> {
+    if (this.changelog) {
+      throw new UserError(
+        "A Parquet file is whole only at its end, so it cannot hold changes. Ask for CSV, JSON lines or Arrow.",
+      );
+    }
+    // A writer would otherwise decide this for each part, by the NULLs in it.
+    const fields = this.fields.map(({ name, type }) => ({ name, type: withNullable(type, true) }));
+    const request = { encoding: { kind: "parquet" }, fields, timeZone: this.timeZone } as const;
+    return parquetFile((batches) => this.encode({ ...request, batches }), this.batches);
   }
 
   /** Some of its batches, for a protocol that pages them by itself. */

@@ -42,6 +42,8 @@ export interface ExecuteOptions {
   readonly follow?: boolean;
   /** These override the session's, for this script alone. */
   readonly settings?: Options;
+  /** Keeps the script's queries for `repeat`, in the place of those of an earlier script. */
+  readonly isRepeatable?: boolean;
   readonly signal?: AbortSignal;
 }
 
@@ -59,6 +61,8 @@ interface Parsed {
   readonly locate: (error: unknown) => unknown;
 }
 
+type Repeater = (signal?: AbortSignal) => Promise<Result>;
+
 type RunOptions = ExecuteOptions & Placeholders & Pick<StatementContext, "onLookup">;
 
 /** One user's current database, settings and temporary objects. It runs one script at a time. */
@@ -66,6 +70,8 @@ export class Session {
   readonly #state: SessionState;
   readonly #pieces = new StatementSetPieces();
   readonly #pendingWarnings: string[] = [];
+  /** By their numbers in their script. */
+  #queries = new Map<number, Repeater>();
 
   constructor(
     private readonly parts: EngineParts,
@@ -133,12 +139,23 @@ export class Session {
   async *execute(script: string, options: ExecuteOptions = {}): AsyncGenerator<Result> {
     const planner = new Planner(this.parts.workers.planning, script, options.signal);
     const takeTurn = turnTaker();
+    const queries = new Map<number, Repeater>();
+    this.#queries = queries;
     for (let number = 1; ; number++) {
       const parsed = await parseNext(planner, script, number);
       if (!parsed) return;
       await takeTurn();
+      if (options.isRepeatable && onlyReads(parsed.statement)) queries.set(number, this.#repeater(parsed, options));
       yield await this.#run(parsed, options);
     }
+  }
+
+  /**
+   * Runs a query of the last script again, once, over the present rows. Its names and settings mean what they did then.
+   * Undefined if the statement of this number, from 1, is one that changes anything.
+   */
+  repeat(number: number, signal?: AbortSignal): Promise<Result> | undefined {
+    return this.#queries.get(number)?.(signal);
   }
 
   /** As `execute`, for a client that may send a statement set in pieces. Each piece before END is answered with OK. */
@@ -195,13 +212,25 @@ export class Session {
     return complete(this.#context(this.#state, {}), script, position);
   }
 
-  async #run({ statement, planner, isLast, locate }: Parsed, options: RunOptions): Promise<Result> {
+  #repeater(parsed: Parsed, { params, settings }: ExecuteOptions): Repeater {
+    const state = { ...this.#state, temporary: new Map(this.#state.temporary) };
+    const statement =
+      parsed.statement.kind === "query" ? { ...parsed.statement, isWatched: undefined } : parsed.statement;
+    // The script's own planner moves on to the next statement.
+    const planner = parsed.planner.fork();
+    return (signal) =>
+      this.#run(
+        { ...parsed, statement, planner: planner.fork(signal), isLast: true },
+        { params, settings, signal },
+        state,
+      );
+  }
+
+  async #run({ statement, planner, isLast, locate }: Parsed, options: RunOptions, own = this.#state): Promise<Result> {
     const warnings = this.#pendingWarnings.splice(0);
     const warn = (warning: string): void => void (warnings.includes(warning) || warnings.push(warning));
     const changesState = ["set", "reset", "use"].includes(statement.kind);
-    const state = changesState
-      ? this.#state
-      : { ...this.#state, settings: overlaid(this.#state.settings, options.settings) };
+    const state = changesState ? own : { ...own, settings: overlaid(own.settings, options.settings) };
     try {
       options.signal?.throwIfAborted();
       const context = this.#context(state, { ...options, planner, warn });
@@ -233,6 +262,10 @@ export class Session {
     const { signal = new AbortController().signal, warn = () => {} } = options;
     return newContext(this.parts, state, { ...options, signal, warn, systemViews: this.systemViews });
   }
+}
+
+export function onlyReads({ kind }: Pick<Statement, "kind">): boolean {
+  return ["query", "show", "describe", "explain"].some((family) => kind.startsWith(family));
 }
 
 /** A reader may take its time, and a REVOKE holds at once. */

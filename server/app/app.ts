@@ -12,9 +12,9 @@ import { anyUser, identifyCaller, isLoopback, loopbackHostOnly, sameOriginOnly }
 import { described } from "../http/openapi.ts";
 import { APPLY_ROUTE, applyFiles } from "../http/routes/apply.ts";
 import { CHANGES_ROUTE, sendChanges } from "../http/routes/changes.ts";
-import { INGEST_ROUTE, ingestRows } from "../http/routes/ingest.ts";
+import { createTable, INGEST_ROUTE, ingestRows, NEW_TABLE_ROUTE } from "../http/routes/ingest.ts";
 import { Monitoring } from "../http/routes/monitoring.ts";
-import { COMPLETION_ROUTE, completeSql, runSql, SQL_ROUTE } from "../http/routes/sql.ts";
+import { COMPLETION_ROUTE, completeSql, REPEAT_ROUTE, repeatQuery, runSql, SQL_ROUTE } from "../http/routes/sql.ts";
 import { Sessions } from "../http/sessions.ts";
 
 export interface AppOptions {
@@ -60,6 +60,14 @@ function addRoutes(app: Hono, log: Log): void {
   app.post("/sessions/:id/sql", anyUser, described(SQL_ROUTE), (context) =>
     runSql(context, log, sessions.use(context.var.engine.user, context.req.param("id"))),
   );
+  app.get("/sessions/:id/results/:number", anyUser, described(REPEAT_ROUTE), (context) =>
+    repeatQuery(
+      context,
+      log,
+      sessions.use(context.var.engine.user, context.req.param("id")),
+      context.req.param("number"),
+    ),
+  );
   app.post("/sessions/:id/complete", anyUser, described(COMPLETION_ROUTE), (context) =>
     completeSql(context, sessions.use(context.var.engine.user, context.req.param("id"))),
   );
@@ -69,6 +77,9 @@ function addRoutes(app: Hono, log: Log): void {
   });
   app.get("/tables/:name/changes", anyUser, described(CHANGES_ROUTE), (context) =>
     sendChanges(context, context.req.param("name"), log),
+  );
+  app.post("/tables/:name", anyUser, described(NEW_TABLE_ROUTE), (context) =>
+    createTable(context, context.req.param("name")),
   );
   app.post("/tables/:name/rows", anyUser, described(INGEST_ROUTE), (context) =>
     ingestRows(context, context.req.param("name")),

@@ -21,6 +21,7 @@ const ROW_ENCODERS: Readonly<Record<string, (result: Result, parameters: MediaPa
   "text/csv": (result, { dialect }) => result.text(dialect === "spreadsheet" ? dialect : "csv"),
   "application/x-ndjson": (result) => result.text("json lines"),
   "application/vnd.apache.arrow.stream": (result) => result.arrow(),
+  "application/vnd.apache.parquet": (result) => result.parquet(),
 };
 
 export const ROW_MEDIA_TYPES = Object.keys(ROW_ENCODERS);

@@ -6,7 +6,9 @@ import type { StatementResult } from "./statement-result.ts";
 export type Part = string | Uint8Array;
 
 /** Every result of a script, as `POST /sql` answers. It is held whole, as its status depends on its last row. */
-export async function jsonDocument(results: AsyncIterable<StatementResult>): Promise<Buffer<ArrayBuffer>> {
+export async function jsonDocument(
+  results: AsyncIterable<StatementResult> | Iterable<StatementResult>,
+): Promise<Buffer<ArrayBuffer>> {
   const entries: Part[][] = [];
   let length = 0;
   for await (const result of results) {

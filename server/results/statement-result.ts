@@ -1,4 +1,4 @@
-import type { Result } from "../../runtime/engine.ts";
+import { onlyReads, type Result } from "../../runtime/engine.ts";
 
 /** What is shown of a result, whether it comes from an engine in this process or from a server. */
 export type StatementResult = Pick<Result, "kind" | "columns" | "warnings" | "pages" | "text" | "changelog">;
@@ -9,7 +9,7 @@ export function holdsData({ kind, columns }: StatementResult): boolean {
   if (kind === "set") return columns.length > 1;
   // A token is shown only once.
   if (kind === "createUser" || kind === "alterUser") return columns[0].name === "token";
-  return ["query", "show", "describe", "explain"].some((family) => kind.startsWith(family));
+  return onlyReads({ kind });
 }
 
 /** Runs a query to its end without keeping its rows. */

@@ -99,7 +99,7 @@ const BODY_ROUTES = ROUTES.filter((route) => /^(POST|PUT|PATCH) |\/delete$/.test
 describe.each(BODY_ROUTES)("%s", (route) => {
   const send = async (body) => {
     const { body: session } = await caller.answer("POST /sessions");
-    const parameters = { ...session, name: "t" };
+    const parameters = { ...session, name: route.endsWith("/:name") ? "unused" : "t" };
     const answer = await caller.answer(route, { parameters, body, headers: { "Content-Type": "application/json" } });
     await caller.call("DELETE /sessions/:id", { parameters });
     return answer;

@@ -11,6 +11,7 @@ import type { UploadOnlyDefinition } from "../format/format.ts";
 import { exportColumn } from "./export.ts";
 import { importColumn } from "./import.ts";
 import { columnPositions, type ImportContext, importingTable } from "./import-context.ts";
+import { fieldsOf } from "./inference.ts";
 import { extendArrowReader } from "./layouts.ts";
 
 const MAX_DECODED_ROWS = 65_536;
@@ -21,6 +22,17 @@ export const arrowStream: UploadOnlyDefinition = {
   upload: {
     mediaTypes: ["application/vnd.apache.arrow.stream"],
     pattern: /^application\/vnd\.apache\.arrow\.(?:stream|file)$/,
+  },
+  inference: {
+    async columns([file]) {
+      const bytes = await file.read(0, file.size);
+      try {
+        for (const { schema } of streamsOf(bytes)) return fieldsOf(schema.fields);
+        throw new Error("it has no schema");
+      } catch (error) {
+        throw unreadable(error, file.name);
+      }
+    },
   },
   create(options, fields) {
     const table = importingTable(options, fields)();
@@ -86,12 +98,9 @@ export function* decodeArrowStream(
   fields: readonly Field[],
   context: ImportContext,
 ): Generator<Batch> {
-  extendArrowReader();
   try {
-    // Arrow views its buffers in place, as arrays of up to 8 bytes an element.
-    const aligned = bytes.byteOffset % 8 === 0 ? bytes : new Uint8Array(bytes);
     let [streams, rowsBefore] = [0, 0];
-    for (const reader of streamsOf(aligned)) {
+    for (const reader of streamsOf(bytes)) {
       streams++;
       const names = reader.schema.fields.map((field) => field.name);
       const positions = columnPositions(names, fields, context);
@@ -106,14 +115,20 @@ export function* decodeArrowStream(
     }
     if (streams === 0) throw new Error("it has no schema");
   } catch (error) {
-    if (error instanceof UserError) throw error;
-    const message = `Cannot read ${context.name} as an Arrow stream: ${messageOf(error).replace(/\.$/, "")}.`;
-    throw new UserError(message, undefined, { cause: error });
+    throw unreadable(error, context.name);
   }
+}
+
+function unreadable(error: unknown, name: string): UserError {
+  if (error instanceof UserError) return error;
+  const message = `Cannot read ${name} as an Arrow stream: ${messageOf(error).replace(/\.$/, "")}.`;
+  return new UserError(message, undefined, { cause: error });
 }
 
 /** Streams may follow one another, but a file stands alone. */
 function streamsOf(bytes: Uint8Array): Iterable<arrow.RecordBatchReader> {
-  const first = arrow.RecordBatchReader.from(bytes);
+  extendArrowReader();
+  // Arrow views its buffers in place, as arrays of up to 8 bytes an element.
+  const first = arrow.RecordBatchReader.from(bytes.byteOffset % 8 === 0 ? bytes : new Uint8Array(bytes));
   return first.isFile() ? [first.open()] : arrow.RecordBatchReader.readAll(first);
 }

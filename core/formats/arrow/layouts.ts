@@ -13,10 +13,10 @@ import { DamagedArrayError, fixedBytes, leadingBytes } from "./buffers.ts";
 import { Uuid } from "./types.ts";
 
 /** Its children are the ends of the runs, and their values. It has no buffer. */
-class RunEndEncoded extends arrow.Struct {}
+export class RunEndEncoded extends arrow.Struct {}
 
 /** Its buffers are the validity, the offsets and the sizes. */
-class ListView extends arrow.Struct {
+export class ListView extends arrow.Struct {
   constructor(
     children: arrow.Field[],
     readonly width: number,

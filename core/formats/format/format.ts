@@ -27,6 +27,7 @@ export interface FormatDefinition {
 /** A format that rows can be uploaded in, but that no table may declare. */
 export interface UploadOnlyDefinition {
   create(options: OptionReader, fields: readonly Field[]): ColumnarReader;
+  readonly inference: Inference;
   readonly upload: UploadTypes;
 }
 

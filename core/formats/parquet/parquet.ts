@@ -1,4 +1,6 @@
 /** The `parquet` format. */
+import type { Batch } from "../../batch/batch.ts";
+import type { Kernel } from "../../kernel/kernel.ts";
 import { commonType } from "../../types/coercion.ts";
 import { arrayOf, type Field, rowOf, type SqlType } from "../../types/sql-type.ts";
 import { importingTable } from "../arrow/import-context.ts";
@@ -6,7 +8,7 @@ import type { FormatDefinition } from "../format/format.ts";
 import { byColumnName } from "../format/names.ts";
 import { encodeFlatParquet } from "./flat-writer.ts";
 import { lacksFooter, openParquet } from "./reader.ts";
-import { COMPRESSIONS, encodeParquet } from "./writer.ts";
+import { COMPRESSIONS, type Compression, encodeParquet } from "./writer.ts";
 
 const ROW_GROUP_ROWS = 131_072;
 
@@ -19,12 +21,7 @@ export const parquet: FormatDefinition = {
       kind: "columnar",
       open: (source, otherColumns) => openParquet(source, tableWith(otherColumns)),
       isUnfinished: lacksFooter,
-      async encodeFile(batches, kernel) {
-        const isUsual = (compression ?? "SNAPPY") === "SNAPPY" && batches.length > 0;
-        const flat =
-          isUsual && encodeFlatParquet(kernel, fields, batches, { rowGroupRows: ROW_GROUP_ROWS, usesDeltas: false });
-        return flat || encodeParquet(fields, batches, { rowGroupRows: ROW_GROUP_ROWS, compression });
-      },
+      encodeFile: (batches, kernel) => encodeParquetFile(kernel, fields, batches, compression),
     };
   },
   extension: "parquet",
@@ -36,6 +33,19 @@ export const parquet: FormatDefinition = {
   },
   upload: { mediaTypes: ["application/vnd.apache.parquet"], pattern: /^application\/(?:vnd\.apache\.|x-)?parquet$/ },
 };
+
+/** A file that any program can read. */
+export async function encodeParquetFile(
+  kernel: Kernel,
+  fields: readonly Field[],
+  batches: readonly Batch[],
+  compression?: Compression,
+): Promise<Uint8Array> {
+  const isUsual = (compression ?? "SNAPPY") === "SNAPPY" && batches.length > 0;
+  const flat =
+    isUsual && encodeFlatParquet(kernel, fields, batches, { rowGroupRows: ROW_GROUP_ROWS, usesDeltas: false });
+  return flat || encodeParquet(fields, batches, { rowGroupRows: ROW_GROUP_ROWS, compression });
+}
 
 /** One field for each name, of a type that holds them all. If there is none, the files that differ are refused. */
 function mergedFields(files: readonly (readonly Field[])[]): Field[] {

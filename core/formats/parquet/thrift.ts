@@ -1,6 +1,7 @@
-/** Writes Thrift's compact protocol, in which a Parquet footer is. */
+/** Thrift's compact protocol, in which a Parquet footer is. */
+import { deserializeTCompactProtocol } from "hyparquet/src/thrift.js";
 
-/** A number is an i32 and a bigint an i64. A list is not empty, and holds one type. */
+/** A number is an i32 and a bigint an i64. A list holds one type, and an empty one structs. */
 export type ThriftValue = boolean | number | bigint | string | Uint8Array | ThriftStruct | readonly ThriftValue[];
 
 /** The ids that one byte can reach from any other. No field that is written has a higher one. */
@@ -16,6 +17,18 @@ export function encodeThrift(struct: ThriftStruct): Uint8Array {
   const bytes: number[] = [];
   writeValue(bytes, struct);
   return new Uint8Array(bytes);
+}
+
+/** An i8 or an i16 is read as an i32, so a struct that has one cannot be written again as it is. */
+export function decodeThrift({ buffer, byteOffset, length }: Uint8Array): ThriftStruct {
+  const byId = (value: unknown): unknown => {
+    if (typeof value !== "object" || value === null || value instanceof Uint8Array) return value;
+    if (Array.isArray(value)) return value.map(byId);
+    return Object.fromEntries(Object.entries(value).map(([key, member]) => [key.replace("field_", ""), byId(member)]));
+  };
+  return byId(
+    deserializeTCompactProtocol({ view: new DataView(buffer, byteOffset, length), offset: 0 }),
+  ) as ThriftStruct;
 }
 
 function typeCode(value: ThriftValue): number {
@@ -36,7 +49,7 @@ function writeValue(bytes: number[], value: ThriftValue): void {
     writeVarint(bytes, text.length);
     for (const byte of text) bytes.push(byte);
   } else if (Array.isArray(value)) {
-    bytes.push((Math.min(value.length, NIBBLE) << 4) | typeCode(value[0]));
+    bytes.push((Math.min(value.length, NIBBLE) << 4) | typeCode(value[0] ?? {}));
     if (value.length >= NIBBLE) writeVarint(bytes, value.length);
     for (const item of value) writeValue(bytes, item);
   } else {

@@ -4,11 +4,13 @@ import type { SqlType } from "../../types/sql-type.ts";
 import type { Expression, Name } from "../ast/expression.ts";
 import type { Query } from "../ast/query.ts";
 import type { Statement } from "../ast/statement.ts";
+import type { TableElement } from "../ast/table.ts";
 import { boundsOf, Cursor, WIDEST_BOUNDS } from "../cursor.ts";
 import { dataType } from "./data-types.ts";
 import { expression } from "./operators.ts";
 import { query } from "./queries.ts";
 import { atStatementEnd, statement } from "./statements.ts";
+import { tableElement } from "./table-clauses.ts";
 
 /** Between two statements of a script, whose `?` placeholders are numbered throughout. */
 export interface ScriptPlace {
@@ -60,6 +62,11 @@ export function parseType(text: string): SqlType {
 /** A table's name of one to three parts. */
 export function parseName(text: string): Name {
   return parseWhole(text, (cursor) => cursor.name("a table's name"), "name");
+}
+
+/** What stands between the parentheses of a CREATE TABLE. */
+export function parseTableElements(text: string): TableElement[] {
+  return parseWhole(text, (cursor) => cursor.list(() => tableElement(cursor, false)).flat(), "list of columns");
 }
 
 /** For a grammar that builds on this one. */

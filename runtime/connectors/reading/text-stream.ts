@@ -4,7 +4,9 @@ import { Readable } from "node:stream";
 import { createGunzip, createZstdDecompress, Gunzip } from "node:zlib";
 import { messageOf, UserError } from "../../../core/errors.ts";
 import { type Encoding, encodingOf, needsConversion } from "../../../core/formats/format/charset.ts";
-import type { InputBuffer } from "../../../core/formats/rows/input-buffer.ts";
+import type { Sample } from "../../../core/formats/format/inference.ts";
+import { InputBuffer } from "../../../core/formats/rows/input-buffer.ts";
+import type { Kernel } from "../../../core/kernel/kernel.ts";
 import { hasCode } from "../../system/disk.ts";
 import { copyInto, type OpenObject, readRange } from "../stores/object-store.ts";
 
@@ -75,6 +77,20 @@ export async function openText(source: RawBytes, charset: string | undefined, of
     },
     [Symbol.asyncDispose]: async () => void (await pieces.return(undefined)),
   };
+}
+
+/** The start of the text: at least so many bytes of it, or all that there are. */
+export async function sampleText(
+  source: RawBytes,
+  bytes: number,
+  charset: string | undefined,
+  kernel: Kernel,
+): Promise<Sample> {
+  using buffer = new InputBuffer(kernel, BLOCK_BYTES);
+  await using stream = await openText(source, charset, 0);
+  let isWhole = false;
+  while (!isWhole && buffer.length < bytes) isWhole = !(await stream.fill(buffer));
+  return { name: source.name, text: Buffer.from(buffer.bytes), isWhole };
 }
 
 /** `plainStart` is where the text begins, if the bytes from there on are the text as they are. */

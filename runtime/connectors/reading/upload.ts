@@ -26,9 +26,9 @@ interface Piece {
   readonly cursor?: Cursor;
 }
 
-const NAME = "the upload";
-const UPLOAD_FORMATS = Object.entries(FORMATS).flatMap(([name, { create, upload }]) =>
-  upload ? { name, create, ...upload } : [],
+export const UPLOAD_NAME = "the upload";
+const UPLOAD_FORMATS = Object.entries(FORMATS).flatMap(([name, { create, inference, upload }]) =>
+  upload ? { name, create, inference, ...upload } : [],
 );
 export const UPLOAD_MEDIA_TYPES = UPLOAD_FORMATS.flatMap(({ mediaTypes }) => mediaTypes);
 
@@ -38,18 +38,24 @@ export async function* decodeUpload(upload: Upload, kernel: Kernel): AsyncGenera
     const batches = decodeCopy(body, contentType, fields, kernel, semanticsOf(upload));
     return yield* withinLimit(batches.map((batch) => ({ batch })));
   }
+  const { create, options } = uploadFormatOf(contentType);
+  const format = create(options, fields);
+  options.refuseUnknown("the content type");
+  if (format.kind === "row") return yield* withinLimit(textPieces(upload, format, kernel));
+  const file = await format.open(memorySource(UPLOAD_NAME, body));
+  yield* withinLimit(file.read(fields, { kernel, ...semanticsOf(upload) }));
+}
+
+/** The format that a content type names, and its options, which `written` has under their full names. */
+export function uploadFormatOf(contentType: string) {
   const mediaType = contentType.split(";")[0].trim().toLowerCase();
   const found = UPLOAD_FORMATS.find(({ pattern }) => pattern.test(mediaType));
   if (found === undefined) {
     const types = `${UPLOAD_MEDIA_TYPES.slice(0, -1).join(", ")} or ${UPLOAD_MEDIA_TYPES.at(-1)}`;
     throw new UserError(`Rows cannot be read from the content type '${mediaType}'. Send ${types}.`);
   }
-  const options = optionsOf(contentType, `${found.name}.`, found);
-  const format = found.create(options, fields);
-  options.refuseUnknown("the content type");
-  if (format.kind === "row") return yield* withinLimit(textPieces(upload, format, kernel));
-  const file = await format.open(memorySource(NAME, body));
-  yield* withinLimit(file.read(fields, { kernel, ...semanticsOf(upload) }));
+  const written = optionsOf(contentType, `${found.name}.`, found);
+  return { ...found, written, options: new OptionReader(written).under(`${found.name}.`) };
 }
 
 /** A small body may stand for any amount of text, or of rows. */
@@ -68,7 +74,7 @@ function textPieces(upload: Upload, format: RowFormat, kernel: Kernel): AsyncIte
   const { body, fields } = upload;
   return readText({
     source: {
-      name: NAME,
+      name: UPLOAD_NAME,
       size: body.length,
       fetch: async (start, end) => (target) => copyInto(target, body.subarray(start, end)),
     },
@@ -81,7 +87,7 @@ function textPieces(upload: Upload, format: RowFormat, kernel: Kernel): AsyncIte
   });
 }
 
-function optionsOf(contentType: string, prefix: string, { optionValue }: UploadTypes): OptionReader {
+function optionsOf(contentType: string, prefix: string, { optionValue }: UploadTypes): Record<string, string> {
   const options: Record<string, string> = {};
   for (const [, key, quoted, plain] of contentType.matchAll(/;\s*([^\s=;]+)=(?:"((?:[^"\\]|\\.)*)"|([^;]*))/g)) {
     const name = key.toLowerCase().slice(key.toLowerCase().startsWith(prefix) ? prefix.length : 0);
@@ -91,5 +97,5 @@ function optionsOf(contentType: string, prefix: string, { optionValue }: UploadT
     const value = quoted?.replace(/\\(["\\])/g, "$1") ?? plain.trim();
     options[prefix + name] = optionValue?.(name, value) ?? value;
   }
-  return new OptionReader(options).under(prefix);
+  return options;
 }

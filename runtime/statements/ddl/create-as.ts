@@ -137,7 +137,7 @@ function record(commit: Commit, context: StatementContext, { insert: { table }, 
   else context.catalog.objects.put(table);
 }
 
-function surroundingsOf({ catalog: { objects } }: StatementContext, name: QualifiedName): string {
+export function surroundingsOf({ catalog: { objects } }: StatementContext, name: QualifiedName): string {
   return toJson([objects.catalog(name[0]), objects.namespace(name[0], name[1]), objects.find(name)]);
 }
 

@@ -6,7 +6,7 @@ import type { Job } from "../../catalog/jobs/job.ts";
 import type { StoredTable } from "../../catalog/objects/definitions.ts";
 import type { Commit } from "../../catalog/sqlite/database.ts";
 import { toJson } from "../../catalog/sqlite/plain-json.ts";
-import type { Target, Write } from "../../execution/batch/snapshot-runner.ts";
+import type { Target, Upload, Write } from "../../execution/batch/snapshot-runner.ts";
 import { isInScope } from "../../jobs/full/partitions/scope.ts";
 import { storedTable } from "../../jobs/inputs/current-tables.ts";
 import { SourceSnapshot } from "../../jobs/inputs/source-snapshot.ts";
@@ -45,6 +45,19 @@ export class StagedRows implements Disposable {
     const readAt = isRewrite ? this.#snapshot.table(table.id).commitNumber : undefined;
     this.#staged.push({ table, segments, replaces, readAt });
     return rowsWritten;
+  }
+
+  /** The same for the rows of an upload, whose body moves to the worker. */
+  async addUpload(table: StoredTable, upload: Omit<Upload, "target">): Promise<number> {
+    const { context } = this;
+    const options = { signal: context.signal, handOver: [upload.body] };
+    const written = await context.workers.quick.call(
+      "upload",
+      { ...upload, target: targetOf(context, table) },
+      options,
+    );
+    this.#staged.push({ table, segments: written.segments, replaces: "nothing", readAt: undefined });
+    return written.rowsWritten;
   }
 
   /** `first` joins the same commit. */

@@ -1,5 +1,6 @@
 /** Runs the script of a request, or completes it. */
 import type { Context } from "hono";
+import { HTTPException } from "hono/http-exception";
 import { z } from "zod";
 import { type Log, type Session, TEXT_FORMS, type TextForm, UserError } from "../../../runtime/engine.ts";
 import { jsonDocument } from "../../results/json.ts";
@@ -25,6 +26,11 @@ export const SQL_ROUTE: RouteDescription = {
   answer: { "application/json": SqlAnswer, ...ROW_FORMATS },
 };
 
+export const REPEAT_ROUTE: RouteDescription = {
+  summary: "Runs a query of the session's last script again, by its number there, as for a download",
+  answer: SQL_ROUTE.answer,
+};
+
 export const COMPLETION_ROUTE: RouteDescription = {
   summary: "The keywords and names that could stand at a place in a script",
   body: CompletionRequest,
@@ -41,7 +47,12 @@ export async function runSql(context: Context, log: Log, lasting?: Session): Pro
   const body = hasJsonBody(context) ? await jsonBody(context, SqlRequest) : { sql: await textBody(context) };
   for (const [key, value] of Object.entries(body.settings ?? {})) session.set(key, String(value));
   const { follow } = body;
-  const options = { params: body.params ?? [], follow, signal: request.raw.signal };
+  const options = {
+    params: body.params ?? [],
+    follow,
+    isRepeatable: lasting !== undefined,
+    signal: request.raw.signal,
+  };
   const results = lasting ? session.executePiece(body.sql, options) : session.execute(body.sql, options);
   const refuseToFollow = (): never => {
     throw new UserError(`A result that goes on must be streamed. Accept one of: ${ROW_MEDIA_TYPES.join(", ")}.`);
@@ -52,6 +63,20 @@ export async function runSql(context: Context, log: Log, lasting?: Session): Pro
       "application/json": () => (follow ? refuseToFollow() : jsonDocument(results)),
       [TRANSCRIPT_TYPE]: (report, { form }) => writeTranscript(results, report, textFormOf(form)),
     },
+  });
+}
+
+export async function repeatQuery(context: Context, log: Log, session: Session, number: string): Promise<Response> {
+  const result = await session.repeat(Number(number), context.req.raw.signal);
+  if (!result) {
+    const message = `The session's last script has no query as its statement ${number}. No other statement is run again.`;
+    throw new HTTPException(404, { message });
+  }
+  const results = [result];
+  return respond(context, log, {
+    results,
+    encoders: { "application/json": () => jsonDocument(results) },
+    headers: { "Cache-Control": "no-store" },
   });
 }
 

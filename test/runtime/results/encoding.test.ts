@@ -74,7 +74,10 @@ test.each(["UTC", "America/New_York", "+05:30"])("each form of text spells the c
   const csv = (marks) => (cell, index) => {
     if (cell === null) return "";
     const { type } = fields[index];
-    const plain = marks && (T.isString(type) || T.isBinary(type)) && isFormula(cell) ? `'${cell}` : cellText(cell);
+    const plain =
+      marks && (T.isString(type) || T.isBinary(type) || T.isInterval(type)) && isFormula(cell)
+        ? `'${cell}`
+        : cellText(cell);
     return /[",;\t\r\n]|^$/.test(plain) ? `"${plain.replaceAll('"', '""')}"` : plain;
   };
   expect(await as("json rows")).toBe(cells.map(cellJson).join(","));

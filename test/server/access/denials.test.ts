@@ -30,6 +30,8 @@ const FOR_ANY_USER = [
   "GET /tables/:name/changes",
   "POST /sessions",
   "DELETE /sessions/:id",
+  "GET /sessions/:id/results/:number",
+  "POST /tables/:name",
   "POST /tables/:name/rows",
 ];
 
@@ -268,6 +270,35 @@ test("POST /tables/:name/rows needs INSERT", async () => {
   expect(await upload(users.reader, "shared", "[]")).toMatchObject(denied("A reader can only read"));
 });
 
+test("POST /tables/:name needs CREATE, for a preview too, and the table is its maker's", async () => {
+  const create = (user, name, query) =>
+    users[user].answer("POST /tables/:name", {
+      parameters: { name },
+      query,
+      body: "n\n1\n",
+      headers: { "Content-Type": "text/csv" },
+    });
+  for (const query of ["", "?preview=4"]) {
+    expect(await create("writer", "uploaded", query)).toMatchObject(denied("CREATE"));
+    expect(await create("writer", "classified", query)).toMatchObject(denied("lacks OWNERSHIP"));
+    expect(await create("reader", "work.uploaded", query)).toMatchObject(denied("A reader can only read"));
+  }
+  expect((await create("writer", "cloud.`default`.uploaded")).status).toBeGreaterThanOrEqual(400);
+  expect(await create("writer", "work.uploaded")).toMatchObject({ status: 201 });
+  await users.writer.sql("DROP TABLE work.uploaded");
+});
+
+test("a query that is run again needs its grants again", async () => {
+  await users.admin.sql("CREATE TABLE lent (n INT); GRANT SELECT ON lent TO reader");
+  const { body: session } = await users.reader.answer("POST /sessions");
+  await users.reader.json("POST /sessions/:id/sql", { sql: "TABLE lent" }, session);
+  const again = () => users.reader.answer("GET /sessions/:id/results/:number", { parameters: session });
+  expect((await again()).status).toBe(200);
+  await users.admin.sql("REVOKE SELECT ON lent FROM reader");
+  expect(await again()).toMatchObject(denied(UNSEEN));
+  await users.admin.sql("DROP TABLE lent");
+});
+
 test("GET /tables/:name/changes needs SELECT", async () => {
   const changes = (name) => users.writer.answer("GET /tables/:name/changes", { parameters: { name } });
   expect(await changes("inbox")).toMatchObject(denied("lacks SELECT"));
@@ -318,8 +349,10 @@ test.each(["POST /complete", "POST /sessions/:id/complete"])("%s offers no hidde
 
 test.each(ROUTES.filter((route) => route.includes(" /sessions/:id")))("%s finds no other's session", async (route) => {
   const { body: session } = await users.writer.answer("POST /sessions");
+  await users.writer.json("POST /sessions/:id/sql", { sql: "SELECT 1" }, session);
   for (const other of [users.reader, users.admin]) {
-    expect((await other.json(route, { sql: "" }, session)).status).toBe(route.startsWith("DELETE") ? 204 : 404);
+    const body = route.startsWith("GET") ? undefined : { sql: "" };
+    expect((await other.json(route, body, session)).status).toBe(route.startsWith("DELETE") ? 204 : 404);
   }
   expect((await users.writer.json("POST /sessions/:id/sql", { sql: "SELECT 1" }, session)).status).toBe(200);
 });

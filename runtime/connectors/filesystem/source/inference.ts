@@ -3,7 +3,6 @@
 import { UserError } from "../../../../core/errors.ts";
 import type { SampledFile } from "../../../../core/formats/format/inference.ts";
 import { inferFields, inferredOptions } from "../../../../core/formats/inference.ts";
-import { InputBuffer } from "../../../../core/formats/rows/input-buffer.ts";
 import { typeOfTexts } from "../../../../core/formats/text/inferred-types.ts";
 import { textOptionsOf } from "../../../../core/formats/text/options.ts";
 import type { Kernel } from "../../../../core/kernel/kernel.ts";
@@ -11,14 +10,12 @@ import { OptionReader } from "../../../../core/option-reader.ts";
 import { newKernel } from "../../../system/wasm-modules.ts";
 import type { ConnectorContext, ConnectorTable } from "../../connector/connector.ts";
 import type { InferredTable } from "../../connector/source.ts";
-import { openText } from "../../reading/text-stream.ts";
+import { sampleText } from "../../reading/text-stream.ts";
 import type { ObjectStore } from "../../stores/object-store.ts";
 import { storeFor } from "../../stores/registry.ts";
 import { bytesIn, nameOf, openFile, rangesOf } from "../table/contents.ts";
 import { type ListedFile, listTable, sampleOf } from "../table/listing.ts";
 import { folderValues } from "../table/partitions.ts";
-
-const FIRST_BUFFER_BYTES = 256 << 10;
 
 export async function inferColumns(table: ConnectorTable, context: ConnectorContext): Promise<InferredTable> {
   const options = new OptionReader(table.options);
@@ -53,11 +50,7 @@ function sampledFile(file: ListedFile, kernel: Kernel, store: ObjectStore): Samp
     async text(bytes, charset) {
       using handle = await openFile(file, store);
       if (!handle) return { name: nameOf(file), text: Buffer.alloc(0), isWhole: true };
-      using buffer = new InputBuffer(kernel, FIRST_BUFFER_BYTES);
-      await using stream = await openText(bytesIn(file, handle), charset, 0);
-      let isWhole = false;
-      while (!isWhole && buffer.length < bytes) isWhole = !(await stream.fill(buffer));
-      return { name: nameOf(file), text: Buffer.from(buffer.bytes), isWhole };
+      return await sampleText(bytesIn(file, handle), bytes, charset, kernel);
     },
   };
 }
