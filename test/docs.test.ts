@@ -1,24 +1,27 @@
 import { expect, test } from "bun:test";
-import { existsSync, mkdirSync } from "node:fs";
+import { existsSync } from "node:fs";
 import { dirname, join, relative } from "node:path";
-import { TestServer } from "./support/binary.ts";
-import { blocksOf, PAGES, ROOT, textOf } from "./support/docs.ts";
+import { blocksOf, PAGES, PEERS, peersOf, ROOT, SELF_CONTAINED_PAGES, stepsOf, textOf } from "./support/docs.ts";
+import { followPages } from "./support/docs-reader.ts";
 
-const runnable = (page) => blocksOf(page).filter(({ needs }) => !needs);
+test.each(SELF_CONTAINED_PAGES)("%s runs, and gives what it shows", (page) => followPages([page]));
 
-test.each(PAGES.filter((page) => runnable(page).length > 0))(
-  "the SQL of %s runs, and gives what it shows",
-  async (page) => {
-    await using server = await TestServer.start();
-    for (const { sql, shown } of runnable(page)) {
-      for (const [, path] of sql.matchAll(/'path' = '(.*?)'/g)) mkdirSync(server.path(path), { recursive: true });
-      const response = await server.post("/sql", sql, { Accept: "text/csv" });
-      const answer = (await response.text()).replaceAll("\r\n", "\n");
-      expect(response.ok, answer).toBe(true);
-      if (shown) expect(answer).toBe(shown);
-    }
-  },
-);
+test("every block of SQL is run, and every answer is compared", () => {
+  const forgotten = PAGES.flatMap((page) => {
+    const steps = stepsOf(page);
+    const commands = steps.filter(({ kind }) => kind === "commands");
+    const paths = commands.flatMap(({ text }) => text.split(/[\s='"@<]+/));
+    const isNamed = (file) => paths.some((path) => path && !relative(path, file).startsWith(".."));
+    const isUsed = ({ place, file }) =>
+      file ? isNamed(file) : steps.some((step) => step.place === place || step.answer?.place === place);
+    return blocksOf(page).filter((block) => /sql$|^output$|^error$/i.test(block.language) && !isUsed(block));
+  });
+  expect(forgotten.map(({ place }) => place)).toEqual([]);
+});
+
+test("every peer that a page needs is one that the integration test can start", () => {
+  expect(PAGES.flatMap(peersOf).filter((peer) => !(peer in PEERS))).toEqual([]);
+});
 
 test("every link leads somewhere, and the README leads to every page", () => {
   const anchorsOf = (page) =>

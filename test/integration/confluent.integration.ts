@@ -1,20 +1,8 @@
 import { expect, test } from "bun:test";
 import avsc from "avsc";
-import { blocksOf } from "../support/docs.ts";
 import { TestEngine } from "../support/engine.ts";
 import { schemaRegistry } from "../support/schema-registry.ts";
-import {
-  ADDRESS,
-  administer,
-  createTopic,
-  eventually,
-  newName,
-  onTopic,
-  send,
-  sendValues,
-  UPSERT,
-  withOptions,
-} from "./peers.ts";
+import { ADDRESS, administer, createTopic, newName, onTopic, send, sendValues, UPSERT, withOptions } from "./peers.ts";
 
 async function cloud() {
   const [engine, registry] = [await TestEngine.open(), await schemaRegistry({ userInfo: "me:hunter2" })];
@@ -132,23 +120,6 @@ test("a table with no columns takes them from its topic's first records", async 
   await columnsOf({ format: undefined }, changes);
   expect(await engine.sql("SELECT * FROM t")).toEqual([[1, "b"]]);
   await expect(columnsOf({}, empty)).rejects.toThrow("cannot be inferred");
-});
-
-test("the manual's example fills its topic from the sample tables", async () => {
-  const [engine, registry] = [await TestEngine.open(), await schemaRegistry()];
-  const [{ sql }] = blocksOf("docs/reference/kafka.md").filter(({ needs }) => needs === "kafka");
-  const topic = newName();
-  await engine.sql(
-    sql
-      .replace("127.0.0.1:9092", ADDRESS)
-      .replace("http://127.0.0.1:8081", registry.url)
-      .replace("spending", `\`${topic}\``),
-  );
-  await engine.sql(
-    `CREATE TABLE copy (customer_id INT PRIMARY KEY NOT ENFORCED, total DOUBLE) WITH ('topic' = '${topic}')`,
-  );
-  await eventually(async () => (await engine.sql("SELECT * FROM copy WHERE total > 0")).length > 0);
-  expect(await administer((admin) => admin.fetchTopicOffsets(topic))).toHaveLength(3);
 });
 
 test("an updating query without a key is a topic in retract mode", async () => {

@@ -4,10 +4,9 @@ import { readdirSync, rmSync, writeFileSync } from "node:fs";
 import { flinkArguments, memberOf, startCluster, urlOf } from "../../scripts/flink-cluster.ts";
 import { stopService } from "../../scripts/java.ts";
 import { mtbin, TestServer } from "../support/binary.ts";
-import { blocksOf } from "../support/docs.ts";
 import { GatewayClient } from "../support/gateway.ts";
 import { useCluster } from "./flink.ts";
-import { ADDRESS, createTopic, eventually, newName, onTopic, send, UPSERT, withOptions } from "./peers.ts";
+import { createTopic, eventually, newName, onTopic, send, UPSERT, withOptions } from "./peers.ts";
 
 const { cluster, ask, onFlink, jobsOf } = useCluster();
 
@@ -255,17 +254,11 @@ test("killing mtbin, a TaskManager or the JobManager loses and doubles nothing",
   await server.sql(`DROP MATERIALIZED TABLE \`${name}\``);
 });
 
-test("the manual's example runs, and tables on Flink read each other, windows and bounded topics", async () => {
+test("tables on Flink read each other, windows and bounded topics", async () => {
   await using server = await TestServer.start();
-  const { sql: example } = blocksOf("docs/reference/scaling.md").find(({ needs }) => needs === "flink");
-  const script = example
-    .replaceAll("127.0.0.1:9092", ADDRESS)
-    .replace(/http:[^']+/, onFlink["engine.url"])
-    .replaceAll("shop-", newName());
-  expect(await server.sql(script)).toEqual([
-    ["north", 6],
-    ["south", 7],
-  ]);
+  await server.sql(`CREATE TABLE orders (shop STRING, amount INT) ${onTopic(await createTopic())};
+    INSERT INTO orders VALUES ('north', 5), ('south', 7), ('north', 1);
+    ${totals("totals", onTopic(newName(), { ...UPSERT, ...onFlink }), "SUM(amount) AS total FROM orders")} FLUSH`);
   const [sink, changes] = [newName(), { ...onFlink, format: "debezium-json" }];
   const large = (least) =>
     `CREATE OR ALTER MATERIALIZED TABLE large ${onTopic(sink, changes)} AS SELECT shop FROM totals WHERE total > ${least}`;

@@ -1,10 +1,10 @@
 /** The built executable over a real S3: sources, sinks and mirrors, through outages and kills. */
 import { expect, test } from "bun:test";
 import { mtbin, TestServer, until } from "../support/binary.ts";
-import { blocksOf } from "../support/docs.ts";
 import { accessDenied, newBucket, S3Proxy, slowDown, useS3 } from "./s3.ts";
 
 const s3 = useS3();
+/** `OUTAGE_SECONDS=60` makes each outage last a minute. */
 const OUTAGE_MS = 1000 * Number(process.env.OUTAGE_SECONDS ?? 0);
 const KILLS = Number(process.env.KILLS ?? 6);
 const SECOND = "FRESHNESS = INTERVAL '1' SECOND";
@@ -330,17 +330,6 @@ test("after kill -9 and the loss of the disk, a restore from the bucket has all 
   expect(await state(third)).toEqual([[count + 1, count + 1, 100, 100, 200]]);
   const checked = await mtbin(["check", "--data", target], { folder: third.folder, env: bucket.env });
   expect(checked.stdout).toContain(`${target} is sound`);
-});
-
-test("the manual's example gives what it shows", async () => {
-  const bucket = newBucket(s3);
-  const [{ sql, shown }] = blocksOf("docs/reference/s3.md");
-  await using server = await TestServer.start();
-  const script = sql
-    .replaceAll("s3://lake", bucket.url)
-    .replaceAll("http://127.0.0.1:9000", bucket.env.AWS_ENDPOINT_URL);
-  const response = await server.post("/sql", script, { Accept: "text/csv" });
-  expect((await response.text()).replaceAll("\r\n", "\n")).toBe(shown);
 });
 
 test.each([

@@ -1,7 +1,5 @@
 /** What every registered format does. It knows a format only by its definition, so a new one is tested at once. */
-import { describe, expect, test } from "bun:test";
-import { readFileSync } from "node:fs";
-import { join } from "node:path";
+import { describe, expect, spyOn, test } from "bun:test";
 import { batchOf, rowsOf, valuesOf } from "../../../core/batch/values.ts";
 import { UserError } from "../../../core/errors.ts";
 import { encodeArrowStream } from "../../../core/formats/arrow/arrow.ts";
@@ -15,6 +13,7 @@ import { OptionReader } from "../../../core/option-reader.ts";
 import { columnRef, literal } from "../../../core/types/expression.ts";
 import { BIGINT, BOOLEAN } from "../../../core/types/sql-type.ts";
 import { decodeUpload } from "../../../runtime/connectors/reading/upload.ts";
+import { textOf } from "../../support/docs.ts";
 import { fileOf } from "../../support/formats.ts";
 import { fieldsOf, kernel } from "../../support/sources.ts";
 
@@ -35,9 +34,7 @@ const NEEDS = {
   "proto-debezium-registry": WITH_REGISTRY,
   "json-registry": WITH_REGISTRY,
 };
-const MANUAL = ["formats", "kafka"].map((page) =>
-  readFileSync(join(import.meta.dir, `../../../docs/reference/${page}.md`)),
-);
+const MANUAL = ["formats", "schemas", "kafka"].map((page) => textOf(`docs/reference/${page}.md`)).join("");
 
 const prefixed = (name, options) => Object.fromEntries(Object.entries(options).map(([k, v]) => [`${name}.${k}`, v]));
 
@@ -97,9 +94,14 @@ describe.each(Object.entries(FORMATS))("%s", (name, definition) => {
     return messageDecoder(create(declared), { columns: all, key: [], schemas, ...SEMANTICS })(bodies, kernel);
   }
 
-  test("is in the manual", () => {
-    const mention = new RegExp(`\\b${name}(?![\\w-])`, "i");
-    expect(MANUAL.some((page) => mention.test(page.toString()))).toBe(true);
+  test("is in the manual, with each of its options", () => {
+    const asked = new Set();
+    // An option that has no effect says so itself.
+    using _ = spyOn(OptionReader.prototype, "ignore").mockReturnValue();
+    create(fields, new OptionReader(prefixed(name, options), "", asked));
+    // The manual leaves out a prefix that it has just given.
+    const names = [name, ...asked].map((key) => key.split(".").at(-1));
+    expect(names.filter((part) => !new RegExp(`[\`.]${part}[\`']`).test(MANUAL))).toEqual([]);
   });
 
   test("refuses an unknown option, or warns of it", () => {
