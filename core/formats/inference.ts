@@ -23,9 +23,10 @@ export function inferFields(
   format: string,
   options: OptionReader,
   files: readonly SampledFile[],
+  declared?: readonly Field[],
 ): Promise<InferredField[]> {
   const inference = INFERENCES.get(format);
-  if (inference) return inference.columns(files, options.under(`${format}.`));
+  if (inference) return inference.columns(files, options.under(`${format}.`), declared);
   const names = [...INFERENCES.keys()];
   const others = `${names.slice(0, -1).join(", ")} and ${names.at(-1)}`;
   throw new UserError(`The columns of the format '${format}' cannot be inferred, as those of ${others} can.`);

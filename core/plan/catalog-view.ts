@@ -1,4 +1,5 @@
 import type { UserSignature } from "../functions/calls/user.ts";
+import type { FileClauses } from "../sql/ast/query.ts";
 import type { SqlType } from "../types/sql-type.ts";
 import type { Changes } from "./nodes/relation.ts";
 import type { TableSchema } from "./table-schema.ts";
@@ -9,10 +10,19 @@ export type QualifiedName = readonly [catalog: string, database: string, name: s
 export interface CatalogView {
   /** The one that a short name is looked for in. */
   readonly database?: string;
-  /** Resolves one to three name parts, or throws a UserError that offers the nearest name. */
-  resolve(name: readonly string[], options?: Readonly<Record<string, string>>): CatalogTable | CatalogQuery;
+  /** Resolves one to three name parts, or a path, or throws a UserError that offers the nearest name. */
+  resolve(
+    name: readonly string[] | FileRequest,
+    options?: Readonly<Record<string, string>>,
+  ): CatalogTable | CatalogQuery;
   /** By one to three name parts, a plug-in's function or the catalog's. */
   userFunction?(name: readonly string[]): UserSignature | undefined;
+}
+
+/** A path in FROM. */
+export interface FileRequest extends Omit<FileClauses, "span"> {
+  /** Whether its SELECT has a `*`. */
+  readonly takesEveryColumn: boolean;
 }
 
 export interface CatalogTable {
@@ -38,6 +48,8 @@ export interface CatalogTable {
   readonly storedBy?: readonly number[];
   /** The functions of the catalog that its computed columns and its watermark may call, whoever reads it. */
   readonly callees?: readonly UserSignature[];
+  /** Set for a path, whose name is `["", "", path]`. With the columns, this is what reads it alike with no inference. */
+  readonly files?: { readonly partitionBy: readonly string[]; readonly options: Readonly<Record<string, string>> };
 }
 
 export interface CatalogQuery {

@@ -23,6 +23,7 @@ import {
 } from "../catalog/objects/definitions.ts";
 import type { Commit } from "../catalog/sqlite/database.ts";
 import type { Evolution } from "../ddl/changes/evolution.ts";
+import { keepingFileColumns } from "../ddl/changes/file-columns.ts";
 import { checkTableFolder } from "../ddl/changes/folder-checks.ts";
 import { fixedOptionsError, namespaceOf, planCatalog } from "../ddl/changes/namespaces.ts";
 import { droppedFields, planTableChange, type TableChange } from "../ddl/changes/table-change.ts";
@@ -213,7 +214,9 @@ function refuseLoss(change: TableChange): void {
 
 function viewChange(context: StatementContext, statement: CreateView): Change {
   const current = findReplaced(context, statement, "view");
-  return inlinedChange(context, current, planView(context, current ?? newIdentity(context, statement), statement));
+  const identity = current ?? newIdentity(context, statement);
+  const view = keepingFileColumns(context.resolver, current, () => planView(context, identity, statement));
+  return inlinedChange(context, current, view);
 }
 
 function functionChange(context: StatementContext, statement: CreateFunction): Change {

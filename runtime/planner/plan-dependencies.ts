@@ -46,6 +46,8 @@ export function stillHold(dependencies: readonly Dependency[], catalog: CatalogV
 function holds(dependency: Dependency, catalog: CatalogView): boolean {
   if (dependency.kind === "function")
     return Bun.deepEquals(catalog.userFunction?.(dependency.name), dependency.signature);
+  // Only the files can tell what their columns are now.
+  if ("path" in dependency.request[0]) return false;
   const [definition, own] = apart(catalog.resolve(...dependency.request));
   if (!Bun.deepEquals(definition, dependency.definition)) return false;
   return own && dependency.inside ? stillHold(dependency.inside, own) : !own && !dependency.inside;

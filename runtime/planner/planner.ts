@@ -101,6 +101,11 @@ export class Planner {
     return this.#deferrals.settle(work);
   }
 
+  /** Inside such work, the result of a task. The attempt ends while that runs, once for each key in the statement. */
+  awaited<T>(key: unknown, task: () => Promise<T>): T {
+    return this.#deferrals.onWorker(key, task);
+  }
+
   /** As `settle`, for work that may rehearse commits. */
   rehearsing<T>(catalog: CatalogDatabase, work: () => T): Promise<T> {
     return this.#deferrals.rehearsing(catalog, work);

@@ -7,7 +7,13 @@ import type { Batch } from "../../core/batch/batch.ts";
 import { didYouMean, UserError } from "../../core/errors.ts";
 import type { UserSignature } from "../../core/functions/calls/user.ts";
 import { OptionReader } from "../../core/option-reader.ts";
-import type { CatalogQuery, CatalogTable, CatalogView, QualifiedName } from "../../core/plan/catalog-view.ts";
+import type {
+  CatalogQuery,
+  CatalogTable,
+  CatalogView,
+  FileRequest,
+  QualifiedName,
+} from "../../core/plan/catalog-view.ts";
 import type { Plan } from "../../core/plan/nodes/plan.ts";
 import { ROWTIME } from "../../core/plan/nodes/relation.ts";
 import { lookupsOf, relationReads } from "../../core/plan/reads.ts";
@@ -27,6 +33,7 @@ import {
   type Table,
   type View,
 } from "../catalog/objects/definitions.ts";
+import { idOfPath } from "../catalog/objects/path-ids.ts";
 import { filedParts, signatureOf } from "../catalog/objects/routines.ts";
 import type { Options } from "../connectors/connector/connector.ts";
 import { readWatermarkOptions, WATERMARK_PREFIX } from "../connectors/connector/watermark-options.ts";
@@ -34,6 +41,7 @@ import { sourceOf } from "../connectors/registry.ts";
 import { sourceOptionsOf } from "../options/connector-table.ts";
 import { runsOnFlink } from "../options/engine.ts";
 import { keepsHistory, ROWTIME_TYPE } from "../storage/tables/layout.ts";
+import { FileTables } from "./file-tables.ts";
 
 /** A query can also read rows that were made for it: those of `information_schema`. */
 export type QuerySource = Source | { readonly kind: "rows"; readonly batch: Batch };
@@ -79,6 +87,8 @@ export class Resolver implements CatalogView {
   readonly readTableIds = new Set<string>();
   /** By id, the lasting objects that were resolved. */
   readonly #checked = new Map<string, CatalogObject>();
+  /** The ids of the paths that its caller has named. */
+  readonly #paths = new Set<string>();
   readonly #signatures = new Map<Routine, UserSignature>();
   readonly #sources = new Map<string, QuerySource>();
 
@@ -88,6 +98,7 @@ export class Resolver implements CatalogView {
     readonly systemViews: SystemViews = () => new Map(),
     private readonly access = Access.of(catalog, null),
     private readonly warn: (warning: string) => void = () => {},
+    readonly files = new FileTables(),
   ) {}
 
   /** For stored text, whose names are all qualified, and were checked when it was written. */
@@ -206,7 +217,12 @@ export class Resolver implements CatalogView {
     return [...temporary, ...lasting.filter(({ name }) => !this.scope.temporary.has(fullName(name)))];
   }
 
-  resolve(parts: readonly string[], hints: Options = {}): CatalogTable | CatalogQuery {
+  resolve(parts: readonly string[] | FileRequest, hints: Options = {}): CatalogTable | CatalogQuery {
+    if ("path" in parts) {
+      this.access.requireAdmin("name a path");
+      this.#paths.add(idOfPath(parts.path));
+      return this.#readFiles(parts, hints);
+    }
     const name = this.qualify(parts);
     if (name[1].toLowerCase() === INFORMATION_SCHEMA) return this.#systemTable(name);
     const object = this.require(name);
@@ -225,9 +241,9 @@ export class Resolver implements CatalogView {
     }
   }
 
-  /** The ids of the lasting objects on which its caller needed SELECT. */
+  /** The ids of the lasting objects on which its caller needed SELECT, and of the paths that it has named. */
   get checkedIds(): string[] {
-    return [...this.#checked.keys()];
+    return [...this.#checked.keys(), ...this.#paths];
   }
 
   /** For a query that goes on: throws if its caller may no longer read what it names. A grant is on what a name means now. */
@@ -244,6 +260,7 @@ export class Resolver implements CatalogView {
   /** For a query that has its snapshot, and so may outlast what it names. */
   checkGrants(): void {
     if (this.access.isAdmin) return;
+    if (this.#paths.size > 0) this.access.requireAdmin("name a path");
     for (const id of this.#checked.keys()) {
       const current = this.catalog.objects.byId(id);
       if (current) this.access.require("SELECT", current);
@@ -259,10 +276,19 @@ export class Resolver implements CatalogView {
     return this.access.isAdmin || this.isTemporary(object) ? object : { ...object, catalog: this.#insideViews };
   }
 
+  #readFiles(request: FileRequest, written: Options): CatalogTable {
+    const { table, hints, relationId } = this.files.tableOf(request, written);
+    return {
+      ...this.#describeRows(table, hints, relationId),
+      files: { partitionBy: table.partitionBy, options: hints },
+    };
+  }
+
   /** A view reads with its owner's rights, so its reader cannot put a temporary table in the place of one that it names. */
   readonly #insideViews: CatalogView = {
     userFunction: (parts) => this.#function(parts, (name) => this.catalog.objects.find(name)),
     resolve: (parts, hints = {}) => {
+      if ("path" in parts) return this.#readFiles(parts, hints);
       const object = this.catalog.objects.find(this.qualify(parts));
       return object ? this.#read(object, hints) : this.resolve(parts, hints);
     },
@@ -276,7 +302,7 @@ export class Resolver implements CatalogView {
     return { ...this.#describeRows(table, hints), callees };
   }
 
-  #describeRows(table: Table, hints: Options): CatalogTable {
+  #describeRows(table: Table, hints: Options, relationId = relationIdOf(table.id, hints)): CatalogTable {
     checkUsable(table);
     const { id, name, layout, materialization } = table;
     const schema = readSchemaOf(table);
@@ -304,7 +330,6 @@ export class Resolver implements CatalogView {
     // The table's own options were warned of when it was defined.
     for (const warning of warnings)
       if (Object.keys(hints).some((key) => warning.includes(`'${key}'`))) this.warn(warning);
-    const relationId = relationIdOf(id, hints);
     this.#sources.set(relationId, { kind: "connector", tableId: id, table: connected, hints });
     const canLookUp = sourceOf(hinted).openByKey !== undefined;
     const reading = {
@@ -347,7 +372,9 @@ export class Resolver implements CatalogView {
   }
 
   idsOf(resolved: readonly { readonly name: QualifiedName }[]): string[] {
-    return [...new Set(resolved.flatMap(({ name }) => this.find(name)?.id ?? []))];
+    return [
+      ...new Set(resolved.flatMap(({ name }) => (name[0] === "" ? idOfPath(name[2]) : (this.find(name)?.id ?? [])))),
+    ];
   }
 
   #systemTable(name: QualifiedName): CatalogTable {

@@ -29,14 +29,16 @@ export interface TypedValues {
 export class PreparedStatement {
   readonly parameterTypes: readonly SqlType[];
   readonly fields: readonly Field[] | undefined;
+  readonly #isInferred: boolean;
 
   constructor(
     readonly kind: Statement["kind"],
-    { parameterTypes, fields }: Description,
+    { parameterTypes, fields, isInferred }: Description,
     private readonly ways: Ways,
   ) {
     this.parameterTypes = parameterTypes;
     this.fields = fields;
+    this.#isInferred = isInferred;
   }
 
   /** The type of each placeholder, such as `DECIMAL(10, 2)`. */
@@ -51,7 +53,7 @@ export class PreparedStatement {
 
   /** Whether it is certain that preparing its text again would give the same. */
   get isCurrent(): boolean {
-    return this.ways.isUnchanged();
+    return !this.#isInferred && this.ways.isUnchanged();
   }
 
   execute(params: readonly unknown[] = [], options: { readonly signal?: AbortSignal } = {}): Promise<Result> {

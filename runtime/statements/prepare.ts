@@ -18,6 +18,8 @@ export interface Description {
   readonly parameterTypes: readonly SqlType[];
   /** Undefined for a statement that changes something, whose result only reports what it did. */
   readonly fields: readonly Field[] | undefined;
+  /** Whether files have decided it, which may change with no commit. */
+  readonly isInferred: boolean;
 }
 
 /** `declared` has a place for each placeholder. Those that are empty are inferred. */
@@ -40,12 +42,13 @@ export async function describeStatement(
     withNullable(declared[position] ?? inferred, true),
   );
   const [plan] = declared.length > 0 ? await plansOf(typed(parameterTypes), statement) : first;
+  const common = { parameterTypes, isInferred: context.resolver.files.hasInferred };
   if (statement.kind === "query") {
-    return { parameterTypes, fields: statement.isWatched ? [KIND_FIELD, ...plan.fields] : plan.fields };
+    return { ...common, fields: statement.isWatched ? [KIND_FIELD, ...plan.fields] : plan.fields };
   }
-  if (issuesToken(statement)) return { parameterTypes, fields: [{ name: "token", type: STRING }] };
+  if (issuesToken(statement)) return { ...common, fields: [{ name: "token", type: STRING }] };
   const fields = onlyInspects(statement) ? (await execute(typed(parameterTypes), statement)).fields : undefined;
-  return { parameterTypes, fields };
+  return { ...common, fields };
 }
 
 function issuesToken(statement: Statement): boolean {

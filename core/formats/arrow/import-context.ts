@@ -6,7 +6,7 @@ import type { Kernel } from "../../kernel/kernel.ts";
 import type { OptionReader } from "../../option-reader.ts";
 import { lossMessage, type Semantics } from "../../types/semantics.ts";
 import { bareTypeName, type Field, quoteName, type SqlType, typeName } from "../../types/sql-type.ts";
-import { ColumnNames, lacksColumn, unmatched } from "../format/names.ts";
+import { ColumnNames, IGNORES_COLUMNS, lacksColumn, unmatched } from "../format/names.ts";
 
 export interface ImportContext extends Semantics {
   readonly kernel: Kernel;
@@ -23,6 +23,8 @@ export interface ImportingTable {
   readonly fields: readonly Field[];
   /** The full name of the option `strict`, if that is set. */
   readonly strictOption?: string;
+  /** Whether the input may all the same have a column that the table lacks. */
+  readonly ignoresColumns?: boolean;
 }
 
 /** Reads the option `strict`. The function that it returns takes the columns that come from outside the input. */
@@ -30,9 +32,14 @@ export function importingTable(
   options: OptionReader,
   fields: readonly Field[],
 ): (otherColumns?: readonly Field[]) => ImportingTable {
+  const ignoresColumns = options.boolean(IGNORES_COLUMNS);
   if (!options.boolean("strict")) return () => ({ fields });
   // A file may repeat the columns that its folders give.
-  return (otherColumns = []) => ({ fields: [...fields, ...otherColumns], strictOption: options.fullName("strict") });
+  return (otherColumns = []) => ({
+    fields: [...fields, ...otherColumns],
+    strictOption: options.fullName("strict"),
+    ignoresColumns,
+  });
 }
 
 /** One column that is being imported, or a part of its values. */
@@ -70,7 +77,7 @@ function positionsOf(
   if (!table) return fields.map(({ name }) => found.indexOf(name));
   const matches = names.match(found);
   const [unknown] = unmatched(found, matches);
-  if (unknown !== undefined && table.strictOption) {
+  if (unknown !== undefined && table.strictOption && !(table.ignoresColumns && prefix === "")) {
     throw new UserError(`Cannot read ${input}: ${lacksColumn(prefix + unknown, table.strictOption)}`);
   }
   return fields.map(({ name }) => {

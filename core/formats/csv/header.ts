@@ -2,6 +2,7 @@
 import { type Field, quoteName } from "../../types/sql-type.ts";
 import { encodingOf } from "../format/charset.ts";
 import { DecodeError } from "../format/decoder.ts";
+import { refusesColumns } from "../text/options.ts";
 import { checkUtf8 } from "../text/values.ts";
 import type { Cell, Line } from "./lines.ts";
 import type { CsvOptions } from "./options.ts";
@@ -91,7 +92,7 @@ export function layoutUnder(header: Header, text: Buffer, fields: readonly Field
     isSpaced: isSpaced(line),
     ...(cells.at(-1)?.text === "" && order.at(-1) === -1 && { hasTrailingDelimiter: true }),
     ...(cells.length > 1 && { headerStart }),
-    ...(options.textOptions.isStrict && { unknownNames: Object.fromEntries(unknownNames) }),
+    ...(refusesColumns(options.textOptions) && { unknownNames: Object.fromEntries(unknownNames) }),
   };
 }
 

@@ -28,10 +28,12 @@ interface SampledColumn {
 }
 
 export const csvInference: Inference = {
-  async columns(files, reader) {
+  async columns(files, reader, declared = []) {
     const options = csvOptionsOf(reader);
     const tables = await readSamples(files, reader, (sample) => csvColumns(sample, options));
     return Array.from(byColumnName(tables), ([name, parts]) => {
+      const given = declared.find((column) => column.name === name);
+      if (given) return given;
       const texts = parts.flatMap((part) => part.texts);
       return inferredField(name, csvType({ name, texts }, options), texts, options.textOptions);
     });

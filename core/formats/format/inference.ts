@@ -4,7 +4,8 @@ import type { Field } from "../../types/sql-type.ts";
 import type { ByteSource } from "./byte-source.ts";
 
 export interface Inference {
-  columns(files: readonly SampledFile[], options: OptionReader): Promise<InferredField[]>;
+  /** A column that is among the `declared` gets its type from there, so no doubt about that is a reason to refuse. */
+  columns(files: readonly SampledFile[], options: OptionReader, declared?: readonly Field[]): Promise<InferredField[]>;
   /** For each option that the columns may imply, its value if they do. Later files are then read in the same way. */
   readonly options?: Readonly<Record<string, (columns: readonly Field[], options: OptionReader) => string | undefined>>;
 }
@@ -27,4 +28,6 @@ export interface InferredField extends Field {
   readonly warning?: string;
   /** Its place in the source's primary key, from 0. */
   readonly keyPosition?: number;
+  /** Set if folders give its values. */
+  readonly isPartition?: boolean;
 }

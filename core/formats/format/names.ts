@@ -58,9 +58,12 @@ export function unmatched(found: Iterable<string>, matches: ReadonlyMap<string, 
   return [...found].filter((name) => !taken.has(name));
 }
 
+/** The format's option that lets whole columns pass under `strict`. Their values and their members stay strict. */
+export const IGNORES_COLUMNS = "ignore-unknown-columns";
+
 /** For a value that has no column, under the format's option `strict`, whose full name is `option`. */
 export function lacksColumn(name: string, option: string): string {
-  return `the table has no column for ${quoteName(name)}. Add it with ALTER TABLE, or set '${option}' to 'false' to pass over it.`;
+  return `the table has no column for ${quoteName(name)}. Add it with ALTER TABLE, or to the columns of a path in FROM, or set '${option}' to 'false' to pass over it.`;
 }
 
 function listed(names: readonly string[]): string {

@@ -12,7 +12,7 @@ import { DecodeError } from "../format/decoder.ts";
 import { ColumnNames, lacksColumn, unmatched } from "../format/names.ts";
 import { type ErrorHandler, nullInstead } from "../rows/parse-errors.ts";
 import { DOUBLE_DIGITS, readWholeNumber } from "../text/numbers.ts";
-import { BadValue, type TextOptions } from "../text/options.ts";
+import { BadValue, refusesColumns, type TextOptions } from "../text/options.ts";
 import { checkedValue, textReader } from "../text/values.ts";
 import { type JsonNode, type JsonObject, parseTree, skipSpace, unexpected } from "./tree.ts";
 
@@ -89,13 +89,14 @@ export function jsonTextReader(field: Field, rules: JsonRules): (text: string) =
 function objectReader(fields: readonly Field[], names: ColumnNames, rules: JsonRules, prefix: string): JsonReader<Row> {
   const { textOptions, failsOnMissingField } = rules;
   const readers = fields.map(({ name, type }) => fieldReader({ name: prefix + name, type }, rules));
+  const refusesNames = prefix === "" ? refusesColumns(textOptions) : textOptions.isStrict;
   return (json, onError, schema) => {
     const { members, offset } = asObject(json, "the record", json.offset);
     const matches = names.match(members.keys());
     if (matches.size === 0 && members.size > 0 && names.declared.length > 0 && prefix === "") {
       throw new DecodeError(names.mismatch(members.keys()), offset);
     }
-    for (const name of textOptions.isStrict && matches.size < members.size ? unmatched(members.keys(), matches) : []) {
+    for (const name of refusesNames && matches.size < members.size ? unmatched(members.keys(), matches) : []) {
       const member = memberOf(json, name);
       if (member)
         nullInstead(

@@ -2,6 +2,7 @@
 import { Flag, type KernelRecord, kernelField, zoneFlags } from "../../kernel/fields.ts";
 import type { OptionReader } from "../../option-reader.ts";
 import { type Field, NULL_TYPE, type SqlType } from "../../types/sql-type.ts";
+import { IGNORES_COLUMNS } from "../format/names.ts";
 
 export interface TextOptions {
   /** Whether a space or a `T` follows a timestamp's date. If undefined, either may. */
@@ -12,6 +13,8 @@ export interface TextOptions {
   readonly decimalSeparator: "." | "," | undefined;
   /** Whether to refuse what a declared column would drop: an unknown name, or digits past its precision. */
   readonly isStrict?: boolean;
+  /** Whether a record may all the same have a name that is no column. */
+  readonly ignoresColumns?: boolean;
   /** The full name of one of the format's options, for messages. */
   optionName(name: string): string;
 }
@@ -22,8 +25,13 @@ export function textOptionsOf(options: OptionReader): TextOptions {
     dateOrder: options.choice("date-order", ["DMY", "MDY"]),
     decimalSeparator: options.choice("decimal-separator", [".", ","]),
     isStrict: options.boolean("strict"),
+    ignoresColumns: options.boolean(IGNORES_COLUMNS),
     optionName: (name) => options.fullName(name),
   };
+}
+
+export function refusesColumns({ isStrict, ignoresColumns }: TextOptions): boolean {
+  return isStrict === true && !ignoresColumns;
 }
 
 /** The user's options do not describe text that we made ourselves, so that is read with these. */
@@ -39,7 +47,9 @@ export class BadValue extends Error {
 /** The error under the option `strict` for a value that its column would change. */
 export function inexact(what: string, textOptions: TextOptions): BadValue {
   const option = textOptions.optionName("strict");
-  return new BadValue(`It would lose ${what}. Change the type with ALTER TABLE, or set '${option}' to 'false'.`);
+  return new BadValue(
+    `It would lose ${what}. Change the type with ALTER TABLE, or in the columns of a path in FROM, or set '${option}' to 'false'.`,
+  );
 }
 
 /** The flags that tell the kernel which written forms of a type it may read by itself. */
@@ -63,7 +73,7 @@ export function kernelRecord(
   const read = new Set(columns);
   const unread = fields.filter((_, index) => !read.has(index));
   return {
-    flags: (fields.length > 0 ? Flag.MatchesNames : 0) | (textOptions.isStrict ? Flag.Strict : 0),
+    flags: (fields.length > 0 ? Flag.MatchesNames : 0) | (refusesColumns(textOptions) ? Flag.Strict : 0),
     unread: unread.map(({ name }) => kernelField({ name, type: NULL_TYPE }, () => Flag.Unread)),
   };
 }

@@ -42,6 +42,8 @@ export interface Environment {
   readonly views: readonly string[];
   /** The queries that WITH has named. */
   readonly named: ReadonlyMap<string, Result>;
+  /** Set in the FROM clause of a SELECT that has a `*`. */
+  readonly takesEveryColumn?: boolean;
   /** The clause that holds this subquery. */
   readonly outer: Clause | null;
   /** Queries hold tables and expressions, which hold queries. This is the one way back. */

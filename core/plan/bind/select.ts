@@ -20,8 +20,9 @@ import { applyCondition } from "./where.ts";
 /** Its ORDER BY is bound with it, since that may read columns and aggregates which are not selected. */
 export function bindSelect(node: Select, ordered: OrderedQuery | null, environment: Environment): Result {
   const ttl = new StateTtl(node.hints);
+  const takesEveryColumn = node.items.some(({ expression }) => expression.kind === "star");
   const from = node.from
-    ? bindFrom(node.from, environment, ttl)
+    ? bindFrom(node.from, { ...environment, takesEveryColumn }, ttl)
     : { rows: oneRow(environment.space), scope: EMPTY_SCOPE };
   ttl.check(from.scope);
   const where = new Clause("WHERE", environment, from);

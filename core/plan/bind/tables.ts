@@ -1,8 +1,8 @@
-/** What a name in FROM reads: a table with its metadata and computed columns, a view, or a query that WITH has named. */
+/** What a name in FROM reads: a table with its metadata and computed columns, a path, a view, or a query that WITH has named. */
 
 import { at, type Span, UserError } from "../../errors.ts";
 import { call, castTo } from "../../functions/calls/call.ts";
-import type { NamedTable } from "../../sql/ast/query.ts";
+import type { FileClauses, Hint, NamedTable } from "../../sql/ast/query.ts";
 import { hintedOptions } from "../../sql/ast/tree.ts";
 import { parseExpression, parseQuery } from "../../sql/grammar/parser.ts";
 import { columnsRead, type Expr, literal, renumberColumns } from "../../types/expression.ts";
@@ -31,18 +31,39 @@ export function bindNamedTable(node: NamedTable, environment: Environment): Sour
       throw new UserError(`An OPTIONS hint needs a table, and '${written.at(-1)}' is a query.`, span);
     }
   };
+  const overrides = options.length > 0 ? Object.fromEntries(options.map(({ key, value }) => [key, value])) : undefined;
+  if (node.files) return bindPath(node, node.files, overrides, environment);
   const named = parts.length === 1 && environment.named.get(written[0]);
   if (named) {
     refuseOptions();
     return reused(written, named);
   }
-  const overrides = options.length > 0 ? Object.fromEntries(options.map(({ key, value }) => [key, value])) : undefined;
   const object = at(span, () => environment.context.catalog.resolve(written, overrides));
   environment.dependencies.set(JSON.stringify(object.name), object);
   environment.expansion.replace(node.name, { span, parts: object.name.map((name) => ({ name, span })) });
   if (object.kind === "table") return bindTable(object, span, environment);
   refuseOptions();
   return withinDefinition(`view '${object.name[2]}'`, span, () => bindView(object, environment));
+}
+
+/** The canonical text spells out all that was inferred, so it means the same whatever becomes of the files. */
+function bindPath(
+  { name, hints }: NamedTable,
+  files: FileClauses,
+  overrides: Readonly<Record<string, string>> | undefined,
+  environment: Environment,
+): Source {
+  const { context, expansion, takesEveryColumn = false } = environment;
+  const { span, ...clauses } = files;
+  const table = at(span, () => context.catalog.resolve({ ...clauses, takesEveryColumn }, overrides)) as CatalogTable;
+  const { partitionBy, options } = table.files as NonNullable<CatalogTable["files"]>;
+  environment.dependencies.set(JSON.stringify(table.name), table);
+  expansion.replace(files, { ...files, columns: physicalFields(table.schema), infers: false, partitionBy });
+  const settled = Object.entries(options).map(([key, value]) => ({ key, value, span }));
+  const others = hints.filter((hint) => hint.name !== "OPTIONS");
+  expansion.replace<readonly Hint[]>(hints, [...others, { name: "OPTIONS", args: [], options: settled, span }]);
+  const { rows, scope } = bindTable(table, span, environment);
+  return { rows, scope: scopeOf([name.parts[0].name], scope.columns) };
 }
 
 /** The result with its columns computed, so that each has one value however often it is read. */

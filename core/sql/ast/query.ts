@@ -1,4 +1,5 @@
 /** The syntax tree of queries. */
+import type { Field } from "../../types/sql-type.ts";
 import type { Expression, Identifier, Located, Name, OrderItem, WindowSpecification } from "./expression.ts";
 
 /** `TABLE t` is parsed as `SELECT * FROM t`. */
@@ -105,10 +106,22 @@ export interface TableAlias extends Located {
 export interface NamedTable extends Located {
   readonly kind: "table";
   readonly name: Name;
+  /** Set if a path stands in the name's place. The name is then only what qualifies its columns. */
+  readonly files?: FileClauses;
   readonly hints: readonly Hint[];
   /** FOR SYSTEM_TIME AS OF. */
   readonly asOf: Expression | null;
   readonly alias: TableAlias | null;
+}
+
+/** Its span is that of the path. */
+export interface FileClauses extends Located {
+  /** A file, a folder or a glob. */
+  readonly path: string;
+  readonly columns: readonly Field[];
+  /** Whether the files have columns besides those: there is no list, or it starts with `*`. */
+  readonly infers: boolean;
+  readonly partitionBy: readonly string[];
 }
 
 export interface DerivedTable extends Located {

@@ -30,6 +30,12 @@ export function parametersIn(tree: unknown): Parameter[] {
   return branchesOf(tree).filter((node: Kinded): node is Parameter => node.kind === "parameter");
 }
 
+export function pathTablesIn(tree: unknown): Required<NamedTable>[] {
+  return branchesOf(tree).filter(
+    (node: Kinded): node is Required<NamedTable> => node.kind === "table" && "files" in node,
+  );
+}
+
 /** One name of one to three parts for each call, built-in or not. */
 export function functionNamesIn(tree: unknown): string[][] {
   return branchesOf(tree).flatMap((node: Kinded) => {
@@ -54,8 +60,8 @@ export function tableNamesIn(query: Query | UnparsedQuery | Statement): readonly
 function namesIn(node: unknown, given: readonly string[]): Name[] {
   if (!isBranch(node)) return [];
   if (node.kind === "table") {
-    const { name } = node as NamedTable;
-    return name.parts.length === 1 && given.includes(name.parts[0].name) ? [] : [name];
+    const { name, files } = node as NamedTable;
+    return files || (name.parts.length === 1 && given.includes(name.parts[0].name)) ? [] : [name];
   }
   if (node.kind !== "with") return Object.values(node).flatMap((child) => namesIn(child, given));
   const { definitions, query } = node as WithQuery;

@@ -167,6 +167,17 @@ function structuredType(cursor: Cursor): SqlType {
   return rowOf(fields, className);
 }
 
+/** `a INT, b STRING`. */
+export function distinctFields(cursor: Cursor): Field[] {
+  const names = new Set<string>();
+  return cursor.list(() => {
+    const { name, span } = cursor.identifier();
+    if (names.has(name)) throw new UserError(`The name '${name}' is given twice.`, span);
+    names.add(name);
+    return { name, type: dataType(cursor) };
+  });
+}
+
 function fieldList(cursor: Cursor, typeWord: string): Field[] {
   const names = new Set<string>();
   return cursor.list((): Field => {

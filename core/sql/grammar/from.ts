@@ -16,7 +16,9 @@ import { atName, atParenthesizedQuery, optionalAlias } from "./keywords.ts";
 import { matchRecognize } from "./match.ts";
 import { INSTEAD } from "./objects.ts";
 import { hints } from "./options.ts";
+import { atPath } from "./paths.ts";
 import { optionalPivot } from "./pivot.ts";
+import { tableReference } from "./table-arguments.ts";
 import { windowFunction } from "./window-functions.ts";
 
 const OUTER_JOINS = { LEFT: "left", RIGHT: "right", FULL: "full" } as const;
@@ -102,7 +104,7 @@ function bareTable(cursor: Cursor, lateral: boolean): SingleTable {
     const query = cursor.parenthesized(() => cursor.query());
     return { kind: "derived", query, lateral, alias: null, span: cursor.spanFrom(start) };
   }
-  if (cursor.peek(1).key !== "(" && !atQualifiedCall(cursor)) return namedTable(cursor);
+  if (atPath(cursor) || (cursor.peek(1).key !== "(" && !atQualifiedCall(cursor))) return namedTable(cursor);
   if (cursor.at("VALUES")) cursor.reject("VALUES in a FROM clause needs parentheses around it.");
   const called = cursor.accept("TABLE") ? cursor.parenthesized(tableFunction) : tableFunction(cursor);
   return called.kind === "unnest" && cursor.accept("WITH", "ORDINALITY") ? { ...called, ordinality: true } : called;
@@ -133,13 +135,12 @@ function tableFunction(cursor: Cursor): SingleTable {
 }
 
 export function namedTable(cursor: Cursor): NamedTable {
-  if (!atName(cursor)) cursor.fail("a table");
-  const name = cursor.name("a table's name");
-  const tableHints = hints(cursor);
+  if (!atName(cursor) && !atPath(cursor)) cursor.fail("a table");
+  const table = tableReference(cursor);
   const isTemporal = cursor.accept("FOR");
   if (isTemporal) cursor.expect("SYSTEM_TIME", "AS", "OF");
   const asOf = isTemporal ? cursor.expression() : null;
-  return { kind: "table", name, hints: tableHints, asOf, alias: null, span: cursor.spanFrom(name.span.start) };
+  return { ...table, asOf, span: cursor.spanFrom(table.span.start) };
 }
 
 function tableAlias(cursor: Cursor): TableAlias | null {

@@ -1,10 +1,9 @@
 /** What follows the name in CREATE FUNCTION. */
-import { UserError } from "../../errors.ts";
-import { type Field, rowOf } from "../../types/sql-type.ts";
+import { rowOf } from "../../types/sql-type.ts";
 import type { Expression } from "../ast/expression.ts";
 import type { CreateFunction } from "../ast/statement.ts";
 import type { Cursor } from "../cursor.ts";
-import { dataType } from "./data-types.ts";
+import { dataType, distinctFields } from "./data-types.ts";
 
 type Clauses = Omit<CreateFunction, "kind" | "name" | "ifNotExists" | "temporary" | "orReplace" | "span">;
 
@@ -13,12 +12,12 @@ const INSTEAD =
 
 export function functionClauses(cursor: Cursor, isAggregate: boolean): Clauses {
   if (cursor.at("AS")) cursor.refuse("CREATE FUNCTION with a class of Java, Scala or Python", INSTEAD);
-  const parameters = cursor.accept("(", ")") ? [] : cursor.parenthesized(fields);
+  const parameters = cursor.accept("(", ")") ? [] : cursor.parenthesized(distinctFields);
   if (isAggregate && parameters.length === 0) cursor.reject("An aggregate function needs a parameter.");
   cursor.expect("RETURNS");
   const isTable = !isAggregate && cursor.accept("TABLE");
   const form = isAggregate ? "aggregate" : isTable ? "table" : undefined;
-  const returns = isTable ? rowOf(cursor.parenthesized(fields)) : dataType(cursor);
+  const returns = isTable ? rowOf(cursor.parenthesized(distinctFields)) : dataType(cursor);
   const { language, isDeterministic = true, takesNulls, comment = null } = traits(cursor);
   const isSql = language !== "TYPESCRIPT";
   if (isSql && form) cursor.reject(`${isTable ? "A table" : "An aggregate"} function needs LANGUAGE TYPESCRIPT.`);
@@ -37,16 +36,6 @@ export function functionClauses(cursor: Cursor, isAggregate: boolean): Clauses {
     comment,
     body,
   };
-}
-
-function fields(cursor: Cursor): Field[] {
-  const names = new Set<string>();
-  return cursor.list(() => {
-    const { name, span } = cursor.identifier();
-    if (names.has(name)) throw new UserError(`The name '${name}' is given twice.`, span);
-    names.add(name);
-    return { name, type: dataType(cursor) };
-  });
 }
 
 interface Traits {

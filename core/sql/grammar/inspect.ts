@@ -5,6 +5,8 @@ import type { Cursor } from "../cursor.ts";
 import { showGrants } from "./access.ts";
 import { atName } from "./keywords.ts";
 import { objectKind, objectName, refuseUnsupportedObject, type Unplaced } from "./objects.ts";
+import { atPath, pathTable } from "./paths.ts";
+import { allOf } from "./queries.ts";
 import { partition } from "./table-clauses.ts";
 
 export function show(cursor: Cursor): Unplaced {
@@ -61,6 +63,8 @@ function showCreate(cursor: Cursor): Unplaced {
 export function describe(cursor: Cursor): Unplaced {
   if (cursor.peek(1).kind === "string" && cursor.accept("JOB")) return { kind: "describeJob", jobId: cursor.string() };
   if (["SELECT", "WITH", "("].includes(cursor.peek().key)) return { kind: "describeQuery", query: cursor.query() };
+  if (cursor.peek(1).kind === "string") cursor.acceptOneOf(["TABLE", "EXTENDED"]);
+  if (atPath(cursor)) return { kind: "describeQuery", query: allOf(pathTable(cursor)) };
   // A word with no name after it is itself the name of a table.
   const modifier = (...words: string[]): boolean => atName(cursor, words.length) && cursor.accept(...words);
   const objects: readonly Describe["object"][] = ["catalog", "database", "function", "table"];

@@ -2,6 +2,7 @@ import { isInteger } from "../../types/sql-type.ts";
 import type { Expression } from "../ast/expression.ts";
 import type {
   GroupingElement,
+  NamedTable,
   NamedWindow,
   Query,
   Select,
@@ -119,7 +120,11 @@ function values(cursor: Cursor): ValuesQuery {
 function wholeTable(cursor: Cursor): Select {
   const start = cursor.next().start;
   const from = namedTable(cursor);
-  const span = cursor.spanFrom(start);
+  return allOf(from, cursor.spanFrom(start));
+}
+
+/** `SELECT * FROM table`. */
+export function allOf(from: NamedTable, span = from.span): Select {
   return selectFrom([{ expression: { kind: "star", qualifier: [], span }, alias: null, span }], from, span);
 }
 

@@ -4,6 +4,7 @@ import type { DerivedTable, NamedTable } from "../ast/query.ts";
 import type { Cursor } from "../cursor.ts";
 import { atName, atParenthesizedQuery } from "./keywords.ts";
 import { hints } from "./options.ts";
+import { atPath, pathTable } from "./paths.ts";
 
 /** Has `argument` parse each one, and returns the parameters that were given. Their names are in upper case. */
 export function eachArgument<Parameter extends string>(
@@ -39,8 +40,15 @@ export function tableArgument(cursor: Cursor): NamedTable | DerivedTable {
     const query = cursor.parenthesized(() => cursor.query());
     return { kind: "derived", query, lateral: false, alias: null, span: cursor.spanFrom(start) };
   }
-  const tableName = (): Name => cursor.name("a table's name");
-  const name = cursor.at("(") ? cursor.parenthesized(tableName) : tableName();
+  if (!cursor.at("(")) return tableReference(cursor);
+  const table = cursor.parenthesized(tableReference);
+  return { ...table, hints: [...table.hints, ...hints(cursor)] };
+}
+
+/** A name or a path, with its hints. */
+export function tableReference(cursor: Cursor): NamedTable {
+  if (atPath(cursor)) return pathTable(cursor);
+  const name = cursor.name("a table's name");
   return { kind: "table", name, hints: hints(cursor), asOf: null, alias: null, span: name.span };
 }
 

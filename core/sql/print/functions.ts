@@ -1,8 +1,8 @@
-import { type Field, quoteName, type SqlType, typeName } from "../../types/sql-type.ts";
+import { type SqlType, typeName } from "../../types/sql-type.ts";
 import type { CreateFunction } from "../ast/statement.ts";
 import { printExpression } from "./queries.ts";
 import { commentClause } from "./tables.ts";
-import { lines, words } from "./text.ts";
+import { fieldList, lines, words } from "./text.ts";
 
 /** What follows the name in CREATE FUNCTION. */
 export function functionClauses(statement: CreateFunction): string {
@@ -23,10 +23,6 @@ export function functionClauses(statement: CreateFunction): string {
 
 export function resultText(form: CreateFunction["form"], returns: SqlType): string {
   return form === "table" && returns.kind === "ROW" ? `TABLE${fieldList(returns.fields)}` : typeName(returns);
-}
-
-export function fieldList(fields: readonly Field[]): string {
-  return `(${fields.map(({ name, type }) => `${quoteName(name)} ${typeName(type)}`).join(", ")})`;
 }
 
 function fenced(source: string): string {

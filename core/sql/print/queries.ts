@@ -3,6 +3,7 @@ import { quoteName } from "../../types/sql-type.ts";
 import type { Expression, Identifier } from "../ast/expression.ts";
 import type {
   ChangelogTable,
+  FileClauses,
   GroupingElement,
   JoinedTable,
   PivotTable,
@@ -18,7 +19,7 @@ import type {
 } from "../ast/query.ts";
 import { ExpressionPrinter } from "./expressions.ts";
 import { matchClauses } from "./match.ts";
-import { dotted, hintComment, lines, nameList, words } from "./text.ts";
+import { dotted, fieldList, hintComment, lines, nameList, quoteString, words } from "./text.ts";
 import { parsed } from "./unparsed.ts";
 
 const expressions = new ExpressionPrinter(printQuery);
@@ -99,7 +100,11 @@ function table(from: TableExpression): string {
 function bareTable(from: SingleTable): string {
   switch (from.kind) {
     case "table":
-      return words(dotted(from.name.parts), hintComment(from.hints), clause("FOR SYSTEM_TIME AS OF", from.asOf));
+      return words(
+        from.files ? path(from.files) : dotted(from.name.parts),
+        hintComment(from.hints),
+        clause("FOR SYSTEM_TIME AS OF", from.asOf),
+      );
     case "derived":
       return words(from.lateral && "LATERAL", `(${printQuery(from.query)})`);
     case "unnest":
@@ -118,6 +123,14 @@ function bareTable(from: SingleTable): string {
     case "unpivot":
       return unpivot(from);
   }
+}
+
+function path({ path, columns, infers, partitionBy }: FileClauses): string {
+  return words(
+    quoteString(path),
+    columns.length > 0 && (infers ? `(*, ${fieldList(columns).slice(1)}` : fieldList(columns)),
+    partitionBy.length > 0 && `PARTITIONED BY (${partitionBy.map(quoteName).join(", ")})`,
+  );
 }
 
 function pivot({ input, aggregates, axes, cells }: PivotTable): string {

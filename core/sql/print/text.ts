@@ -1,5 +1,5 @@
 /** The smallest pieces of printed SQL. */
-import { quoteName } from "../../types/sql-type.ts";
+import { type Field, quoteName, typeName } from "../../types/sql-type.ts";
 import type { Identifier } from "../ast/expression.ts";
 import type { Hint, Option } from "../ast/query.ts";
 
@@ -25,6 +25,10 @@ export function dotted(parts: readonly Identifier[]): string {
 /** `(a, b)`; empty if there are none. */
 export function nameList(names: readonly Identifier[]): string {
   return names.length > 0 ? `(${names.map((part) => quoteName(part.name)).join(", ")})` : "";
+}
+
+export function fieldList(fields: readonly Field[]): string {
+  return `(${fields.map(({ name, type }) => `${quoteName(name)} ${typeName(type)}`).join(", ")})`;
 }
 
 export function option({ key, value }: Option): string {

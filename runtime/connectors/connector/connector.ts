@@ -9,6 +9,8 @@ export interface ConnectorTable {
   readonly name: string;
   readonly schema: TableSchema;
   readonly partitionBy: readonly string[];
+  /** Set while the columns of a path in FROM are inferred. Its format and its partitions may then be open too. */
+  readonly isPath?: boolean;
   readonly options: Options;
   readonly comment?: string;
   /** Set for the sink of a materialized table, whose rows and columns the destination is to have. */

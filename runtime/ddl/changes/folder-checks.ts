@@ -1,7 +1,8 @@
 /** Whether a materialized table or a catalog may have a folder. These only look; `FolderClaims` makes the claims. */
 
-import { basename, isAbsolute, join } from "node:path";
+import { basename, isAbsolute, join, relative, sep } from "node:path";
 import { UserError } from "../../../core/errors.ts";
+import { OptionReader } from "../../../core/option-reader.ts";
 import type { Catalog } from "../../catalog/catalog.ts";
 import { isLive, ROLES } from "../../catalog/jobs/job.ts";
 import type { Program } from "../../catalog/jobs/program.ts";
@@ -13,6 +14,7 @@ import {
   type Table,
 } from "../../catalog/objects/definitions.ts";
 import type { Options } from "../../connectors/connector/connector.ts";
+import { choiceOf, GLOB_OPTION } from "../../connectors/filesystem/table/listing.ts";
 import {
   type Claim,
   type Claimant,
@@ -74,10 +76,10 @@ export function checkTableFolder(
 ): ContentsCheck {
   const { catalog, machine } = world;
   const checkUnread = (written: string, place: string): void => {
-    const source = filesReadBy(world, table.id, [program]).find((one) => overlap(place, placeOf(machine, one.path)));
+    const source = filesReadBy(world, table.id, [program]).find((one) => mayRead(machine, one.options, place));
     if (!source) return;
     throw new UserError(
-      `The path '${written}' overlaps '${source.path}', which its query reads as '${source.name}'. ` +
+      `The path '${written}' overlaps '${source.options.path}', which its query reads as '${source.name}'. ` +
         "Give the table a folder of its own.",
     );
   };
@@ -107,9 +109,11 @@ export function checkSourceFolder(world: World, source: Table): void {
   const { catalog, machine } = world;
   const root = isFileTable(source) ? placeOf(machine, source.options.path) : undefined;
   const current = catalog.objects.byId(source.id);
-  if (root === undefined || (current?.kind === "table" && current.options.path === source.options.path)) return;
+  const isSame = (key: string): boolean => current?.kind === "table" && current.options[key] === source.options[key];
+  if (root === undefined || ["path", GLOB_OPTION].every(isSame)) return;
   for (const table of catalog.objects.all().filter(isMaterialized).filter(isFileTable)) {
-    if (!overlap(root, placeOf(machine, table.options.path))) continue;
+    const place = placeOf(machine, table.options.path);
+    if (place === undefined || !mayRead(machine, source.options, place)) continue;
     const programs = catalog.jobs.refreshing(table.id).map(({ program }) => program);
     if (!filesReadBy(world, table.id, programs).some(({ id }) => id === source.id)) continue;
     throw new UserError(
@@ -166,7 +170,7 @@ function filesReadBy(
   { catalog }: World,
   tableId: string,
   programs: readonly Program[],
-): { id: string; name: string; path: string }[] {
+): { id: string; name: string; options: Options }[] {
   const reached = new Set([tableId]);
   const visit = ({ sources }: Program): ReturnType<typeof filesReadBy> =>
     Object.values(sources).flatMap((source) => {
@@ -177,7 +181,7 @@ function filesReadBy(
         : catalog.jobs.writing(id).filter((job) => ROLES[job.role].isDerived || isLive(job));
       reached.add(id);
       const upstream = writers.flatMap(({ program }) => visit(program));
-      return table && isFileTable(table) ? [{ id, name: table.name, path: table.options.path }, ...upstream] : upstream;
+      return table && isFileTable(table) ? [{ id, name: table.name, options: table.options }, ...upstream] : upstream;
     });
   return programs.flatMap(visit);
 }
@@ -246,6 +250,14 @@ async function checkUnused(
   } catch (error) {
     throw unreadable(path, error);
   }
+}
+
+/** Whether a table of files could read one that is written in this place. Its glob may never lead there. */
+function mayRead(machine: Machine, options: Options, place: string): boolean {
+  const root = placeOf(machine, options.path);
+  if (root === undefined || !overlap(place, root)) return false;
+  const { glob } = choiceOf(new OptionReader(options));
+  return !glob || contains(place, root) || glob.enters(relative(root, place).replaceAll(sep, "/"));
 }
 
 function overlap(a: string, b: string | undefined): boolean {

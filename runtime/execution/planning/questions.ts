@@ -10,7 +10,7 @@ import type { CatalogQuery, CatalogTable, CatalogView } from "../../../core/plan
 
 /** A call of the statement's catalog, or of that of the view which the answer numbered `view` gave. */
 export type Question = { readonly view?: number } & (
-  | { readonly name: readonly string[]; readonly options?: Readonly<Record<string, string>> }
+  | { readonly name: Parameters<CatalogView["resolve"]>[0]; readonly options?: Readonly<Record<string, string>> }
   | { readonly userFunction: readonly string[] }
 );
 

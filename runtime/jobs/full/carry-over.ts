@@ -71,11 +71,11 @@ async function expiredDates(run: RunInput, old: MaterializedTable): Promise<Set<
 
 /** Whether the old version was made only from stored tables that are whole, and from files whose rows go with them. */
 function cannotExpire({ services, job }: RunInput, old: MaterializedTable): boolean {
-  const { history, objects, segments } = services.catalog;
+  const { history, segments } = services.catalog;
   const ledger = history.ledger(old.id);
   if (!ledger) return false;
   const sources = Object.keys(ledger.inputs).map((relation) => job.program.sources[relation]);
-  const others = sources.filter((source) => !source || !retractsRemoved(objects, source.tableId));
+  const others = sources.filter((source) => !retractsRemoved(services.catalog, source));
   const isWhole = (source?: Source): boolean => source?.kind === "stored" && segments.lastExpiry(source.tableId) === 0;
   // With no such files, a date that is known to have expired was carried over from other sources.
   return others.every(isWhole) && (others.length < sources.length || ledger.expired.length === 0);

@@ -5,6 +5,7 @@ import { semanticsOf } from "../../../core/types/semantics.ts";
 import type { Catalog } from "../../catalog/catalog.ts";
 import type { Job } from "../../catalog/jobs/job.ts";
 import { positionsOf } from "../../catalog/jobs/jobs.ts";
+import type { Source } from "../../catalog/jobs/program.ts";
 import { isExpired } from "../../connectors/connector/source.ts";
 import { currentConnectorTable } from "../../options/connector-table.ts";
 import type { Services } from "../../services/services.ts";
@@ -24,16 +25,12 @@ export async function findLostInput(services: Services, { id, program }: Job): P
 }
 
 /** By relation id, a sentence on input that the job has seen go, and whose rows are meant to stay. */
-export function recordedLosses(
-  { jobs, objects }: Catalog,
-  { id, mode, program, progress }: Job,
-): Record<string, string> {
+export function recordedLosses(catalog: Catalog, { id, mode, program, progress }: Job): Record<string, string> {
   const losses = pastChanges(program);
-  for (const { relation, split, position } of mode === "CONTINUOUS" ? jobs.positions(id) : []) {
+  for (const { relation, split, position } of mode === "CONTINUOUS" ? catalog.jobs.positions(id) : []) {
     if (position && isExpired(position)) losses[relation] ??= `'${position.name ?? split}' has been deleted.`;
   }
-  const keepsRemoved = ([relation]: [string, string]): boolean =>
-    !retractsRemoved(objects, program.sources[relation]?.tableId ?? "");
+  const keepsRemoved = ([relation]: [string, string]): boolean => !retractsRemoved(catalog, program.sources[relation]);
   return Object.fromEntries(Object.entries({ ...losses, ...progress.lostInput }).filter(keepsRemoved));
 }
 
@@ -47,8 +44,8 @@ function pastChanges({ plan }: Job["program"]): Record<string, string> {
   );
 }
 
-/** Whether the table's rows go with its files, so that none of them ever expires. */
-export function retractsRemoved(objects: Catalog["objects"], tableId: string): boolean {
-  const table = objects.byId(tableId);
-  return table?.kind === "table" && table.options["source.removed-files"]?.trim().toLowerCase() === "retract";
+/** Whether the source's rows go with its files, so that none of them ever expires. */
+export function retractsRemoved(catalog: Catalog, source: Source | undefined): boolean {
+  if (source?.kind !== "connector") return false;
+  return currentConnectorTable({ catalog }, source).options["source.removed-files"]?.trim().toLowerCase() === "retract";
 }

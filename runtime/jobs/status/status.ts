@@ -5,6 +5,7 @@ import { lastStepOf } from "../../catalog/jobs/job-progress.ts";
 import { storedInputs } from "../../catalog/jobs/program.ts";
 import { replicatingJob, troubleOf } from "../../catalog/jobs/replicas.ts";
 import { fullName, isMaterialized, type MaterializedTable } from "../../catalog/objects/definitions.ts";
+import { pathOfId } from "../../catalog/objects/path-ids.ts";
 import type { LoadProgress } from "../../execution/io/progress.ts";
 import { freshnessMs } from "../../options/freshness.ts";
 import type { Services } from "../../services/services.ts";
@@ -188,6 +189,8 @@ export class Statuses {
   }
 
   #nameOf(tableId: string): string {
+    const path = pathOfId(tableId);
+    if (path && this.sees(tableId)) return `'${path}'`;
     const table = this.sees(tableId) && this.services.catalog.objects.byId(tableId);
     return table ? fullName(table.name) : "another table";
   }

@@ -4,6 +4,7 @@ import { Access, DeniedError } from "../../access/access.ts";
 import type { Catalog } from "../../catalog/catalog.ts";
 import { type InsertJob, isLive, shownIdOf } from "../../catalog/jobs/job.ts";
 import { inputsOf } from "../../catalog/jobs/program.ts";
+import { pathOfId } from "../../catalog/objects/path-ids.ts";
 import type { Commit } from "../../catalog/sqlite/database.ts";
 import type { Services } from "../../services/services.ts";
 import { failJob } from "./job-records.ts";
@@ -47,6 +48,7 @@ function denialOf(catalog: Catalog, { author, tableId, program }: InsertJob): st
     const table = objects.byId(tableId);
     if (table) access.require("INSERT", table);
     else access.requireAdmin("write to a temporary table");
+    if (author.reads.some(pathOfId)) access.requireAdmin("name a path");
     // A job outlives a view that it names, but no grant on that view does.
     const reads = author.reads.every((id) => objects.byId(id)) ? author.reads : inputsOf(program);
     for (const source of reads.flatMap((id) => objects.byId(id) ?? [])) access.require("SELECT", source);

@@ -9,6 +9,7 @@ import type { Access } from "../../access/access.ts";
 import type { Catalog } from "../../catalog/catalog.ts";
 import { inputsOf } from "../../catalog/jobs/program.ts";
 import { isReplica, ReplicaError } from "../../catalog/jobs/replicas.ts";
+import { pathOfId } from "../../catalog/objects/path-ids.ts";
 import type { Resolver } from "../../planner/resolver.ts";
 import type { Log } from "../../system/log.ts";
 import { comesFromTask } from "../../workers/worker.ts";
@@ -53,5 +54,8 @@ export function shownError(
 }
 
 function mayRead({ access, catalog }: Caller, tableIds: Iterable<string>): boolean {
-  return [...tableIds].flatMap((id) => catalog.objects.byId(id) ?? []).every((table) => access.has("SELECT", table));
+  return [...tableIds].every((id) => {
+    const table = catalog.objects.byId(id);
+    return table ? access.has("SELECT", table) : access.isAdmin || pathOfId(id) === undefined;
+  });
 }

@@ -12,6 +12,7 @@ import type { Warn } from "../../ddl/tables/tables.ts";
 import { Statuses } from "../../jobs/status/status.ts";
 import type { Supervisor } from "../../jobs/supervisor.ts";
 import { readSettings, type Settings } from "../../options/settings.ts";
+import { type Discover, FileTables } from "../../planner/file-tables.ts";
 import type { PlanCache } from "../../planner/plan-cache.ts";
 import { Planner } from "../../planner/planner.ts";
 import { type NameScope, Resolver, type SystemViews } from "../../planner/resolver.ts";
@@ -85,7 +86,18 @@ export function newContext(
     Placeholders & { readonly systemViews?: SystemViews },
 ): StatementContext {
   const settings = readSettings(session.settings);
-  const resolver = new Resolver(parts.catalog, session, systemViews, parts.access, warn);
+  const discover: Discover = (table) => {
+    const request = { table, ...semanticsOf(settings) };
+    return planner.awaited(request, () => parts.workers.quick.call("inferColumns", request, { signal }));
+  };
+  const resolver = new Resolver(
+    parts.catalog,
+    session,
+    systemViews,
+    parts.access,
+    warn,
+    new FileTables(discover, warn),
+  );
   const binding = { catalog: resolver, ...semanticsOf(settings), params, areTyped, parameterTypes };
   return { ...parts, session, settings, resolver, binding, planner, signal, warn, follow, onLookup };
 }

@@ -9,6 +9,7 @@ import type { Commit } from "../../catalog/sqlite/database.ts";
 import type { Options } from "../../connectors/connector/connector.ts";
 import { checkDependants } from "../../ddl/changes/dependants.ts";
 import { type Evolution, planEvolution } from "../../ddl/changes/evolution.ts";
+import { keepingFileColumns } from "../../ddl/changes/file-columns.ts";
 import { type PlannedTable, planMaterialized, replanMaterialized } from "../../ddl/materialized/materialized.ts";
 import { checkSinkTakesDifference } from "../../ddl/sinks/sinks.ts";
 import { storedTable } from "../../jobs/inputs/current-tables.ts";
@@ -50,7 +51,9 @@ export function prepareEvolution(
 ): Evolution {
   const jobs = context.catalog.jobs.refreshing(table.id);
   const newest = newestVersion(context, table);
-  const planned = planVersion(context, table, definition, newest.materialization.version + 1, settings);
+  const planned = keepingFileColumns(context.resolver, newest, () =>
+    planVersion(context, table, definition, newest.materialization.version + 1, settings),
+  );
   const newestJob = jobs[jobs.length - 1];
   const fromNewest = planEvolution(context.machine, overPresentSources(context, newest, newestJob), newestJob, planned);
   // A version that is being built is abandoned for another, so the choice is again the serving one's.

@@ -12,6 +12,7 @@ import {
 import type { Commit } from "../../catalog/sqlite/database.ts";
 import type { Options } from "../../connectors/connector/connector.ts";
 import { checkDependants } from "../../ddl/changes/dependants.ts";
+import { keepingFileColumns } from "../../ddl/changes/file-columns.ts";
 import { alteredDefinition } from "../../ddl/materialized/alterations.ts";
 import type { PlannedTable } from "../../ddl/materialized/materialized.ts";
 import { buildVersion, createVersion, newestVersion } from "../../jobs/transitions/versions.ts";
@@ -82,7 +83,9 @@ export async function alterMaterializedTable(
       await evolve(
         context,
         table,
-        await context.planner.settle(() => alteredDefinition(context.binding, newest, change)),
+        await context.planner.settle(() =>
+          keepingFileColumns(context.resolver, newest, () => alteredDefinition(context.binding, newest, change)),
+        ),
         newest.materialization.settings,
       );
       return OK;

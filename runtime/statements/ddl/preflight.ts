@@ -8,7 +8,7 @@ import { dataLossError, type PlannedTable } from "../../ddl/materialized/materia
 import { withStarts } from "../../ddl/materialized/start-mode.ts";
 import { checkSinkIsUnshared } from "../../ddl/sinks/destinations.ts";
 import { costProgram } from "../../jobs/inputs/costing.ts";
-import { findLostInput } from "../../jobs/inputs/lost-input.ts";
+import { findLostInput, retractsRemoved } from "../../jobs/inputs/lost-input.ts";
 import { pinInputs } from "../../jobs/inputs/pinned-inputs.ts";
 import { currentConnectorTable, sinkTableOf } from "../../options/connector-table.ts";
 import { refreshOptionsOf } from "../../options/refresh.ts";
@@ -73,7 +73,13 @@ export async function checkReplayable(context: StatementContext, { table, progra
   }
   for (const job of jobs.refreshing(table.id).filter(({ mode }) => isContinuous || mode === "CONTINUOUS")) {
     const losses = await findLostInput(context, job);
-    const [lost] = Object.keys(program.sources).flatMap((relation) => losses[relation] ?? []);
-    if (lost) throw dataLossError(table, lost);
+    // Under other hints the same table is another relation, and has lost as much.
+    const isReadAgain = (relation: string): boolean =>
+      relation in program.sources ||
+      Object.values(program.sources).some(
+        (next) => next.tableId === job.program.sources[relation]?.tableId && !retractsRemoved(context.catalog, next),
+      );
+    const lost = Object.keys(losses).find(isReadAgain);
+    if (lost) throw dataLossError(table, losses[lost]);
   }
 }

@@ -11,8 +11,9 @@ import type { Query } from "../../../core/sql/ast/query.ts";
 import type { Describe, ShowCreate } from "../../../core/sql/ast/statement.ts";
 import { identifier, NOWHERE, nameOf } from "../../../core/sql/ast/synthetic.ts";
 import { parseExpression } from "../../../core/sql/grammar/parser.ts";
-import { fieldList, resultText } from "../../../core/sql/print/functions.ts";
+import { resultText } from "../../../core/sql/print/functions.ts";
 import { printStatement, quoteString } from "../../../core/sql/print/printer.ts";
+import { fieldList } from "../../../core/sql/print/text.ts";
 import { unparsedQuery } from "../../../core/sql/print/unparsed.ts";
 import { BOOLEAN, bareTypeName, type Field, STRING } from "../../../core/types/sql-type.ts";
 import {

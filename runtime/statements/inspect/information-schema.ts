@@ -29,6 +29,7 @@ import {
   isStored,
   kindOf,
 } from "../../catalog/objects/definitions.ts";
+import { pathOfId } from "../../catalog/objects/path-ids.ts";
 import { runsOnFlink } from "../../options/engine.ts";
 import { freshnessMs } from "../../options/freshness.ts";
 import { step } from "../../planner/planner.ts";
@@ -53,7 +54,10 @@ const NAME: Columns<{ readonly object: CatalogObject }> = {
   table_name: [STRING, ({ object }) => object.name[2]],
 };
 
-const SOURCE: Columns<{ readonly source: readonly string[] | undefined }> = {
+/** A path in FROM is in no catalog and no database. */
+type SourceName = readonly (string | null)[];
+
+const SOURCE: Columns<{ readonly source: SourceName | undefined }> = {
   source_catalog: [STRING, ({ source }) => source?.[0]],
   source_schema: [STRING, ({ source }) => source?.[1]],
   source_name: [STRING, ({ source }) => source?.[2]],
@@ -105,17 +109,16 @@ export function informationSchema(parts: EngineParts): ReadonlyMap<string, Syste
   const operators = () => ofRefreshJobs((job) => operatorsOf(job, activity));
   const periods = () =>
     visible().flatMap((object) => activity.of(object.id).periods.map((period) => ({ object, ...period })));
+  const sourceNameOf = (id: string): SourceName | undefined => {
+    const path = pathOfId(id);
+    return path ? [null, null, path] : objects.byId(id)?.name;
+  };
   const dependencies = () =>
     visible().flatMap((object) =>
       object.dependencies
-        .map((id) => objects.byId(id))
-        .filter((source) => source?.kind !== "function")
-        .map((source) => ({ object, source: source?.name })),
+        .filter((id) => objects.byId(id)?.kind !== "function")
+        .map((id) => ({ object, source: sourceNameOf(id) })),
     );
-  const nameIfSeen = (id: string): readonly string[] | undefined => {
-    const object = objects.byId(id);
-    return object && parts.access.sees(object) ? object.name : undefined;
-  };
   const inserts = () => {
     const statuses = statusesOf(parts);
     return ofTables(parts.catalog.jobs.inserts().filter(isLive)).flatMap((job) => {
@@ -124,7 +127,7 @@ export function informationSchema(parts: EngineParts): ReadonlyMap<string, Syste
         ...job,
         ...status,
         shownId: shownIdOf(job),
-        source: nameIfSeen(id),
+        source: parts.access.seesTable(id) ? sourceNameOf(id) : undefined,
       }));
     });
   };

@@ -13,6 +13,7 @@ export const QUERIES = [
   "SELECT JSON_OBJECTAGG(key VALUE value), JSON_OBJECTAGG(KEY key VALUE value ABSENT ON NULL), JSON_ARRAYAGG(a NULL ON NULL)",
   "SELECT * FROM TO_CHANGELOG(TABLE t PARTITION BY a, b, DESCRIPTOR(kind), MAP['DELETE', 'd'], FALSE) c",
   "SELECT * FROM TABLE(FROM_CHANGELOG(error_handling => 'SKIP', input => TABLE (SELECT * FROM t) PARTITION BY a ORDER BY (b, c DESC)))",
+  "SELECT * FROM 'a/*.csv', 'it''s' (*, n INT) /*+ OPTIONS('a' = 'b') */ x JOIN 'c' (n INT, k STRING) PARTITIONED BY (k) USING (n)",
   "SELECT a FROM t GROUP BY DISTINCT ROLLUP (a, b), CUBE (a)",
   "SELECT * FROM t AS s PIVOT (SUM(v) AS total, COUNT(*) FOR (a, b) IN ((1, 'x') AS one, (2, 'y'))) AS p UNPIVOT (v FOR k IN (one))",
   "SELECT * FROM t UNPIVOT INCLUDE NULLS ((v, w) FOR k IN ((a, b) AS 'first', (c, d))) u",

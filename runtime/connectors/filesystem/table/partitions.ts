@@ -68,6 +68,15 @@ export function folderValues(files: readonly ListedFile[], column: string, optio
   return texts.filter((text) => !nulls.includes(text));
 }
 
+/** The keys of the `key=value` folders that all these files are in, the outermost first. */
+export function folderKeys(files: readonly ListedFile[]): string[] {
+  const folders = new Set(files.map(({ name }) => name.slice(0, name.lastIndexOf("/") + 1)));
+  const keys = Array.from(folders, (path) =>
+    namesIn(path).flatMap((name) => /^[^=]+(?==)/.exec(name)?.map(unescapePartition) ?? []),
+  );
+  return [...new Set(keys[0])].filter((key) => keys.every((own) => own.includes(key)));
+}
+
 function readFolderValue(text: string, { type }: Field, semantics: Semantics): Value {
   if (isBinary(type)) return new TextEncoder().encode(text);
   // Flink writes a date as its day number. Six digits are sooner a year and a month.

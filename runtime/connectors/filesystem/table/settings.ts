@@ -1,6 +1,5 @@
 /** A `filesystem` table's options and columns, checked. */
 
-import type { RE2JS } from "re2js";
 import { UserError } from "../../../../core/errors.ts";
 import type { Format } from "../../../../core/formats/format/format.ts";
 import { formatDefinition, formatNamed } from "../../../../core/formats/registry.ts";
@@ -12,6 +11,7 @@ import { durationOption } from "../../connector/options.ts";
 import { readWatermarkOptions } from "../../connector/watermark-options.ts";
 import type { WithStore } from "../../stores/object-store.ts";
 import { storeFor } from "../../stores/registry.ts";
+import { type Choice, choiceOf } from "./listing.ts";
 import { type WriteSettings, writeSettingsOf } from "./write-settings.ts";
 
 export const DEFAULT_PARTITION = "__DEFAULT_PARTITION__";
@@ -33,7 +33,7 @@ export interface FileSettings {
   readonly pollIntervalMs: number | null;
   /** Whether the rows of a file that has gone go with it. */
   readonly retractsRemoved: boolean;
-  readonly pathPattern: RE2JS | undefined;
+  readonly choice: Choice;
   readonly writing: WriteSettings;
   readonly warnings: readonly string[];
 }
@@ -61,7 +61,7 @@ export function fileSettingsOf(table: ConnectorTable): FileSettings {
     defaultPartition: options.text("partition.default-name") ?? DEFAULT_PARTITION,
     pollIntervalMs: durationOption(options, "source.monitor-interval") ?? null,
     retractsRemoved: options.choice("source.removed-files", ["keep", "retract"]) === "retract",
-    pathPattern: options.pattern("source.path.regex-pattern"),
+    choice: choiceOf(options),
     writing: writeSettingsOf(options, table.partitionBy, format.kind === "columnar"),
     warnings: options.warnings,
   };

@@ -30,7 +30,7 @@ export async function filesIn(
   scope: readonly PartitionSpec[],
   timeZone: string,
 ): Promise<Map<string, string | null>> {
-  const settings = { ...fileSettingsOf(table), pathPattern: undefined };
+  const settings = { ...fileSettingsOf(table), choice: {} };
   const valuesOf = (file: ListedFile): Partition | undefined => {
     try {
       return file.name.split("/").length > table.partitionBy.length + 1

@@ -20,9 +20,9 @@ export interface Usage {
 const CONNECTORS = ["kafka", "upsert-kafka", "filesystem"];
 /** The options that docs/reference/formats.md marks as mtbin's own, and those of Confluent Cloud. */
 const EXTENSION =
-  /^(?:(?:key\.|value\.)?(?:csv|(?:\w+-)?json)\.(?:charset|date-order|decimal-separator|decimal-encoding|time(?:stamp)?-unit|header)|(?:key\.|value\.)?raw\.ignore-parse-errors|.+\.use-latest-version|(?:key\.|value\.)?protobuf\.schema|changelog\.mode)$/;
+  /^(?:(?:key\.|value\.)?(?:csv|(?:\w+-)?json)\.(?:charset|date-order|decimal-separator|decimal-encoding|time(?:stamp)?-unit|header)|(?:key\.|value\.)?raw\.ignore-parse-errors|.+\.use-latest-version|(?:key\.|value\.)?protobuf\.schema|changelog\.mode|source\.path\.glob)$/;
 /** Every table with inferred columns has it. Flink reads such a table by its own rules, as it does any other. */
-const STRICT_OPTION = /\.strict$/;
+const STRICT_OPTION = /\.(?:strict|ignore-unknown-columns)$/;
 const CONFLUENT_FORMATS = [
   "avro-registry",
   "avro-debezium-registry",

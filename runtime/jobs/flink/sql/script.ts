@@ -4,7 +4,7 @@ import { UserError } from "../../../../core/errors.ts";
 import { ROWTIME } from "../../../../core/plan/nodes/relation.ts";
 import type { NamedTable, Query } from "../../../../core/sql/ast/query.ts";
 import { identifier, nameOf } from "../../../../core/sql/ast/synthetic.ts";
-import { hintedOptions, rewriteTree } from "../../../../core/sql/ast/tree.ts";
+import { hintedOptions, pathTablesIn, rewriteTree } from "../../../../core/sql/ast/tree.ts";
 import { parseQuery } from "../../../../core/sql/grammar/parser.ts";
 import { printQuery } from "../../../../core/sql/print/printer.ts";
 import { tableClauses } from "../../../../core/sql/print/tables.ts";
@@ -143,6 +143,8 @@ class Inputs {
   declareFor(query: Query): string {
     // A shorter name is one that WITH has given.
     const isInput = (node: NamedTable): boolean => node.kind === "table" && node.name.parts.length === 3;
+    const [byPath] = pathTablesIn(query);
+    if (byPath) throw cannotRun(`the path '${byPath.files.path}' in FROM`, "Declare its files with CREATE TABLE.");
     const inlined = withFunctionsInlined(query, this.request.resolver);
     return printQuery(
       inFlinkDialect(rewriteTree(inlined, (node: NamedTable) => (isInput(node) ? this.#declare(node) : node))),

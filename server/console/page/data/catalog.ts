@@ -77,7 +77,7 @@ export async function loadTables(signal: AbortSignal): Promise<Table[]> {
   const inserts = Map.groupBy(records[3], idOf);
   const replications = Map.groupBy(records[4], idOf);
   const sources = Map.groupBy(
-    [...records[2], ...records[3]].filter(({ source_name }) => source_name),
+    [...records[2], ...records[3]].filter(({ source_catalog }) => source_catalog),
     idOf,
   );
   const tables = records[0].map((record) => {
