@@ -12,11 +12,10 @@ import { OTHER_PAGES, peersOf } from "../support/docs.ts";
 import { followPages } from "../support/docs-reader.ts";
 import { scratchFolder } from "../support/engine.ts";
 import { schemaRegistry } from "../support/schema-registry.ts";
-import { s3Properties } from "./iceberg/peers.ts";
 
 const portOf = (url) => Number(new URL(url).port);
 
-/** Each starts what `scripts/` starts for a reader, and leaves its stop to the stack. A peer may use those before it. */
+/** Each starts what `scripts/` starts for a reader, and leaves its stop to the stack. */
 const START = {
   async kafka(stack) {
     const broker = { directory: scratchFolder(), firstPort: freePorts() };
@@ -42,10 +41,10 @@ const START = {
     createBucket(server, "lake");
     return server;
   },
-  async iceberg(stack, { s3 }) {
+  async iceberg(stack) {
     const catalog = restCatalog(freePortRange(1), scratchFolder());
     stack.defer(() => stopService(catalog, "SIGKILL"));
-    await startRestCatalog(catalog, s3 && { warehouse: "s3://lake/rest", ...s3Properties(s3) });
+    await startRestCatalog(catalog);
     return catalog;
   },
   async flink(stack) {
@@ -61,8 +60,7 @@ test.each(OTHER_PAGES)(
     const stack = new AsyncDisposableStack();
     onTestFinished(() => stack.disposeAsync(), 60_000);
     const peers = {};
-    for (const [name, start] of Object.entries(START))
-      if (peersOf(page).includes(name)) peers[name] = await start(stack, peers);
+    for (const name of peersOf(page)) peers[name] = await START[name](stack);
     await followPages([page], peers);
   },
   600_000,

@@ -61,9 +61,8 @@ class Reader {
     const response = await this.#post(`/sessions/${await this.#sessionId()}/sql`, this.#moved(text), accept);
     const body = await response.text();
     const { results, error } = response.ok && accept === "text/csv" ? {} : JSON.parse(body);
-    if (answer?.language === "error") return this.#expectShown(error?.message ?? body, answer.text, place);
-    expect(error?.message, place).toBeUndefined();
-    if (answer) this.#expectShown(results ? results.at(-1).rows[0][0] : body, answer.text, place);
+    expect(error !== undefined, `${place}: ${body}`).toBe(answer?.language === "error");
+    if (answer) this.#expectShown(error?.message ?? results?.at(-1).rows[0][0] ?? body, answer.text, place);
   }
 
   psql({ place, text, isForPostgres }) {
@@ -96,7 +95,7 @@ class Reader {
 
   #bash(script) {
     const options = { folder: this.#env.PWD, binary: "bash", env: this.#env };
-    return Process.forTest(["-c", `exec 2>&1\n${this.#moved(script)}`], options);
+    return Process.forTest(["-o", "pipefail", "-c", `exec 2>&1\n${this.#moved(script)}`], options);
   }
 
   async #needServer() {

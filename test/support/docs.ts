@@ -21,7 +21,7 @@ export const PAGES = ["README.md", ...new Bun.Glob("docs/**/*.md").scanSync(ROOT
 export const PEERS = { kafka: 9092, registry: 8081, postgres: 5432, mysql: 3306, s3: 9000, iceberg: 8181, flink: 8083 };
 
 /** `npm test` cannot count on these being installed. */
-const OUTSIDE_PROGRAMS = /\b(psql|jq)\b/;
+const OUTSIDE_PROGRAMS = /\b(curl|psql|jq)\b/;
 
 const ANSWERS = ["csv", "output", "error"];
 
