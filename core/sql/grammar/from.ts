@@ -23,6 +23,13 @@ import { windowFunction } from "./window-functions.ts";
 
 const OUTER_JOINS = { LEFT: "left", RIGHT: "right", FULL: "full" } as const;
 
+/** The joins of other dialects, each with what to write instead. */
+const FOREIGN_JOINS: Readonly<Record<string, string>> = {
+  SEMI: "Use EXISTS.",
+  ANTI: "Use NOT EXISTS.",
+  ASOF: "Use JOIN … FOR SYSTEM_TIME AS OF.",
+};
+
 /** As in Flink, a comma binds like a join, so an ON can name any table before it. */
 export function fromClause(cursor: Cursor): TableExpression {
   const start = cursor.start;
@@ -52,13 +59,17 @@ function optionalJoin(cursor: Cursor): Pick<JoinedTable, "type" | "right" | "con
   const side = cursor.acceptOneOf(["INNER", "LEFT", "RIGHT", "FULL"]);
   if (!natural && !side && !cursor.at("JOIN")) return null;
   if (side && side !== "INNER") cursor.accept("OUTER");
-  if (cursor.at("SEMI") || cursor.at("ANTI")) {
-    cursor.reject(`${cursor.peek().key} JOIN is not supported. Use EXISTS or NOT EXISTS.`);
-  }
+  refuseForeignJoin(cursor);
   cursor.expect("JOIN");
   const type = side && side !== "INNER" ? OUTER_JOINS[side] : "inner";
   const right = table(cursor, false);
   return { type, right, condition: natural ? { kind: "natural" } : joinCondition(cursor) };
+}
+
+function refuseForeignJoin(cursor: Cursor): void {
+  const { key } = cursor.peek();
+  const isJoin = cursor.at(key, "JOIN") || cursor.at(key, "LEFT");
+  if (isJoin && Object.hasOwn(FOREIGN_JOINS, key)) cursor.refuse(`${key} JOIN`, FOREIGN_JOINS[key]);
 }
 
 function joinCondition(cursor: Cursor): JoinCondition {
@@ -152,4 +163,6 @@ function refuseTableOperators(cursor: Cursor): void {
   const { key } = cursor.peek();
   if (key === "TABLESAMPLE") cursor.refuse(key);
   if (key === "MATCH_RECOGNIZE") cursor.reject(`${key} must directly follow a table or a subquery, before any alias.`);
+  // Its first word would pass for an alias, and leave a plain join that gives other rows.
+  refuseForeignJoin(cursor);
 }
