@@ -6,6 +6,9 @@ import { followPages } from "./support/docs-reader.ts";
 
 test.each(SELF_CONTAINED_PAGES)("%s runs, and gives what it shows", (page) => followPages([page]));
 
+test("the tutorial runs on the server that has the README's first table", () =>
+  followPages(["README.md", "docs/guides/tutorial.md"]));
+
 test("every block of SQL is run, and every answer is compared", () => {
   const forgotten = PAGES.flatMap((page) => {
     const steps = stepsOf(page);
