@@ -3,6 +3,7 @@
 import { messageOf } from "../../core/errors.ts";
 import { isMaterialized } from "../catalog/objects/definitions.ts";
 import { loadFunctions } from "../functions/load.ts";
+import { KEEP_PREVIOUS_KEY } from "../options/settings.ts";
 import type { Services } from "../services/services.ts";
 import { DamagedError } from "../system/errors.ts";
 import { type Comparison, compareWithQuery } from "./compare.ts";
@@ -31,6 +32,12 @@ export interface CheckReport {
 
 /** A running server may remove a file before it is read. */
 const TRIES = 3;
+
+const REMEDIES: Readonly<Record<Recorded["remedy"], string>> = {
+  rebuild: "which a REBUILD makes again from its sources",
+  backup: "which only a backup can bring back",
+  release: `which only a ROLLBACK needs, and which goes if you set the table's option '${KEEP_PREVIOUS_KEY}' = '0'`,
+};
 
 const JSON_COLUMNS = `SELECT tables.name AS owner, columns.name FROM sqlite_schema tables, pragma_table_info(tables.name) columns
                       WHERE tables.type = 'table' AND columns.name IN ('json', 'progress')`;
@@ -80,14 +87,13 @@ export function requireReadable({ catalog }: Records): void {
   }
 }
 
-function problemWith(records: Records, { stored, owner, isDerived }: Recorded): string | undefined {
+function problemWith(records: Records, { stored, owner, remedy }: Recorded): string | undefined {
   try {
     records.load(stored);
     return undefined;
   } catch (error) {
-    const remedy = isDerived ? "which a REBUILD makes again from its sources" : "which only a backup can bring back";
     const problem = error instanceof DamagedError ? error.message : `Cannot read a file: ${messageOf(error)}.`;
-    return `${problem} It holds ${owner}, ${remedy}.`;
+    return `${problem} It holds ${owner}, ${REMEDIES[remedy]}.`;
   }
 }
 

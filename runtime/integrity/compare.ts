@@ -125,6 +125,7 @@ function optOutOf({ catalog }: Services, table: MaterializedTable, job: Job): st
   const has = (test: (node: Plan) => boolean): boolean => [...nodesOf(program.plan)].some(test);
   const { version, startMs, settings } = table.materialization;
   const { resume } = startModeOf(definitionOf(table), readSettings(settings));
+  if (job.predatesReplacement) return "It was rolled back to before a view or a function was replaced.";
   if (readsEventTime(job)) return "A watermark holds rows back, and drops late ones.";
   if (has((node) => "ttlMs" in node && node.ttlMs !== undefined)) return "Its state expires.";
   if (retentionMsOf(table, program.plan)) return "Its rows expire.";

@@ -33,8 +33,8 @@ export interface Recorded {
   readonly stored: StoredBytes;
   /** For messages. */
   readonly owner: string;
-  /** Whether a rebuild from the sources would replace it. */
-  readonly isDerived: boolean;
+  /** What can take its place if it is damaged. Nothing need, if only a ROLLBACK could want it. */
+  readonly remedy: "rebuild" | "backup" | "release";
 }
 
 export function placeInBackup(file: string): string {
@@ -84,19 +84,23 @@ export class Records implements Disposable {
   all(): Recorded[] {
     const { objects, segments, jobs } = this.catalog;
     const nameOf = (id: string): string => {
-      const table = objects.byId(jobs.byId(id)?.tableId ?? id);
-      return table ? fullName(table.name) : "a dropped table";
+      const job = jobs.byId(id);
+      const table = objects.byId(job?.tableId ?? id);
+      if (!table) return "a dropped table";
+      return `${job?.role === "keeps" ? "the previous version of " : ""}${fullName(table.name)}`;
     };
+    const remedyOf = (id: string, isDerived: boolean): Recorded["remedy"] =>
+      jobs.byId(id)?.role === "keeps" ? "release" : isDerived ? "rebuild" : "backup";
     const rows = segments.owners().flatMap((id) => {
-      const isDerived = jobs.byId(id) !== undefined || jobs.refreshing(id).length > 0;
-      return segments.recorded(id).map((stored) => ({ stored, owner: `rows of ${nameOf(id)}`, isDerived }));
+      const remedy = remedyOf(id, jobs.byId(id) !== undefined || jobs.refreshing(id).length > 0);
+      return segments.recorded(id).map((stored) => ({ stored, owner: `rows of ${nameOf(id)}`, remedy }));
     });
     const state = jobs
       .all()
       .flatMap(({ id, role }) =>
         jobs
           .checkpoints(id)
-          .map((stored) => ({ stored, owner: `state of ${nameOf(id)}`, isDerived: ROLES[role].isDerived })),
+          .map((stored) => ({ stored, owner: `state of ${nameOf(id)}`, remedy: remedyOf(id, ROLES[role].isDerived) })),
       );
     return [...rows, ...state];
   }

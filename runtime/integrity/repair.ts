@@ -5,6 +5,7 @@ import type { Catalog } from "../catalog/catalog.ts";
 import { isLive, type Job, ROLES } from "../catalog/jobs/job.ts";
 import type { Supervision } from "../jobs/controller/controller.ts";
 import { findLostInput } from "../jobs/inputs/lost-input.ts";
+import { removeJob } from "../jobs/transitions/job-records.ts";
 import { rebuildFromSources } from "../jobs/transitions/versions.ts";
 import type { Services } from "../services/services.ts";
 import { type Damage, DamagedError } from "../system/errors.ts";
@@ -22,6 +23,12 @@ export function repairOnDamage(services: Services, supervisor: Supervision): voi
 async function repair(services: Services, { message, damage }: DamagedError): Promise<void> {
   const { catalog, log } = services;
   const harmed = (): Job[] => (damage ? jobsHarmedBy(catalog, damage) : []);
+  const keepers = (): Job[] => (damage ? keepersOf(catalog, damage) : []);
+  if (keepers().length > 0) {
+    await catalog.commit((commit) => {
+      for (const keeper of keepers()) removeJob(commit, services, keeper);
+    });
+  }
   for (const found of harmed()) {
     const lostInput = await findLostInput(services, found);
     await catalog.commit((commit) => {
@@ -33,6 +40,12 @@ async function repair(services: Services, { message, damage }: DamagedError): Pr
       commit.afterwards(() => log("warning", `${message} ${job.name} starts again from its sources.`));
     });
   }
+}
+
+/** A previous version that shares the damaged bytes cannot be brought back. */
+function keepersOf({ jobs, segments }: Catalog, damage: Damage): Job[] {
+  const ids = [...segments.holding(damage).map(({ keptBy }) => keptBy), ...jobs.holding(damage).map(({ id }) => id)];
+  return jobs.keepers().filter(({ id }) => ids.includes(id));
 }
 
 /** Those that would have no more need of the damaged bytes if they started again. */

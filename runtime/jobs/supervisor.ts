@@ -22,6 +22,7 @@ import { SlotController } from "./replication/controller.ts";
 import { addSlotJobs } from "./replication/slot-jobs.ts";
 import { followEditedFunctions } from "./transitions/edited-functions.ts";
 import { isRedefined } from "./transitions/publishing.ts";
+import { expireVersions } from "./version-expiry.ts";
 
 /** What the caller may be told of why a table failed. */
 type ShownCause = (tableId: string, cause: string | null) => string | null;
@@ -52,6 +53,7 @@ export class Supervisor implements Supervision {
   readonly #reconciling = new Lock();
   readonly #pausing = new Lock();
   #pausedIds: readonly string[] = [];
+  #cancelExpiry: (() => void) | undefined;
   #isClosed = false;
 
   constructor(private readonly services: Services<ControllerKind>) {
@@ -98,6 +100,7 @@ export class Supervisor implements Supervision {
       this.#replicas.clear();
       this.activity.forgetUnless((id) => this.services.catalog.objects.byId(id) !== undefined);
       if (!this.#isClosed) await this.#followConsumers();
+      await this.#expireVersions();
       if (!this.#isClosed) await this.onReconciled();
       // A publisher may have been waiting for the one before it.
       for (const [, { job }] of ending) if (!ROLES[job.role].feedsTable) this.tableChanged(job.tableId);
@@ -217,6 +220,13 @@ export class Supervisor implements Supervision {
         }
       }
     });
+  }
+
+  async #expireVersions(): Promise<void> {
+    const { clock } = this.services.machine;
+    this.#cancelExpiry?.();
+    const dueMs = this.#isClosed ? Infinity : await expireVersions(this.services);
+    if (dueMs < Infinity) this.#cancelExpiry = clock.after(dueMs - clock.nowMs(), () => this.jobsChanged());
   }
 
   #takeFailure(tableId: string, shown: ShownCause): string | undefined {

@@ -7,9 +7,10 @@ import { timeZoneOf } from "../../core/types/time-zone.ts";
 import type { Value } from "../../core/types/value.ts";
 import { MS_PER_MINUTE, MS_PER_SECOND } from "../../core/units.ts";
 import type { MaterializedTable } from "../catalog/objects/definitions.ts";
+import { durationOption } from "../connectors/connector/options.ts";
 import { isEngineOption } from "./engine.ts";
 import { RETENTION_KEY } from "./retention.ts";
-import { readSettings } from "./settings.ts";
+import { KEEP_PREVIOUS_KEY, readSettings } from "./settings.ts";
 
 export interface DateFormatter {
   readonly column: string;
@@ -24,7 +25,11 @@ export interface RefreshOptions {
   readonly formatters: readonly DateFormatter[];
   readonly scheduledOnly: boolean;
   readonly allowsDataLoss: boolean;
+  /** How long the version before this one is kept. */
+  readonly keepPreviousMs: number;
 }
+
+export const DATA_LOSS_KEY = "evolution.allow-data-loss";
 
 const FORMATTER_PREFIX = "partition.fields.";
 const FORMATTER_SUFFIX = ".date-formatter";
@@ -36,12 +41,16 @@ export function isScheduleOption(key: string): boolean {
 
 /** Whether the option is read here, and so is no business of the table's connector. */
 export function isRefreshOption(key: string): boolean {
-  return isScheduleOption(key) || key === "evolution.allow-data-loss" || key === RETENTION_KEY || isEngineOption(key);
+  return (
+    isScheduleOption(key) || [DATA_LOSS_KEY, KEEP_PREVIOUS_KEY, RETENTION_KEY].includes(key) || isEngineOption(key)
+  );
 }
 
 export function refreshOptionsOf(table: MaterializedTable, reader = new OptionReader(table.options)): RefreshOptions {
   return {
-    allowsDataLoss: reader.boolean("evolution.allow-data-loss") ?? false,
+    allowsDataLoss: reader.boolean(DATA_LOSS_KEY) ?? false,
+    keepPreviousMs:
+      durationOption(reader, KEEP_PREVIOUS_KEY) ?? readSettings(table.materialization.settings).keepPreviousMs,
     cron: reader.text("refresh.cron"),
     formatters: Object.keys(table.options)
       .filter(isFormatter)

@@ -4,7 +4,7 @@ import { didYouMean } from "../../core/errors.ts";
 import { OptionReader } from "../../core/option-reader.ts";
 import { LOSSY_VALUES, LOSSY_VALUES_KEY, type Semantics } from "../../core/types/semantics.ts";
 import { timeZoneOf } from "../../core/types/time-zone.ts";
-import { MS_PER_HOUR, MS_PER_MINUTE } from "../../core/units.ts";
+import { MS_PER_DAY, MS_PER_HOUR, MS_PER_MINUTE } from "../../core/units.ts";
 import type { Options } from "../connectors/connector/connector.ts";
 import { durationOption } from "../connectors/connector/options.ts";
 
@@ -20,6 +20,8 @@ export interface Settings extends Semantics {
   readonly continuousFreshnessMs: number;
   readonly fullFreshnessMs: number;
   readonly defaultStartMode: (typeof DEFAULT_START_MODES)[number];
+  /** For a table that lacks the option of the same name. */
+  readonly keepPreviousMs: number;
   readonly jobName: string | undefined;
   readonly convertsTables: boolean;
   /** When a session of the gateway ends; 0 for never. */
@@ -27,6 +29,7 @@ export interface Settings extends Semantics {
 }
 
 export const TIME_ZONE_KEY = "table.local-time-zone";
+export const KEEP_PREVIOUS_KEY = "evolution.keep-previous";
 export const CONVERSION_KEY = "table.materialized-table.conversion-from-table.enabled";
 
 const STATE_TTL_KEY = "table.exec.state.ttl";
@@ -44,6 +47,7 @@ const TABLE_SETTINGS = [
   ["commitIntervalMs", COMMIT_INTERVAL_KEY],
   ["mostShards", MOST_SHARDS_KEY],
   ["leastShards", LEAST_SHARDS_KEY],
+  ["keepPreviousMs", KEEP_PREVIOUS_KEY],
 ] as const;
 
 const DEFAULT_START_MODES = ["FROM_BEGINNING", "FROM_NOW", "RESUME_OR_FROM_BEGINNING", "RESUME_OR_FROM_NOW"] as const;
@@ -85,6 +89,7 @@ function parseSettings(settings: Options, known: Set<string>): Settings {
     continuousFreshnessMs: defaultFreshness(tables, "continuous") ?? 3 * MS_PER_MINUTE,
     fullFreshnessMs: defaultFreshness(tables, "full") ?? MS_PER_HOUR,
     defaultStartMode: tables.choice("default-start-mode", DEFAULT_START_MODES) ?? "FROM_BEGINNING",
+    keepPreviousMs: durationOption(reader, KEEP_PREVIOUS_KEY) ?? MS_PER_DAY,
     convertsTables: reader.boolean(CONVERSION_KEY) ?? false,
     gatewayIdleMs: durationOption(reader, "sql-gateway.session.idle-timeout") ?? 10 * MS_PER_MINUTE,
     jobName: reader.text("pipeline.name"),

@@ -3,18 +3,16 @@
  * lease is a pin that the catalog remembers. Its record always changes before its pin, so it never promises what has been let go.
  */
 
-import { dirname } from "node:path";
 import { messageOf, UserError } from "../../core/errors.ts";
 import { isStored, type StoredTable } from "../catalog/objects/definitions.ts";
 import type { RetentionLease } from "../catalog/segments/leases.ts";
 import { type Encode, sharingText } from "../results/encoding.ts";
-import { FileSet } from "../storage/directory/stored-bytes.ts";
-import { shelfOf } from "../storage/tables/layout.ts";
 import { LIMITS } from "../system/limits.ts";
 import { Lock } from "../system/locks.ts";
 import { ChangelogCursor, shapeOf } from "./changelog-cursor.ts";
 import type { Services } from "./services.ts";
 import { SharedChanges } from "./shared-changes.ts";
+import { type Shelvable, shelvableOf, shelve } from "./shelf.ts";
 
 export class Changelogs {
   readonly shared = new SharedChanges();
@@ -100,17 +98,15 @@ export class Changelogs {
     }
   }
 
-  /** A FULL table's folder holds its current rows alone, so the files that only the lease keeps are moved out of it. */
+  /** Moves the files that only the lease keeps out of a FULL table's folder. */
   #shelveSpent(): void {
-    const { catalog, machine, storage } = this.services;
-    const shelvable = (tableId: string): { id: number; file: string; shelf: string }[] => {
+    const { catalog, storage } = this.services;
+    const shelvable = (tableId: string): Shelvable[] => {
       const [table, leased] = [catalog.objects.byId(tableId), this.#leased.get(tableId)];
       if (!leased || !table || !isStored(table) || !table.layout.plainFiles) return [];
       const pins = storage.pinsOf(tableId);
       const [oldestRead = catalog.lastDurable] = pins.toSpliced(pins.indexOf(leased.lease.pinnedAt), 1);
-      const shelf = shelfOf(table.layout);
-      const spent = catalog.leases.spentFiles(tableId, oldestRead);
-      return spent.flatMap((segment) => (dirname(segment.file) === shelf ? [] : { ...segment, shelf }));
+      return shelvableOf(catalog, tableId, oldestRead);
     };
     if (
       this.#isShelving ||
@@ -120,12 +116,8 @@ export class Changelogs {
       return;
     this.#isShelving = true;
     const shelving = catalog.commit((commit) => {
-      const segments = [...this.#leased.keys()].flatMap(shelvable);
-      using files = new FileSet(machine);
-      for (const { id, file, shelf } of segments) catalog.leases.setFile(id, files.link(shelf, file));
-      files.publish();
+      shelve(commit, this.services, [...this.#leased.keys()].flatMap(shelvable));
       commit.afterwards(() => {
-        storage.removeFiles(segments.map(({ file }) => file));
         this.#isShelving = false;
       });
     });

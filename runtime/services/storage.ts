@@ -3,9 +3,12 @@
 import { basename, dirname, join, sep } from "node:path";
 import { messageOf, UserError } from "../../core/errors.ts";
 import type { Catalog } from "../catalog/catalog.ts";
+import type { KeepingJob } from "../catalog/jobs/job.ts";
+import { storedInputs } from "../catalog/jobs/program.ts";
+import { isStored } from "../catalog/objects/definitions.ts";
 import type { Commit, Committer } from "../catalog/sqlite/database.ts";
 import { CATALOG_DEPTH, entriesUnder, inTheWay, STORED_FOLDERS, startOf } from "../storage/directory/own-files.ts";
-import { FileSet, pathOf, type StoredBytes } from "../storage/directory/stored-bytes.ts";
+import { explainMissing, FileSet, pathOf, type StoredBytes } from "../storage/directory/stored-bytes.ts";
 import type { TableLayout } from "../storage/tables/layout.ts";
 import type { Segment, SegmentDraft } from "../storage/tables/segment.ts";
 import { Lock } from "../system/locks.ts";
@@ -14,6 +17,7 @@ import type { Machine } from "../system/machine.ts";
 import { Compactor } from "./compactor.ts";
 import type { KeptBackup } from "./kept-backup.ts";
 import { Retention } from "./retention.ts";
+import { type Shelvable, shelvableOf, shelve } from "./shelf.ts";
 import type { Workers } from "./workers.ts";
 
 /** A table, or the job that builds its next version. */
@@ -145,6 +149,23 @@ export class Storage {
     this.collect(commit, owner.id);
   }
 
+  /** Gives the owner the rows that a job has kept. Call it last, as `relocate`. */
+  restore(commit: Commit, keeper: KeepingJob, owner: Owner): void {
+    const { segments } = this.catalog;
+    this.#requireOwn(owner);
+    using files = new FileSet(this.machine);
+    const copies = segments.kept(keeper.tableId, keeper.id).map((segment) => {
+      const { file, partition, bucket } = segment;
+      try {
+        return { ...segment, file: file && files.link(join(owner.layout.directory, partition.path), file, bucket) };
+      } catch (error) {
+        throw explainMissing(this.machine, segment, error);
+      }
+    });
+    segments.copy(commit, keeper.tableId, owner.id, copies);
+    files.publish();
+  }
+
   drop(commit: Commit, ownerId: string): void {
     this.catalog.segments.clear(commit, ownerId);
     this.collect(commit, ownerId);
@@ -159,12 +180,15 @@ export class Storage {
    * commit until it is durable, so what it removes itself goes in another, which its caller waits for.
    */
   collect(commit: Commit, ownerId: string): void {
-    const { segments } = this.catalog;
+    const { segments, objects } = this.catalog;
     const oldestRead = this.#oldestRead(ownerId);
     segments.trim(ownerId, oldestRead, this.#retention.cutoffMs(ownerId));
-    const files = segments.forgetUnneeded(ownerId, oldestRead);
+    const { files, hasPassedOn } = segments.forgetUnneeded(ownerId, oldestRead);
     commit.afterwards(() => this.removeFiles(files));
     commit.followUp(() => this.#collectSince(ownerId, oldestRead));
+    const table = objects.byId(ownerId);
+    if (hasPassedOn || (table && isStored(table) && table.layout.plainFiles))
+      commit.followUp(() => this.#shelve(ownerId));
   }
 
   /** Applies each table's retention, after definitions have changed. */
@@ -200,7 +224,7 @@ export class Storage {
 
   /** Removes what earlier starts wrote and no commit records, and records this start. It must precede every write. */
   async recover(): Promise<void> {
-    const { segments, objects, identity } = this.catalog;
+    const { segments, objects, jobs, identity } = this.catalog;
     const { disk, paths } = this.machine;
     for (const path of STORED_FOLDERS.map(([folder]) => pathOf(this.machine, folder))) {
       if (disk.stat(path)?.isDirectory === false) throw inTheWay(path);
@@ -222,6 +246,8 @@ export class Storage {
     await this.catalog
       .freeing(() => this.catalog.commit(() => identity.addStart(paths.startId, inUse)))
       .catch((error) => this.#report(error));
+    const keeping = jobs.keepers().flatMap(({ tableId, program }) => [tableId, ...storedInputs(program)]);
+    for (const tableId of keeping) await this.#shelve(tableId);
   }
 
   async close(): Promise<void> {
@@ -241,6 +267,18 @@ export class Storage {
       if (this.#isClosed || this.#oldestRead(ownerId) <= at || !this.catalog.segments.hasRemovedAfter(ownerId, at))
         return;
       await this.catalog.freeing(() => this.catalog.commit((commit) => this.collect(commit, ownerId)));
+    } catch (error) {
+      this.#report(error);
+    }
+  }
+
+  async #shelve(tableId: string): Promise<void> {
+    const { catalog, machine } = this;
+    const shelvable = (): Shelvable[] =>
+      shelvableOf(catalog, tableId, this.#oldestRead(tableId)).filter(({ file }) => !this.#whyForeign(file));
+    try {
+      if (this.#isClosed || shelvable().length === 0) return;
+      await catalog.commit((commit) => shelve(commit, { catalog, machine, storage: this }, shelvable()));
     } catch (error) {
       this.#report(error);
     }

@@ -46,6 +46,8 @@ export const LIMITS = {
   stopJobMs: 750,
   /** After so long, STOP JOB ends the job whatever it is waiting for. */
   longestStopMs: 5000,
+  /** A ROLLBACK lets the previous version catch up for so long before it takes the table's place all the same. */
+  rollbackCatchUpMs: 3000,
   /** A thread that has spent so long on one evaluation is ended if any of its work is to stop. */
   stuckMs: 1000,
   /** A thread that holds no job is ended too, if all its work was told to stop this long ago. */

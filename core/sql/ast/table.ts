@@ -118,7 +118,7 @@ export type PlainTableChange =
 
 export type MaterializedTableChange =
   | TableChange
-  | { readonly kind: "suspend" | "rebuild" }
+  | { readonly kind: "suspend" | "rebuild" | "rollback" }
   | { readonly kind: "resume"; readonly options: readonly Option[] }
   | { readonly kind: "refresh"; readonly partition: readonly Assignment[] }
   | { readonly kind: "setFreshness"; readonly freshness: Freshness }

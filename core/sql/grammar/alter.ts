@@ -106,6 +106,7 @@ function materializedChange(cursor: Cursor): MaterializedTableChange {
     RESUME: () => ({ kind: "resume", options: withOptions(cursor) }),
     REFRESH: () => ({ kind: "refresh", partition: partition(cursor) }),
     REBUILD: () => ({ kind: "rebuild" }),
+    ROLLBACK: () => ({ kind: "rollback" }),
     ...sharedChanges(cursor),
   });
 }

@@ -82,6 +82,7 @@ export function tableChange(change: Exclude<PlainTableChange | MaterializedTable
       return words("DROP", change.ifExists && "IF EXISTS", change.partitions.map(partition).join(", "));
     case "suspend":
     case "rebuild":
+    case "rollback":
       return change.kind.toUpperCase();
     case "resume":
       return words("RESUME", withOptions(change.options));

@@ -1,6 +1,7 @@
 /** What has happened to each table: its refreshes, its definitions, and the uploads it has acknowledged. */
 import type { Value } from "../../../core/types/value.ts";
 import { LIMITS } from "../../system/limits.ts";
+import type { MaterializedTable } from "../objects/definitions.ts";
 import type { CatalogDatabase, Commit } from "../sqlite/database.ts";
 import { toJson } from "../sqlite/plain-json.ts";
 
@@ -41,7 +42,7 @@ export interface Run {
   readonly id: string;
   readonly tableId: string;
   readonly jobId: string;
-  readonly kind: "INITIAL" | "SCHEDULED" | "MANUAL" | "EVOLUTION" | "STEP" | "SKIP";
+  readonly kind: "INITIAL" | "SCHEDULED" | "MANUAL" | "EVOLUTION" | "ROLLBACK" | "STEP" | "SKIP";
   readonly status: "RUNNING" | "FINISHED" | "FAILED" | "CANCELED";
   readonly startedMs: number;
   /** Set on a continuous job's load that follows a failed one. The first has the job's own id. */
@@ -65,6 +66,7 @@ export interface DefinitionRecord {
   readonly version: number;
   readonly createdMs: number;
   readonly statement: string;
+  readonly rolledBackTo: number | null;
 }
 
 export interface Receipt {
@@ -127,18 +129,15 @@ export class History {
 
   definitions(): DefinitionRecord[] {
     return this.database.all(
-      "SELECT table_id AS tableId, version, created_ms AS createdMs, statement FROM definitions",
+      `SELECT table_id AS tableId, version, created_ms AS createdMs, statement, rolled_back_to AS rolledBackTo
+       FROM definitions`,
     );
   }
 
-  addDefinition(commit: Commit, tableId: string, version: number, statement: string): void {
-    this.database.run(
-      "INSERT OR IGNORE INTO definitions VALUES (?, ?, ?, ?)",
-      tableId,
-      version,
-      commit.timeMs,
-      statement,
-    );
+  addDefinition(commit: Commit, { id, materialization }: MaterializedTable): void {
+    const { version, statement, rolledBackTo = null } = materialization;
+    const sql = "INSERT OR IGNORE INTO definitions VALUES (?, ?, ?, ?, ?)";
+    this.database.run(sql, id, version, commit.timeMs, statement, rolledBackTo);
   }
 
   /** The receipt of the upload with this Idempotency-Key, if that was committed. */

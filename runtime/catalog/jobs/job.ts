@@ -1,13 +1,14 @@
 /**
  * The record of a job. A materialized table has a job that serves it, during an evolution one that builds its next
- * version, and with a connector one that publishes its changes. A plain INSERT INTO … SELECT has a job that inserts.
- * The tables that follow Postgres through one slot share a job that replicates.
+ * version, after it one that keeps the previous version, and with a connector one that publishes its changes. A plain
+ * INSERT INTO … SELECT has a job that inserts. The tables that follow Postgres through one slot share a job that replicates.
  */
 
 import type { Lsn } from "../../../core/formats/postgres/lsn.ts";
 import type { ConnectorTable, Options } from "../../connectors/connector/connector.ts";
 import type { Shape } from "../../connectors/postgres-cdc/shape.ts";
 import type { MaterializedTable, RefreshMode } from "../objects/definitions.ts";
+import type { Ledger } from "./history.ts";
 import type { JobProgress } from "./job-progress.ts";
 import type { Program } from "./program.ts";
 
@@ -31,6 +32,8 @@ interface Definition {
   readonly program: Program;
   /** Why its plan must never run again. Resuming it tries the rebuild that failed. */
   readonly outdatedBy?: string;
+  /** Set if a ROLLBACK has brought its plan back with a view or a function as that was before it was replaced. */
+  readonly predatesReplacement?: boolean;
 }
 
 interface Serves {
@@ -45,6 +48,21 @@ interface Builds {
   readonly next: MaterializedTable;
   /** Set if it was started by hand for a suspended table, which has no other job to show that it is suspended. */
   readonly staysSuspended?: boolean;
+  /** Set if it began with the rows and the state of the previous version, and only has to catch up. */
+  readonly restored?: Standing;
+}
+
+/** It never runs. It holds the positions and the state of the job that served the version, and owns that version's rows. */
+interface Keeps {
+  readonly role: "keeps";
+  readonly previous: MaterializedTable;
+  readonly standing: Standing;
+}
+
+/** How a version stood when it was replaced. */
+export interface Standing {
+  readonly phase: "loading" | "loaded" | "completed";
+  readonly ledger?: Ledger;
 }
 
 interface Publishes {
@@ -99,16 +117,17 @@ interface Started {
   readonly progress: JobProgress;
 }
 
-export type JobRole = Serves | Builds | Publishes | Inserts | Replicates;
+export type JobRole = Serves | Builds | Keeps | Publishes | Inserts | Replicates;
 export type NewJob<Role extends JobRole["role"] = JobRole["role"]> = Definition & Extract<JobRole, { role: Role }>;
 
 export type ServingJob = NewJob<"serves"> & Started;
 export type BuildingJob = NewJob<"builds"> & Started;
+export type KeepingJob = NewJob<"keeps"> & Started;
 export type PublishingJob = NewJob<"publishes"> & Started;
 export type InsertJob = NewJob<"inserts"> & Started;
 export type SlotJob = NewJob<"replicates"> & Started;
 export type RefreshJob = ServingJob | BuildingJob;
-export type Job = RefreshJob | PublishingJob | InsertJob | SlotJob;
+export type Job = RefreshJob | KeepingJob | PublishingJob | InsertJob | SlotJob;
 
 interface RoleTraits {
   /** Whether rows flow from its inputs to its table. A publisher's flow from the table to its sink. */
@@ -124,6 +143,7 @@ interface RoleTraits {
 export const ROLES: Readonly<Record<Job["role"], RoleTraits>> = {
   serves: { feedsTable: true, writesInPlace: true, isDerived: true, work: "refresh" },
   builds: { feedsTable: true, writesInPlace: false, isDerived: true, work: "refresh" },
+  keeps: { feedsTable: false, writesInPlace: false, isDerived: false, work: "previous version" },
   publishes: { feedsTable: false, writesInPlace: false, isDerived: true, work: "publishing" },
   inserts: { feedsTable: true, writesInPlace: true, isDerived: false, work: "INSERT job" },
   replicates: { feedsTable: true, writesInPlace: true, isDerived: true, work: "replication" },
@@ -141,6 +161,21 @@ export function isInsert(job: Job): job is InsertJob {
 /** The version of its table that it builds, if the catalog does not show that version yet. */
 export function nextVersionOf(job: Job | undefined): MaterializedTable | undefined {
   return job?.role === "builds" ? job.next : undefined;
+}
+
+/** Whether it catches up for a ROLLBACK. */
+export function isRestoring(job: Job | undefined): job is BuildingJob & { readonly restored: Standing } {
+  return job?.role === "builds" && job.restored !== undefined;
+}
+
+/** Whether it adds to rows that are there, rather than building them from nothing. */
+export function hasRows(job: Job): boolean {
+  return job.role === "serves" || isRestoring(job);
+}
+
+/** Whether its sources had ended, so that it can take no more rows. */
+export function hasCompleted(job: Job): boolean {
+  return job.role === "keeps" ? job.standing.phase === "completed" : job.status === "FINISHED";
 }
 
 /** A job that writes to mtbin's own storage has no sink. */

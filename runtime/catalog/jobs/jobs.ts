@@ -14,6 +14,7 @@ import {
   isRefresh,
   type Job,
   type JobStatus,
+  type KeepingJob,
   type NewJob,
   type PublishingJob,
   type RefreshJob,
@@ -60,7 +61,11 @@ export class Jobs {
   }
 
   writing(tableId: string): Job[] {
-    return this.#jobs("table_id = ?", tableId);
+    return this.#jobs("table_id = ?", tableId).filter((job) => job.role !== "keeps");
+  }
+
+  keeping(tableId: string): KeepingJob | undefined {
+    return this.#jobs("table_id = ?", tableId).find((job) => job.role === "keeps");
   }
 
   /** The jobs that make a materialized table's rows: the one that serves it, if any, and then the one that builds. */
@@ -85,6 +90,10 @@ export class Jobs {
     return this.all().filter((job) => job.role === "builds");
   }
 
+  keepers(): KeepingJob[] {
+    return this.all().filter((job) => job.role === "keeps");
+  }
+
   inserts(): InsertJob[] {
     return this.all().filter(isInsert);
   }
@@ -103,7 +112,8 @@ export class Jobs {
    * one may need stopping.
    */
   activeIds(): string[] {
-    const staysActive = (job?: JobDefinition): boolean => job?.mode === "FULL" || job?.program.engine !== undefined;
+    const staysActive = (job?: JobDefinition): boolean =>
+      job?.role !== "keeps" && (job?.mode === "FULL" || job?.program.engine !== undefined);
     return [...this.statuses()].flatMap(([id, status]) =>
       this.follows(id, status) || staysActive(this.#cache.get(id)) ? id : [],
     );

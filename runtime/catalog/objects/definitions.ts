@@ -88,6 +88,8 @@ export interface Freshness {
 
 export interface Materialization {
   readonly version: number;
+  /** The earlier version that a ROLLBACK has brought back as this one. */
+  readonly rolledBackTo?: number;
   /** The clauses as they were written, with the query expanded: a CREATE statement that defines the table again. */
   readonly statement: string;
   /** The freshness and the mode are as the enricher resolved them. */

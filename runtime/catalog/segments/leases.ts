@@ -61,17 +61,6 @@ export class Leases {
     return this.#commit(sql, tableId, cursor, LIMITS.strideSegments);
   }
 
-  /** The files of the segments that were removed up to `upTo`, and that no job has still to read. */
-  spentFiles(tableId: string, upTo: number): { readonly id: number; readonly file: string }[] {
-    const sql = `SELECT id, file FROM segments WHERE owner = ?1 AND removed_at <= ?2 AND file IS NOT NULL
-                 AND NOT EXISTS (SELECT 1 FROM job_cursors WHERE table_id = ?1 AND commit_number < removed_at)`;
-    return this.database.all(sql, tableId, upTo);
-  }
-
-  setFile(segmentId: number, file: string): void {
-    this.database.run("UPDATE segments SET file = ? WHERE id = ?", file, segmentId);
-  }
-
   #commit(sql: string, ...parameters: (string | number)[]): number | undefined {
     return this.database.all<{ at: number | null }>(sql, ...parameters)[0]?.at ?? undefined;
   }

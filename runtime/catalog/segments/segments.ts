@@ -1,6 +1,7 @@
 /**
  * Which segments make up each table at each commit. A segment is added and removed either by a
- * `change` of the table's rows or by a `merge`, which readers of the changelog pass over.
+ * `change` of the table's rows or by a `merge`, which readers of the changelog pass over. Those of the table's previous
+ * version are marked as kept. When the table has no more need of such a one, it passes to the job that keeps it.
  */
 
 import type { Segment, SegmentDraft } from "../../storage/tables/segment.ts";
@@ -23,6 +24,12 @@ interface SegmentRow {
   readonly json: string;
   readonly file: string | null;
   readonly blob: Uint8Array | null;
+}
+
+export interface SegmentFile {
+  readonly id: number;
+  readonly owner: string;
+  readonly file: string;
 }
 
 interface Marks {
@@ -184,6 +191,30 @@ export class Segments {
     this.database.run(sql, to, commit.number, from);
   }
 
+  /** Marks the table's current segments as kept by the job. */
+  keep(tableId: string, keeperId: string): void {
+    this.database.run("UPDATE segments SET kept_by = ? WHERE owner = ? AND removed_at IS NULL", keeperId, tableId);
+  }
+
+  /** Oldest first, whether or not they have passed to the keeper yet. */
+  kept(tableId: string, keeperId: string): Segment[] {
+    const sql = `SELECT * FROM ${WITH_BLOBS} WHERE owner IN (?1, ?2) AND kept_by = ?2 ORDER BY ordinal, id`;
+    return this.database.all<SegmentRow>(sql, tableId, keeperId).map(this.#toSegment);
+  }
+
+  stopKeeping(tableId: string): void {
+    this.database.run("UPDATE segments SET kept_by = NULL WHERE owner = ? AND kept_by IS NOT NULL", tableId);
+  }
+
+  /** Gives a new owner these segments of the table, with their order and their rows' times. */
+  copy(commit: Commit, tableId: string, owner: string, segments: readonly Segment[]): void {
+    for (const { id: _id, ordinal, committedMs, ...draft } of segments) {
+      this.#insert({ ...commit, timeMs: committedMs }, owner, draft, "change", ordinal);
+    }
+    // The owner's deletes may be of rows that had expired from the table.
+    this.database.run("INSERT INTO versions VALUES (?, ?, ?, 0)", owner, commit.number, this.lastExpiry(tableId));
+  }
+
   clear(commit: Commit, owner: string): void {
     const sql = "UPDATE segments SET removed_at = ?, removed_by = 'change' WHERE owner = ? AND removed_at IS NULL";
     this.database.run(sql, commit.number, owner);
@@ -191,33 +222,54 @@ export class Segments {
   }
 
   /**
-   * Forgets the removed segments that no reader at `oldestRead` needs, and returns their files. A job's cursor needs
-   * the changes after it that are not trimmed, and while there are any changes, the version that it is at.
+   * Forgets the removed segments that no reader at `oldestRead` needs, and returns the files that are then needless. A job's
+   * cursor needs the changes after it that are not trimmed, and while there are any changes, the version that it is at.
    */
-  forgetUnneeded(owner: string, oldestRead: number): string[] {
+  forgetUnneeded(owner: string, oldestRead: number): { readonly files: string[]; readonly hasPassedOn: boolean } {
     const { changed_at, trimmed_to } = this.#marks(owner);
     const [{ oldest }] = this.database.all<{ oldest: number | null }>(
       "SELECT MIN(commit_number) AS oldest FROM job_cursors WHERE table_id = ?",
       owner,
     );
     const sql = `
-      SELECT id, file FROM segments
+      SELECT id, file, NULLIF(kept_by, owner) AS keeper FROM segments
       WHERE owner = ?1 AND removed_at <= ?2
         AND (added_by = 'merge' OR added_at <= ?4)
         AND (removed_by = 'merge' OR removed_at <= ?4)
         AND NOT EXISTS (SELECT 1 FROM job_cursors
                         WHERE table_id = ?1 AND commit_number BETWEEN added_at AND MIN(removed_at, ?3) - 1)`;
     const neededAfter = Math.max(oldest ?? oldestRead, trimmed_to);
-    const rows = this.database.all<{ id: number; file: string | null }>(
+    const rows = this.database.all<{ id: number; file: string | null; keeper: string | null }>(
       sql,
       owner,
       oldestRead,
       changed_at,
       neededAfter,
     );
+    const { needless = [], kept = [] } = Object.groupBy(rows, ({ keeper }) => (keeper ? "kept" : "needless"));
     // This runs at every commit, where the temporary table of a DELETE … RETURNING would cost more than the work.
-    for (const { id } of rows) this.database.run("DELETE FROM segments WHERE id = ?", id);
-    return rows.flatMap(({ file }) => file ?? []);
+    for (const { id } of needless) this.database.run("DELETE FROM segments WHERE id = ?", id);
+    for (const { id } of kept)
+      this.database.run("UPDATE segments SET owner = kept_by, removed_at = NULL WHERE id = ?", id);
+    return { files: needless.flatMap(({ file }) => file ?? []), hasPassedOn: kept.length > 0 };
+  }
+
+  /** The files of the segments that were removed up to `upTo`, and that no job but a keeper has still to read. */
+  spentFiles(tableId: string, upTo: number): SegmentFile[] {
+    const sql = `SELECT id, owner, file FROM segments WHERE owner = ?1 AND removed_at <= ?2 AND file IS NOT NULL
+                 AND NOT EXISTS (SELECT 1 FROM job_cursors JOIN jobs ON jobs.id = job_id
+                                 WHERE job_cursors.table_id = ?1 AND commit_number < removed_at AND status <> 'CANCELED')`;
+    return this.database.all(sql, tableId, upTo);
+  }
+
+  liveFiles(owner: string): SegmentFile[] {
+    const sql = "SELECT id, owner, file FROM segments WHERE owner = ? AND removed_at IS NULL AND file IS NOT NULL";
+    return this.database.all(sql, owner);
+  }
+
+  setFile({ id, owner, file }: SegmentFile): void {
+    this.database.invalidate(() => this.#cache.forget(owner));
+    this.database.run("UPDATE segments SET file = ? WHERE id = ?", file, id);
   }
 
   /**
@@ -256,8 +308,9 @@ export class Segments {
     return this.database.all<{ file: string }>("SELECT file FROM segments WHERE file IS NOT NULL").map((r) => r.file);
   }
 
-  holding({ file, checksum }: Damage): { owner: string; removedAt: number | null }[] {
-    const sql = "SELECT owner, removed_at AS removedAt FROM segments WHERE file IS ? AND json ->> 'checksum' = ?";
+  holding({ file, checksum }: Damage): { owner: string; removedAt: number | null; keptBy: string | null }[] {
+    const sql = `SELECT owner, removed_at AS removedAt, kept_by AS keptBy FROM segments
+                 WHERE file IS ? AND json ->> 'checksum' = ?`;
     return this.database.all(sql, file, checksum);
   }
 

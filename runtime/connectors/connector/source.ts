@@ -56,6 +56,11 @@ export interface Source {
     positions: ReadonlyMap<string, Position>,
     context: ConnectorContext,
   ): Promise<string | undefined>;
+  /** For `findLoss`, positions that stand for only the input which a reader at `earlier` has yet to read. */
+  positionsSince?(
+    positions: ReadonlyMap<string, Position>,
+    earlier: ReadonlyMap<string, Position>,
+  ): Map<string, Position>;
   /** Options that override the table's own start with a START_MODE: a `$rowtime`, or null for the beginning. */
   startAt?(table: ConnectorTable, startMs: number | null): Options;
   /** Options that make every later reader start where one would start now, such as at today's latest offsets. */

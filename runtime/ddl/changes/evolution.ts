@@ -15,9 +15,10 @@ import { toJson } from "../../catalog/sqlite/plain-json.ts";
 import { runsOnFlink } from "../../options/engine.ts";
 import { differingKeys, readSettings } from "../../options/settings.ts";
 import { step } from "../../planner/planner.ts";
+import type { Services } from "../../services/services.ts";
 import type { Machine } from "../../system/machine.ts";
 import { definitionOf } from "../materialized/definition.ts";
-import { costedLike, type PlannedTable } from "../materialized/materialized.ts";
+import { costedLike, type PlannedTable, replanMaterialized } from "../materialized/materialized.ts";
 import { startModeOf } from "../materialized/start-mode.ts";
 import { isSamePlacement } from "../sinks/destinations.ts";
 
@@ -116,6 +117,14 @@ function choose(
       ? ""
       : `With ${start.kind}, the table's rows become its query over the input from that point on.`;
   return { action: "rebuild", reason, planned, warning: (notResumed + partial).trim() || undefined };
+}
+
+/** Whether the job's plan is the one that the table's definition would get today. */
+export function runsAsDefined(services: Services, table: MaterializedTable, job: Job): boolean {
+  const planned = replanMaterialized(services, table);
+  return (
+    planned.table.materialization.rowsDigest === table.materialization.rowsDigest || hasSameProgram(table, job, planned)
+  );
 }
 
 /** A plan is the last word: a source may have gained a column that the query does not read. */

@@ -38,12 +38,17 @@ export function insertOnlyError(table: ConnectorTable, problem: string): UserErr
   return new UserError(`${problem}, but ${sink} takes only inserts. ${adviceOnChanges(table)}`);
 }
 
-export function checkSinkTakesDifference(machine: Machine, current: MaterializedTable, table: MaterializedTable): void {
-  if (!hasConnector(current.options) || !hasConnector(table.options)) return;
+/** Whether what the current version has published can be replaced with the other's rows. */
+export function sinkTakesDifference(machine: Machine, current: MaterializedTable, table: MaterializedTable): boolean {
+  if (!hasConnector(current.options) || !hasConnector(table.options)) return true;
   const { takes, canOverwrite } = describeSink(sinkTableOf(table));
-  if (takes !== "append" || (canOverwrite && table.materialization.mode === "FULL")) return;
+  if (takes !== "append" || (canOverwrite && table.materialization.mode === "FULL")) return true;
   const [before, after] = [current.options, table.options];
-  if (before.connector !== after.connector || !isSameDestination(machine, before, after)) return;
+  return before.connector !== after.connector || !isSameDestination(machine, before, after);
+}
+
+export function checkSinkTakesDifference(machine: Machine, current: MaterializedTable, table: MaterializedTable): void {
+  if (sinkTakesDifference(machine, current, table)) return;
   const advice =
     runsOnFlink(current) || runsOnFlink(table)
       ? "Give it a new topic or path"

@@ -12,7 +12,7 @@ import type { Following, TableInput } from "../../execution/stream/job-messages.
 import { describeSink } from "../../options/connector-table.ts";
 import type { Services } from "../../services/services.ts";
 import type { Owner } from "../../services/storage.ts";
-import { currentSinkTable, storedTable } from "../inputs/current-tables.ts";
+import { currentSinkTable, lostRange, storedTable } from "../inputs/current-tables.ts";
 import { recordedLosses } from "../inputs/lost-input.ts";
 import type { SourceSnapshot } from "../inputs/source-snapshot.ts";
 import { type TableState, tableInput } from "../inputs/table-input.ts";
@@ -88,10 +88,6 @@ export function unreadTables(services: Services, job: Job, snapshot: SourceSnaps
     if ("snapshot" in input || input.commits.length > 0 || lostTo) cursors.set(id, state.commitNumber);
   }
   return { tables, cursors, version: Math.max(0, ...read.values(), ...cursors.values()) };
-}
-
-export function lostRange(services: Services, tableId: string): string {
-  return `Rows of '${storedTable(services, tableId).name[2]}' passed their retention before they were read.`;
 }
 
 /**

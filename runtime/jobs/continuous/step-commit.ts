@@ -10,9 +10,10 @@ import type { StepResult } from "../../execution/stream/job-messages.ts";
 import type { Services } from "../../services/services.ts";
 import type { Owner } from "../../services/storage.ts";
 import { recordable } from "../controller/backlogs.ts";
+import { lostRange } from "../inputs/current-tables.ts";
 import { finishJob, newRun, recordRecovery } from "../transitions/job-records.ts";
 import { promote } from "../transitions/versions.ts";
-import { lostRange, type UnreadTables } from "./resumption.ts";
+import type { UnreadTables } from "./resumption.ts";
 
 export interface FinishedStep extends Pick<UnreadTables, "cursors" | "version"> {
   readonly job: Job;

@@ -6,7 +6,7 @@
 import { messageOf, UnreachableError, UserError } from "../../../core/errors.ts";
 import { LimitError } from "../../../core/limits.ts";
 import type { Run } from "../../catalog/jobs/history.ts";
-import { type Job, type JobStatus, nextVersionOf } from "../../catalog/jobs/job.ts";
+import { isRestoring, type Job, type JobStatus, nextVersionOf } from "../../catalog/jobs/job.ts";
 import { inputsOf } from "../../catalog/jobs/program.ts";
 import { type CatalogObject, isStored, type StoredTable } from "../../catalog/objects/definitions.ts";
 import type { Commit } from "../../catalog/sqlite/database.ts";
@@ -22,6 +22,7 @@ import { storedTable } from "../inputs/current-tables.ts";
 import { findLostInput } from "../inputs/lost-input.ts";
 import type { SourceSnapshot } from "../inputs/source-snapshot.ts";
 import { failJob } from "../transitions/job-records.ts";
+import { takeOver } from "../transitions/rollback.ts";
 import { lossOfRebuild, rebuildFromSources } from "../transitions/versions.ts";
 import type { Activity } from "./activity.ts";
 import type { Backlogs } from "./backlogs.ts";
@@ -258,6 +259,7 @@ export abstract class JobController {
       this.load = null;
       const run = await this.abandon();
       if (this.hasStopped || !this.isWanted(this.status)) throw thrown;
+      if (isRestoring(this.job)) return this.#takeOver();
       const error = thrown instanceof SourceReplacedError ? await this.#rebuild(thrown.message) : thrown;
       if (error === undefined) return this.nowMs;
       const isPassing = error instanceof UnreachableError || error instanceof DiskError;
@@ -275,6 +277,14 @@ export abstract class JobController {
       await this.#fail(error.message, failedOn, run);
       return this.nowMs;
     }
+  }
+
+  /** A ROLLBACK does not wait for trouble to end. The job meets it again once it serves the table. */
+  async #takeOver(): Promise<number> {
+    await this.commit([], (commit) => takeOver(commit, this.services, this.job.id));
+    void this.stop();
+    this.supervisor.jobsChanged();
+    return Infinity;
   }
 
   /** If a rebuild would lose rows, it returns that as a failure, which other input may end. */

@@ -9,6 +9,7 @@ import type { Services } from "../../services/services.ts";
 import { pause } from "../../system/clock.ts";
 import { addTeardown, isTeardown, teardownsAt } from "../transitions/handover.ts";
 import { removeJob } from "../transitions/job-records.ts";
+import { isEvolution, keepVersion } from "../transitions/previous-version.ts";
 import type { Supervision } from "./controller.ts";
 
 const WAIT_MS = 200;
@@ -67,6 +68,7 @@ function retireRivals(commit: Commit, services: Services, { id, tableId }: Job):
   const { catalog } = services;
   const builder = catalog.jobs.building(tableId);
   if (builder?.id !== id) throw new Error("The job has been stopped");
+  if (isEvolution(catalog, builder.next)) keepVersion(commit, services, builder.next);
   for (const rival of rivalsOf(services, builder)) {
     if (rival.status === "SUSPENDED") catalog.jobs.put({ ...builder, staysSuspended: true });
     removeJob(commit, services, rival);

@@ -173,6 +173,7 @@ export class FullController extends JobController {
       run,
       table: this.table,
       stored,
+      isUpToDate,
       onProgress,
     });
     const fingerprints = { result: fingerprint, inputs: pinned.fingerprint };

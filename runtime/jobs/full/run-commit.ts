@@ -38,6 +38,8 @@ export function recordRun(commit: Commit, services: Services, finished: Finished
   const { job, table, owner, run, outcome } = finished;
   const { scope, added, removed, dated } = outcome;
   storage.change(commit, owner, added, removed);
+  // This comes before the new ledger, as an evolution keeps the old one.
+  const recorded = recordJob(commit, services, finished);
   const changed = [...added, ...removed].map(({ partition }) => partition);
   if (dated) dated.record(commit, scope, changed, outcome.held);
   else forgetDates(commit, services, job);
@@ -45,7 +47,7 @@ export function recordRun(commit: Commit, services: Services, finished: Finished
   if (warning) commit.afterwards(() => log("warning", warning));
   const rows = { rowsRead: outcome.rowsRead, rowsWritten: added.reduce((sum, segment) => sum + segment.rows, 0) };
   catalog.history.endRun(commit, run, { status: "FINISHED", partitions: pathsOf(changed), ...rows, error: warning });
-  return { job: recordJob(commit, services, finished), rows, hasChanged: changed.length > 0 };
+  return { job: recorded, rows, hasChanged: changed.length > 0 };
 }
 
 function recordJob(commit: Commit, services: Services, finished: FinishedRun): Job {

@@ -4,6 +4,7 @@ import { needsDuckDb } from "../../../core/plan/duckdb/placement.ts";
 import { hasJoins } from "../../../core/plan/joins/choose.ts";
 import { semanticsOf } from "../../../core/types/semantics.ts";
 import type { Run } from "../../catalog/jobs/history.ts";
+import { hasRows } from "../../catalog/jobs/job.ts";
 import { positionsOf } from "../../catalog/jobs/jobs.ts";
 import type { MaterializedTable } from "../../catalog/objects/definitions.ts";
 import { dataLossError } from "../../ddl/materialized/materialized.ts";
@@ -15,9 +16,9 @@ import type { Segment, SegmentDraft } from "../../storage/tables/segment.ts";
 import type { KnownPartitions } from "../../storage/tables/table-writer.ts";
 import { costSnapshot } from "../inputs/costing.ts";
 import { planCarryOver } from "./carry-over.ts";
-import { DatedInput, datedColumns, dateOf } from "./partitions/dated-input.ts";
+import { DatedInput, datedColumns, dateOf, ledgerOf } from "./partitions/dated-input.ts";
 import type { RunInput } from "./partitions/input-tracker.ts";
-import { isInScope, type Scope, scheduledPartitions, scopedPlan, scopeOf } from "./partitions/scope.ts";
+import { isInScope, type Scope, scheduledPartitions, scopedPlan, scopeOf, WHOLE_TABLE } from "./partitions/scope.ts";
 
 export interface FullRun extends RunInput {
   readonly run: Run;
@@ -25,6 +26,8 @@ export interface FullRun extends RunInput {
   readonly table: MaterializedTable;
   /** The segments that it has now. */
   readonly stored: readonly Segment[];
+  /** Set if the last run had the same input. */
+  readonly isUpToDate: boolean;
   readonly onProgress: (load: LoadProgress) => void;
 }
 
@@ -45,8 +48,9 @@ type Replacement = Pick<RunOutcome, "shape" | "added" | "removed" | "held" | "re
 export async function performRun(full: FullRun): Promise<RunOutcome> {
   const { services, job, run, table, stored } = full;
   const { scheduledOnly, allowsDataLoss } = refreshOptionsOf(table);
-  const isServed = job.role === "serves";
+  const isServed = hasRows(job);
   const isDated = datedColumns(table).length > 0;
+  if (run.kind === "ROLLBACK" && !isDated && full.isUpToDate) return unchanged(full);
   if (!isDated && !allowsDataLoss && isServed) await checkNothingExpired(full);
   const scheduled = isDated && run.ticks ? scopeOf(scheduledPartitions(table, run.ticks)) : undefined;
   const dated = isDated ? await DatedInput.survey(full, table, scheduled) : undefined;
@@ -77,10 +81,24 @@ export async function performRun(full: FullRun): Promise<RunOutcome> {
   }
 }
 
+function unchanged({ job: { progress } }: FullRun): RunOutcome {
+  const { skippedRecords, skipSamples = [] } = progress;
+  return {
+    scope: WHOLE_TABLE,
+    added: [],
+    removed: [],
+    held: [],
+    refused: [],
+    rowsRead: 0,
+    skippedRecords,
+    skipSamples,
+  };
+}
+
 /** Taking the date-formatters away must not be a way to lose the partitions that they kept. */
 async function checkNothingExpired({ services, job, table, pinned }: FullRun): Promise<void> {
   const { catalog, workers } = services;
-  const ledger = catalog.history.ledger(table.id);
+  const ledger = ledgerOf(catalog, job);
   if (!ledger) return;
   let hasLost = ledger.expired.length > 0;
   for (const [relation, input] of Object.entries(pinned.inputs)) {

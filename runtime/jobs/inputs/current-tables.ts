@@ -14,6 +14,10 @@ export function storedTable({ catalog }: Services, id: string): StoredTable {
   throw new UserError("A table that this statement uses has been dropped.");
 }
 
+export function lostRange(services: Services, tableId: string): string {
+  return `Rows of '${storedTable(services, tableId).name[2]}' passed their retention before they were read.`;
+}
+
 /** A plain table may have gained columns or changed its options since its job was planned. */
 export function currentSinkTable({ catalog }: Services, job: Job): ConnectorTable {
   const { table, hints } = sinkTargetOf(job) as SinkTarget;

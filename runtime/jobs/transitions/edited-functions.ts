@@ -55,5 +55,5 @@ function afterEdit(job: Job, functions: UserFunctions): Job | undefined {
 }
 
 function running(job: Job): Job {
-  return job.status === "SUSPENDED" ? job : { ...job, status: "RUNNING", error: null };
+  return job.status === "SUSPENDED" || job.role === "keeps" ? job : { ...job, status: "RUNNING", error: null };
 }

@@ -29,5 +29,8 @@ export function withFollowers(services: Services, changed: CatalogObject, change
 export function rebuildAll(commit: Commit, services: Services, jobs: readonly Job[], changed: CatalogObject): void {
   const reason = `The ${changed.kind} ${fullName(changed.name)} has been redefined.`;
   // Rebuilding a table for one of its jobs removes the other.
-  for (const job of jobs) if (services.catalog.jobs.statusOf(job.id)) rebuildFromSources(commit, services, job, reason);
+  for (const job of jobs) {
+    if (!services.catalog.jobs.statusOf(job.id)) continue;
+    rebuildFromSources(commit, services, job, reason, undefined, changed.kind !== "table");
+  }
 }

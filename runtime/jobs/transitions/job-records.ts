@@ -96,5 +96,6 @@ export function removeJob(commit: Commit, services: Services, job: Job): void {
   for (const run of catalog.history.unfinishedRuns(job)) catalog.history.endRun(commit, run, { status: "CANCELED" });
   endJob(commit, services, job, "CANCELED");
   catalog.jobs.remove(job.id);
+  if (job.role === "keeps") catalog.segments.stopKeeping(job.tableId);
   storage.drop(commit, job.id);
 }

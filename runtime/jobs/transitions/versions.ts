@@ -5,12 +5,12 @@ import { timedRelations } from "../../../core/plan/reads.ts";
 import type { Run } from "../../catalog/jobs/history.ts";
 import {
   type BuildingJob,
+  hasCompleted,
   isInsert,
   isLive,
   type Job,
   type JobRole,
   keepsSuspended,
-  ROLES,
   type ServingJob,
 } from "../../catalog/jobs/job.ts";
 import { tableColumnsRead } from "../../catalog/jobs/program.ts";
@@ -26,11 +26,13 @@ import {
 import { isSamePlacement } from "../../ddl/sinks/destinations.ts";
 import { runsOnFlink } from "../../options/engine.ts";
 import { refreshOptionsOf } from "../../options/refresh.ts";
+import type { Version } from "../../services/remote-engine.ts";
 import type { Services } from "../../services/services.ts";
 import { newId } from "../../system/ids.ts";
 import { recordedLosses } from "../inputs/lost-input.ts";
 import { checkEditSparesInserts } from "./edited-functions.ts";
 import { addJob, failJob, newRun, removeJob } from "./job-records.ts";
+import { isEvolution, keepVersion } from "./previous-version.ts";
 import { updatePublisher } from "./publishing.ts";
 
 function refreshJobName({ name, materialization }: MaterializedTable): string {
@@ -58,7 +60,7 @@ export function createVersion(commit: Commit, services: Services, planned: Plann
 }
 
 /** Starts building a version beside the present one. A suspended table waits to be resumed, unless asked by hand. */
-export function buildVersion(commit: Commit, services: Services, planned: PlannedTable, kind: Run["kind"]): Run {
+export function buildVersion(commit: Commit, services: Services, planned: Version, kind: Run["kind"]): Run {
   const { jobs } = services.catalog;
   const earlier = jobs.refreshing(planned.table.id);
   for (const job of earlier) if (job.role === "builds") removeJob(commit, services, job);
@@ -87,6 +89,7 @@ export function continueVersion(
 ): void {
   const { jobs, objects } = services.catalog;
   const earlier = jobs.refreshing(server.tableId);
+  keepVersion(commit, services, planned.table);
   const { jobId } = startJob(commit, services, planned, { role: "serves" }, "EVOLUTION");
   jobs.inherit(jobId, server.id, keepsState ? "with state" : "without state");
   const served = objects.byId(server.tableId) as MaterializedTable;
@@ -106,10 +109,14 @@ export function continueVersion(
 export function promote(
   commit: Commit,
   services: Services,
-  { next, staysSuspended, ...builder }: BuildingJob,
+  { next, staysSuspended, restored, ...builder }: BuildingJob,
 ): ServingJob {
   const { catalog, storage } = services;
-  const server = catalog.jobs.serving(builder.tableId);
+  const [server, keeper] = [catalog.jobs.serving(builder.tableId), catalog.jobs.keeping(builder.tableId)];
+  if (isEvolution(catalog, next)) keepVersion(commit, services, next);
+  else if (keeper && next.materialization.rolledBackTo !== undefined) removeJob(commit, services, keeper);
+  if (restored?.ledger) catalog.history.putLedger(next.id, restored.ledger);
+  else if (restored) catalog.history.removeLedger(next.id);
   if (server) removeJob(commit, services, server);
   const job: ServingJob = {
     ...builder,
@@ -123,9 +130,8 @@ export function promote(
 }
 
 export function putVersion(commit: Commit, services: Services, table: MaterializedTable, effect: RowEffect): void {
-  const { version, statement } = table.materialization;
   changeTable(commit, services, table, effect);
-  services.catalog.history.addDefinition(commit, table.id, version, statement);
+  services.catalog.history.addDefinition(commit, table);
   updatePublisher(commit, services, table, effect.replacesRows);
 }
 
@@ -136,8 +142,8 @@ export function changeTable(commit: Commit, services: Services, table: Table, ef
   objects.put(table);
   if (!old) return;
   for (const consumer of jobs.reading(table.id)) {
-    if (!ROLES[consumer.role].feedsTable || !jobs.statusOf(consumer.id)) continue;
-    const takesNoMore = consumer.status === "FINISHED" || readsEventTime(consumer);
+    if (consumer.role === "publishes" || !jobs.statusOf(consumer.id)) continue;
+    const takesNoMore = hasCompleted(consumer) || readsEventTime(consumer);
     const takesNoDifference = takesNoMore || old.layout?.changes === "append" || runsOnFlink(old);
     const isStuck =
       consumer.mode === "CONTINUOUS" && (effect.replacesRows ? takesNoDifference : effect.reopens && takesNoMore);
@@ -155,13 +161,17 @@ export function changeTable(commit: Commit, services: Services, table: Table, ef
   }
 }
 
-/** For a job that cannot follow a change of its input. The table keeps its rows until the new ones are built. */
+/**
+ * For a job that cannot follow a change of its input, or the replacement of a view or a function in its plan. The table
+ * keeps its rows until the new ones are built.
+ */
 export function rebuildFromSources(
   commit: Commit,
   services: Services,
   job: Job,
   reason: string,
   losses = recordedLosses(services.catalog, job),
+  isReplacement = false,
 ): void {
   const { catalog } = services;
   const fail = (problem: string): void => {
@@ -172,6 +182,10 @@ export function rebuildFromSources(
     if (isLive(job)) fail("An INSERT job cannot follow that.");
     return;
   }
+  if (job.role === "keeps") {
+    catalog.jobs.put({ ...job, outdatedBy: reason });
+    return;
+  }
   try {
     checkEditSparesInserts(catalog, job);
     const table = catalog.objects.byId(job.tableId) as MaterializedTable;
@@ -180,6 +194,9 @@ export function rebuildFromSources(
     const loss = lossOfRebuild(services, job, losses);
     if (loss) throw loss;
     const server = catalog.jobs.serving(job.tableId);
+    if (isReplacement) keepVersion(commit, services, planned.table);
+    else if (isEvolution(catalog, planned.table))
+      keepVersion(commit, services, planned.table, job.role === "serves" ? reason : undefined);
     const { jobId } = buildVersion(commit, services, planned, "EVOLUTION");
     catalog.jobs.updateProgress(jobId, { behindSinceMs: server?.progress.behindSinceMs });
     if (server) removeJob(commit, services, server);
@@ -199,7 +216,7 @@ export function lossOfRebuild(services: Services, job: Job, losses: Record<strin
 function startJob(
   commit: Commit,
   services: Services,
-  { table, program }: PlannedTable,
+  { table, program }: Version,
   role: JobRole,
   kind: Run["kind"],
 ): Run {
@@ -210,7 +227,7 @@ function startJob(
   return run;
 }
 
-function inheritedProgress({ progress }: Job): Job["progress"] {
+export function inheritedProgress({ progress }: Job): Job["progress"] {
   const lastStep = progress.lastStep && { ...progress.lastStep, isAtEnd: false };
   return { ...progress, lastStep, loaded: false, lacksState: false, replays: false, failedOn: undefined };
 }

@@ -37,6 +37,8 @@ export const FORMAT_3: readonly Step[] = [
   STATE_PARTS,
   lowerPlans,
   groupProgress,
+  "ALTER TABLE segments ADD COLUMN kept_by TEXT",
+  "ALTER TABLE definitions ADD COLUMN rolled_back_to INTEGER",
   // This setting had no effect, and took any value.
   `UPDATE objects SET json = json_remove(json, '$.materialization.settings."parallelism.default"')
    WHERE json ->> '$.materialization.settings."parallelism.default"' IS NOT NULL`,

@@ -3,7 +3,8 @@
 import { messageOf, UserError } from "../../../core/errors.ts";
 import type { Drop } from "../../../core/sql/ast/statement.ts";
 import { semanticsOf } from "../../../core/types/semantics.ts";
-import { isInsert, isLive, type Job, shownIdOf } from "../../catalog/jobs/job.ts";
+import { isInsert, isLive, type Job, type KeepingJob, shownIdOf } from "../../catalog/jobs/job.ts";
+import { inputsOf } from "../../catalog/jobs/program.ts";
 import {
   type CatalogObject,
   fullName,
@@ -108,7 +109,14 @@ export function planDrop(
     for (const job of inserts) readers.set(job.id, job);
   }
 
+  const needsDoomed = ({ tableId, previous, program }: KeepingJob): boolean =>
+    [tableId, ...previous.dependencies, ...inputsOf(program)].some((id) => doomed.has(id));
+  for (const { tableId, previous } of catalog.jobs.keepers().filter(needsDoomed)) {
+    if (doomed.has(tableId) || !context.access.seesTable(tableId)) continue;
+    context.warn(`'${previous.name[2]}' can no longer be rolled back, as its previous version needs what is dropped.`);
+  }
   const remove = (commit: Commit): void => {
+    for (const keeper of catalog.jobs.keepers().filter(needsDoomed)) removeJob(commit, context, keeper);
     for (const job of readers.values()) endJob(commit, context, job, "CANCELED");
     for (const { id } of doomed.values()) for (const job of catalog.jobs.writing(id)) removeJob(commit, context, job);
     for (const { id } of doomed.values()) {

@@ -76,9 +76,14 @@ export function checkReplaceable(context: Services, current: MaterializedTable, 
   );
 }
 
-/** Unless it has failed, a table has followed each change of its sources, which therefore is no change of its own. */
+/** Unless it has failed or gone back, a table has followed each change of its sources, which therefore is no change of its own. */
 function overPresentSources(context: StatementContext, table: MaterializedTable, job: Job): MaterializedTable {
-  if (job.status === "FAILED" || callsOtherVersion(job.program.plan, context.catalog.functions)) return table;
+  if (
+    job.status === "FAILED" ||
+    job.predatesReplacement ||
+    callsOtherVersion(job.program.plan, context.catalog.functions)
+  )
+    return table;
   const { rowsDigest } = replanMaterialized(context, table).table.materialization;
   return { ...table, materialization: { ...table.materialization, rowsDigest } };
 }

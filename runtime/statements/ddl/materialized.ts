@@ -29,6 +29,7 @@ import { checkReachable, costVersion, pinStarts } from "./preflight.ts";
 import { rebuild, refresh, resume, suspend } from "./refresh.ts";
 import { rename } from "./rename.ts";
 import { checkKeepsValues } from "./retyping.ts";
+import { rollBack } from "./rollback.ts";
 
 export async function createMaterializedTable(
   context: StatementContext,
@@ -75,6 +76,8 @@ export async function alterMaterializedTable(
     case "rebuild":
       await rebuild(context, table, "EVOLUTION", newSettings(context, newest));
       return OK;
+    case "rollback":
+      return rollBack(context, table);
     case "rename":
       return rename(context, table, change.to);
     default:

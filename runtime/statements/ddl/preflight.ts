@@ -12,6 +12,7 @@ import { findLostInput, retractsRemoved } from "../../jobs/inputs/lost-input.ts"
 import { pinInputs } from "../../jobs/inputs/pinned-inputs.ts";
 import { currentConnectorTable, sinkTableOf } from "../../options/connector-table.ts";
 import { refreshOptionsOf } from "../../options/refresh.ts";
+import type { Version } from "../../services/remote-engine.ts";
 import type { StatementContext } from "../context/context.ts";
 import { endlessInputError } from "../query/query.ts";
 
@@ -19,6 +20,11 @@ import { endlessInputError } from "../query/query.ts";
 export async function checkReachable(context: StatementContext, { table, program }: PlannedTable): Promise<void> {
   using pinned = await pinInputs(context, program.sources, program);
   checkRefreshEnds(table, pinned.bytes);
+  await checkSink(context, { table, program });
+}
+
+/** The part of `checkReachable` that concerns where the rows go. */
+export async function checkSink(context: StatementContext, { table, program }: Version): Promise<void> {
   if (hasConnector(table.options)) checkSinkIsUnshared(context, table);
   const checkContents = checkTableFolder(context, { table, program });
   await checkContents();

@@ -71,9 +71,11 @@ function recordName(services: Services, { id, name: from }: CatalogObject, to: Q
   for (const object of [objects.byId(id) as CatalogObject, ...objects.dependantsOf(id)]) objects.put(renamed(object));
   for (const job of jobs.all()) {
     const next = nextVersionOf(job);
-    if (job.tableId !== id && !next && !inputsOf(job.program).includes(id)) continue;
+    const previous = job.role === "keeps" ? job.previous : undefined;
+    if (job.tableId !== id && !next && !previous && !inputsOf(job.program).includes(id)) continue;
     const name = job.tableId === id ? jobName(job, from, to) : job.name;
-    jobs.put({ ...job, ...(next && { next: renamed(next) }), name, program: withRelationName(job.program, id, to[2]) });
+    const versions = { ...(next && { next: renamed(next) }), ...(previous && { previous: renamed(previous) }) };
+    jobs.put({ ...job, ...versions, name, program: withRelationName(job.program, id, to[2]) });
   }
   // The new name may clash with an alias in a dependant.
   checkDependants(services, objects.byId(id) as CatalogObject);

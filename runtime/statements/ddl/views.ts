@@ -5,6 +5,7 @@ import { isMaterialized, type MaterializedTable, type Routine, type View } from 
 import type { Commit } from "../../catalog/sqlite/database.ts";
 import { toJson } from "../../catalog/sqlite/plain-json.ts";
 import { checkDependants, dependantsThroughViews } from "../../ddl/changes/dependants.ts";
+import { runsAsDefined } from "../../ddl/changes/evolution.ts";
 import { replanMaterialized } from "../../ddl/materialized/materialized.ts";
 import { planView } from "../../ddl/tables/views.ts";
 import { rebuildAll, withFollowers } from "../../jobs/transitions/followers.ts";
@@ -52,7 +53,14 @@ export function recordInlined(commit: Commit, context: StatementContext, object:
   const plans = tables.map(planOf);
   withFollowers(context, object, () => {
     catalog.objects.put(object);
-    const changed = tables.filter((table, index) => planOf(table) !== plans[index]);
+    // A ROLLBACK may have left a table running the very plan that this gives it.
+    const isReunited = (table: MaterializedTable): boolean => {
+      const [job, builder] = catalog.jobs.refreshing(table.id);
+      if (!job.predatesReplacement || builder || !runsAsDefined(context, table, job)) return false;
+      catalog.jobs.put({ ...job, predatesReplacement: false });
+      return true;
+    };
+    const changed = tables.filter((table, index) => planOf(table) !== plans[index] && !isReunited(table));
     rebuildAll(
       commit,
       context,

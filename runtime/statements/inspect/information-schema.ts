@@ -30,6 +30,7 @@ import {
   kindOf,
 } from "../../catalog/objects/definitions.ts";
 import { pathOfId } from "../../catalog/objects/path-ids.ts";
+import { rollbackOf } from "../../jobs/transitions/rollback.ts";
 import { runsOnFlink } from "../../options/engine.ts";
 import { freshnessMs } from "../../options/freshness.ts";
 import { step } from "../../planner/planner.ts";
@@ -93,7 +94,7 @@ export function informationSchema(parts: EngineParts): ReadonlyMap<string, Syste
     const statuses = statusesOf(parts);
     return visible()
       .filter(isMaterialized)
-      .map((object) => ({ object, ...statuses.of(object) }));
+      .map((object) => ({ object, ...statuses.of(object), rollback: rollbackOf(parts, object) }));
   };
   const replicas = () => {
     const statuses = statusesOf(parts);
@@ -160,6 +161,8 @@ export function informationSchema(parts: EngineParts): ReadonlyMap<string, Syste
         watermark: [INSTANT, (table) => instant(table.watermarkMs)],
         waiting_for: [STRING, (table) => table.waitingFor],
         shards: [INT, (table) => table.shards],
+        rollback_version: [INT, ({ rollback }) => rollback?.version],
+        rollback_until: [INSTANT, ({ rollback }) => instant(rollback?.untilMs ?? null)],
       }),
       replicated_tables: view(replicas, {
         ...NAME,
@@ -225,6 +228,7 @@ export function informationSchema(parts: EngineParts): ReadonlyMap<string, Syste
         definition_version: [INT, (record) => record.version],
         created_at: [INSTANT, (record) => instant(record.createdMs)],
         definition: [STRING, (record) => step("definitionWithoutSecrets", record.statement)],
+        rolled_back_to: [INT, (record) => record.rolledBackTo],
       }),
       dependencies: view(dependencies, { ...NAME, ...SOURCE }),
       insert_jobs: view(inserts, {

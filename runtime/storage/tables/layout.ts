@@ -43,7 +43,7 @@ const NULL_FOLDER = "__HIVE_DEFAULT_PARTITION__";
 /** File systems allow 255. */
 const NAME_BYTES = 240;
 
-/** Where a FULL table's old files lie while only subscribers may want them: beside its folder, so on the same disk. */
+/** Where a table's old files lie while only a subscriber or a ROLLBACK may want them: beside its folder, so on the same disk. */
 export function shelfOf({ directory }: TableLayout): string {
   return join(dirname(directory), ".changes");
 }

@@ -1,6 +1,7 @@
 import type { Source } from "../../connector/source.ts";
 import { withStore } from "../../stores/registry.ts";
 import { FILE_METADATA } from "../table/file-metadata.ts";
+import { positionsSince } from "../table/file-position.ts";
 import { listTable } from "../table/listing.ts";
 import { fileSettingsOf } from "../table/settings.ts";
 import { findLostFile } from "../tracking/removals.ts";
@@ -41,6 +42,8 @@ export const filesystemSource: Source = {
 
   findLoss: (table, positions, context) =>
     findLostFile(fileSettingsOf(table), positions, withStore(context, table.options)),
+
+  positionsSince,
 
   open: (request, context) =>
     new FileReader(fileSettingsOf(request.table), request, withStore(context, request.table.options)),

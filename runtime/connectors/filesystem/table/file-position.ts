@@ -3,9 +3,10 @@
  * file's identity. Its name only says where to look first, and its stamp spares a reading while nothing has changed.
  */
 
+import type { Position } from "../../connector/source.ts";
 import { START } from "../../reading/text-pieces.ts";
 import { type Stamp, stampOf } from "../../stores/object-store.ts";
-import { type Digest, NO_DIGEST } from "./digest.ts";
+import { type Digest, isSameDigest, NO_DIGEST } from "./digest.ts";
 
 export type FilePosition = Stamp &
   Digest & {
@@ -80,4 +81,15 @@ export function isStarted({ length }: FilePosition): boolean {
 export function isBehind(own: FilePosition | undefined, other: FilePosition): boolean {
   const lead = own ? comparePlaces(other, own) : 1;
   return lead > 0 || (lead === 0 && other.isDone && !own?.isDone);
+}
+
+/** Two readers need not give a file the same split, so it is known by its contents. */
+export function positionsSince(
+  positions: ReadonlyMap<string, Position>,
+  earlier: ReadonlyMap<string, Position>,
+): Map<string, Position> {
+  const read = Map.groupBy((earlier as FilePositions).values(), ({ head }) => head);
+  const isRead = (position: FilePosition): boolean =>
+    read.get(position.head)?.some((one) => isSameDigest(one, position) && comparePlaces(one, position) >= 0) ?? false;
+  return new Map([...(positions as FilePositions)].filter(([, position]) => !isRead(position)));
 }

@@ -2,6 +2,7 @@
  * How far a partition has been read, and whether it still holds what comes next. An offset alone cannot tell: the topic
  * may be another of the same name, and a new leader may have written other records at the same offsets.
  */
+import type { Position } from "../../connector/source.ts";
 import type { Cluster } from "../client/cluster.ts";
 import { epochEnd, listOffsets } from "../client/offsets.ts";
 import { partitionName, partitionOf, splitOf, type TopicIds, type TopicPartition } from "../protocol/protocol.ts";
@@ -76,4 +77,17 @@ export async function findGap(
   if (offset >= start) return undefined;
   const note = `The offsets ${offset} to ${start - 1} of ${name} were removed, as by retention, before they were read.`;
   return { note, nextOffset: start, skippedRows: start - offset };
+}
+
+/** Each begins where the earlier one ends. What was read of another topic of the same name says nothing of this one. */
+export function positionsSince(
+  positions: ReadonlyMap<string, Position>,
+  earlier: ReadonlyMap<string, Position>,
+): Map<string, Position> {
+  const since = [...(positions as ReadonlyMap<string, OffsetPosition>)].map(([split, position]) => {
+    const reached = earlier.get(split) as OffsetPosition | undefined;
+    if (!reached || isOtherTopic(reached.topicId, position.topicId)) return [split, position] as const;
+    return [split, { ...position, first: Math.max(position.first, reached.offset), hasPredecessor: false }] as const;
+  });
+  return new Map(since);
 }

@@ -9,7 +9,7 @@ import { READABLE_METADATA, VALUE_PREFIX } from "../records/metadata.ts";
 import { isMoving, PINNED_START, pinnedText } from "../settings/scan-settings.ts";
 import { kafkaSettingsOf } from "../settings/settings.ts";
 import { inferColumns } from "./inference.ts";
-import { isOtherTopic, type OffsetPosition } from "./position.ts";
+import { isOtherTopic, type OffsetPosition, positionsSince } from "./position.ts";
 import { TopicReader, USUAL_RECORD_BYTES } from "./reader.ts";
 import { startOffsets } from "./start.ts";
 
@@ -73,6 +73,8 @@ export const kafkaSource: Source = {
       return undefined;
     });
   },
+
+  positionsSince,
 
   startAt(table, startMs): Options {
     const isReadWhole = table.schema.primaryKey || kafkaSettingsOf(table).layout.changes !== "append";

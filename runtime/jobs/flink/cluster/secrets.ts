@@ -18,7 +18,9 @@ export function withSecrets(options: Options): Options {
 /** Flink's text without any secret that mtbin knows. */
 export function scrubbed(text: string, { objects, jobs }: Catalog, coming?: Version): string {
   const versions = [
-    ...jobs.all().map((job) => ({ table: nextVersionOf(job), program: job.program })),
+    ...jobs
+      .all()
+      .map((job) => ({ table: job.role === "keeps" ? job.previous : nextVersionOf(job), program: job.program })),
     ...(coming ? [coming] : []),
   ];
   const tables = [

@@ -8,7 +8,9 @@ import { relationReads } from "../../../../core/plan/reads.ts";
 import { feedsOf } from "../../../../core/plan/rewrite/feeds.ts";
 import { planSnapshot } from "../../../../core/plan/rewrite/planning.ts";
 import { compareValues, type Row } from "../../../../core/types/value.ts";
+import type { Catalog } from "../../../catalog/catalog.ts";
 import type { Ledger, PartitionSpec } from "../../../catalog/jobs/history.ts";
+import { isRestoring, type Job } from "../../../catalog/jobs/job.ts";
 import type { MaterializedTable } from "../../../catalog/objects/definitions.ts";
 import type { Commit } from "../../../catalog/sqlite/database.ts";
 import { fromJson, toJson } from "../../../catalog/sqlite/plain-json.ts";
@@ -28,6 +30,11 @@ export function dateOf({ values }: Partition, columns: readonly string[]): strin
   return toJson(columns.map((column) => byColumn.get(column) ?? null));
 }
 
+/** A version that is built from nothing has none yet. */
+export function ledgerOf({ history }: Catalog, job: Job): Ledger | undefined {
+  return job.role === "builds" ? job.restored?.ledger : history.ledger(job.tableId);
+}
+
 export class DatedInput {
   readonly columns: readonly string[];
   readonly #trackers: readonly InputTracker[];
@@ -39,13 +46,15 @@ export class DatedInput {
     table: MaterializedTable,
   ) {
     const { services, job } = run;
-    const { history, segments } = services.catalog;
+    const { segments } = services.catalog;
     this.columns = datedColumns(table);
-    const ledger = job.role === "serves" ? history.ledger(table.id) : undefined;
+    const ledger = ledgerOf(services.catalog, job);
     const current = ledger?.jobId === job.id && Bun.deepEquals(ledger.columns, this.columns) ? ledger : undefined;
     this.#stale = new Set(current?.stale);
     const inherited = (earlier: Ledger): string[] =>
-      expiredPartitions(earlier, segments.live(table.id)).map((partition) => dateOf(partition, this.columns));
+      expiredPartitions(earlier, segments.live(isRestoring(job) ? job.id : table.id)).map((partition) =>
+        dateOf(partition, this.columns),
+      );
     this.#expired = new Set(current?.expired ?? (ledger && inherited(ledger)));
     const feeds = this.#feeds();
     this.#trackers = relationReads(job.program.plan).map(

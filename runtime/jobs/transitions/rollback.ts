@@ -1,0 +1,96 @@
+/**
+ * How a table goes back to its previous version. That is an evolution whose builder has a head start: it begins with the
+ * kept rows, state and positions, and reads only what has come since. So one commit hands consumers and sinks the
+ * difference between two current versions. If the builder is slow or meets trouble, it **takes over** as it stands, and
+ * catches up or fails in full view. Each function that takes a commit is part of it.
+ */
+
+import { type BuildingJob, isRestoring, type KeepingJob } from "../../catalog/jobs/job.ts";
+import type { MaterializedTable } from "../../catalog/objects/definitions.ts";
+import type { Commit } from "../../catalog/sqlite/database.ts";
+import { scheduleOf } from "../../options/schedule.ts";
+import type { Services } from "../../services/services.ts";
+import { removeJob } from "./job-records.ts";
+import { handedOn, isEvolution, keptUntilMs } from "./previous-version.ts";
+import { buildVersion, inheritedProgress, promote } from "./versions.ts";
+
+/** What a ROLLBACK would do, and the version that the table would have after it. */
+export type Rollback = { readonly version: number; readonly untilMs?: number } & (
+  | { readonly action: "restore"; readonly keeper: KeepingJob }
+  /** The last evolution has not ended, or has failed, so the version before it is the present one. */
+  | { readonly action: "cancel"; readonly builder: BuildingJob | undefined }
+  /** An earlier ROLLBACK has not ended. */
+  | { readonly action: "finish"; readonly builder: BuildingJob }
+);
+
+export function rollbackOf({ catalog, machine }: Services, table: MaterializedTable): Rollback | undefined {
+  const { jobs } = catalog;
+  const { version } = table.materialization;
+  const [server, builder, keeper] = [jobs.serving(table.id), jobs.building(table.id), jobs.keeping(table.id)];
+  const rolledBackTo = builder?.next.materialization.rolledBackTo;
+  if (builder && rolledBackTo !== undefined) return { action: "finish", builder, version: rolledBackTo };
+  const keptVersion = keeper?.previous.materialization.version;
+  const isUnfinished = server
+    ? builder !== undefined || server.evolutionError !== undefined
+    : builder !== undefined && isEvolution(catalog, builder.next) && keptVersion !== version;
+  if (isUnfinished) return { action: "cancel", builder, version };
+  const untilMs = keeper ? keptUntilMs(catalog, keeper) : 0;
+  return keeper && untilMs > machine.clock.nowMs()
+    ? { action: "restore", keeper, version: keptVersion as number, untilMs }
+    : undefined;
+}
+
+/** The previous version under the next number. */
+export function restoredVersion({ materialization }: MaterializedTable, { previous }: KeepingJob): MaterializedTable {
+  const numbers = { version: materialization.version + 1, rolledBackTo: previous.materialization.version };
+  return { ...previous, materialization: { ...previous.materialization, ...numbers } };
+}
+
+/** Starts the builder, and returns its id. It must come last in its commit, as it gives files new names. */
+export function restore(
+  commit: Commit,
+  services: Services,
+  keeper: KeepingJob,
+  next: MaterializedTable,
+  predatesReplacement: boolean,
+): string {
+  const { catalog, storage } = services;
+  const { jobs, history } = catalog;
+  const { program, standing, outdatedBy, progress } = keeper;
+  const run = buildVersion(commit, services, { table: next, program }, "ROLLBACK");
+  const id = run.jobId;
+  const restored = { ...standing, ledger: handedOn(standing.ledger, keeper.id, id) };
+  jobs.put({ ...(jobs.byId(id) as BuildingJob), restored, outdatedBy, predatesReplacement });
+  jobs.inherit(id, keeper.id, "with state");
+  if (keeper.mode === "FULL") {
+    // The run stands for the ticks that the version has missed.
+    const firstMs = Math.min(scheduleOf(next).next(progress.servedUntilMs), commit.timeMs);
+    history.putRun({ ...run, ticks: { firstMs, lastMs: commit.timeMs } });
+    jobs.setProgress(id, { ...progress, servedUntilMs: commit.timeMs, failedOn: undefined });
+  } else {
+    jobs.setProgress(id, { ...inheritedProgress(keeper), lacksState: progress.lacksState });
+  }
+  storage.restore(commit, keeper, { id, layout: next.layout });
+  removeJob(commit, services, keeper);
+  return id;
+}
+
+/** Whether the builder has anything to catch up with before it takes over. */
+export function mayCatchUp(builder: BuildingJob): boolean {
+  return builder.status === "RUNNING" && !builder.outdatedBy && builder.restored?.phase === "loaded";
+}
+
+/** Makes the restored version the table, with the rows that it has so far. Its controller must then be started again. */
+export function takeOver(commit: Commit, services: Services, builderId: string): void {
+  const { jobs, history } = services.catalog;
+  const builder = jobs.byId(builderId);
+  if (!isRestoring(builder)) return;
+  const { phase } = builder.restored;
+  const progress = { ...builder.progress, loaded: phase !== "loading" };
+  const staysSuspended = builder.status === "SUSPENDED";
+  const job = promote(commit, services, { ...builder, progress, staysSuspended });
+  if (phase === "completed" && !job.outdatedBy) jobs.setStatus(job.id, "FINISHED");
+  // A FULL table's run is still to do, and so is a load that had not ended.
+  if (job.mode === "FULL" || !progress.loaded) return;
+  for (const run of history.unfinishedRuns(job)) history.endRun(commit, run, { status: "FINISHED" });
+}
