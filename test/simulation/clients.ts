@@ -71,16 +71,36 @@ function clickWriter({ random, model, files, root, nextId }) {
   );
 }
 
-export function define(run, name) {
+export function define(run, name, turn = run.random.below(6)) {
   const { versions } = MATERIALIZED[name];
-  const version = run.random.below(versions.length);
-  const sql = `CREATE OR ALTER MATERIALIZED TABLE ${name} ${versions[version].sql}`;
+  const version = turn % versions.length;
+  const sql = `CREATE OR ALTER MATERIALIZED TABLE ${name} COMMENT '${version}' ${versions[version].sql}`;
   return run.change(name, sql, (state) => ({ isSuspended: false, ...state, version }));
 }
 
 export function setSuspended(run, name, isSuspended) {
   const sql = `ALTER MATERIALIZED TABLE IF EXISTS ${name} ${isSuspended ? "SUSPEND" : "RESUME"}`;
   return run.change(name, sql, (state) => state && { ...state, isSuspended });
+}
+
+/** Which of its versions the catalog says that the table is. */
+export async function shownVersion(run, name) {
+  const [[comment]] = await run.sql(`SELECT comment FROM information_schema.tables WHERE table_name = '${name}'`);
+  return Number(comment);
+}
+
+/** Evolutions may still be under way, so only the catalog knows which version that brings. Its rows must then be that one's. */
+async function rollBack(run, name) {
+  const belief = run.model[name];
+  const anyVersion = (state) => MATERIALIZED[name].versions.map((_, version) => ({ ...state, version }));
+  if ((await run.change(name, `ALTER MATERIALIZED TABLE ${name} ROLLBACK`, anyVersion)) !== "done") return;
+  run.count("rollbacks");
+  try {
+    const shown = await shownVersion(run, name);
+    belief.states = belief.states.filter(({ version }) => version === shown);
+  } catch (error) {
+    if (!run.isInjected(error)) throw error;
+  }
 }
 
 async function definer(run) {
@@ -92,9 +112,26 @@ async function definer(run) {
   );
   const action = mayBeMissing(name)
     ? "define"
-    : random.pick(["define", "define", "suspend", "resume", "REBUILD", "REFRESH", "drop"]);
+    : random.pick([
+        "define",
+        "define",
+        "suspend",
+        "resume",
+        "REBUILD",
+        "REFRESH",
+        "drop",
+        "roll back",
+        "regret",
+        "regret",
+      ]);
   if (action === "define") {
     if (!MATERIALIZED[name].reads.some(mayBeMissing)) await define(run, name);
+  } else if (action === "roll back") {
+    await rollBack(run, name);
+  } else if (action === "regret") {
+    await define(run, name, model[name].states[0].version + 1);
+    await run.clock.sleep(random.pick([0, 300, 300, 3000]));
+    await rollBack(run, name);
   } else if (action === "drop") {
     if (!mayBeRead) await run.change(name, `DROP MATERIALIZED TABLE ${name}`, () => null);
   } else if (action === "suspend" || action === "resume") {

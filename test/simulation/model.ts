@@ -13,9 +13,12 @@ export class Belief {
     this.history = [state];
   }
 
-  /** `outcome` is "done", "refused" or "unknown". While the change is under way, a reader may see either side. */
+  /**
+   * `next` gives the state that follows one, or several if any of them may. The outcome is "done", "refused" or "unknown".
+   * While the change is under way, a reader may see either side.
+   */
   async change(next, attempt) {
-    const [before, after] = [this.states, this.states.map(next)];
+    const [before, after] = [this.states, this.states.flatMap(next)];
     const distinct = (states) => [...new Map(states.map((state) => [JSON.stringify(state), state])).values()];
     this.states = distinct([...before, ...after]);
     this.history = distinct([...after, ...this.history]);
@@ -35,13 +38,13 @@ export class Model {
     for (const name of materialized) this[name] = new Belief(null);
   }
 
-  /** Whether these are the table's query over its sources: in one of their `states`, or anywhere in their `history`. */
-  explains(name, rows, span) {
+  /** Whether these are the table's query over its sources: in one of their `states`, or anywhere in their `history`. It may be asked of one version. */
+  explains(name, rows, span, version) {
     const text = textOf(rows);
-    return this.#contents(name, span).some((contents) => textOf(contents) === text);
+    return this.#contents(name, span, version).some((contents) => textOf(contents) === text);
   }
 
-  *#contents(name, span) {
+  *#contents(name, span, only) {
     const states = this[name][span];
     if (!MATERIALIZED[name]) return yield* states.map((state) => state.rows);
     const { reads, versions } = MATERIALIZED[name];
@@ -49,6 +52,7 @@ export class Model {
     if (span === "history") yield [];
     const [firsts, seconds = [null]] = reads.map((input) => [...this.#contents(input, span)]);
     for (const version of new Set(states.flatMap((state) => state?.version ?? []))) {
+      if (only !== undefined && version !== only) continue;
       for (const first of firsts) for (const second of seconds) yield versions[version].rows(first, second);
     }
   }

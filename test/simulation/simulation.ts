@@ -56,6 +56,7 @@ export async function simulate(seed, { skipsSync, Kind = Run } = {}) {
     inlineBytes: random.pick([0, 150, 400, LIMITS.inlineBytes]),
     pinnedChangelogSegments: random.pick([1, LIMITS.pinnedChangelogSegments]),
     loggedTableBytes: random.pick([200, LIMITS.loggedTableBytes]),
+    rollbackCatchUpMs: random.pick([0, 20, LIMITS.rollbackCatchUpMs]),
     instantMergeBytes: random.pick([0, LIMITS.instantMergeBytes]),
     runFileBytes: random.pick([1000, LIMITS.runFileBytes]),
   });
@@ -177,7 +178,7 @@ export class Run {
     } catch (error) {
       this.note(`failed: ${label}: ${error.message}`);
       const isFull = error instanceof DiskFullError || error.cause instanceof DiskFullError;
-      if (isFull || error.message.includes("was rebuilt meanwhile")) return "refused";
+      if (isFull || /was rebuilt meanwhile|no previous version|let go meanwhile/.test(error.message)) return "refused";
       if (this.isInjected(error)) return "unknown";
       throw error;
     }

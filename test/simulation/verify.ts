@@ -1,7 +1,7 @@
 /** The promises, checked once the engine has caught up. */
 import { Database } from "bun:sqlite";
 import { join, resolve } from "node:path";
-import { setSuspended } from "./clients.ts";
+import { setSuspended, shownVersion } from "./clients.ts";
 import { textOf } from "./model.ts";
 
 const STATUSES = "SELECT table_name, status, refresh_mode FROM information_schema.materialized_tables";
@@ -54,7 +54,8 @@ async function verifyDerived(run, names) {
   await run.sql(flush);
   for (const name of names) {
     const rows = await run.sql(`SELECT * FROM ${name}`);
-    check(run.disk.isDead || run.model.explains(name, rows, "states"), `${name} is not its query: ${textOf(rows)}`);
+    const isWhole = run.model.explains(name, rows, "states", await shownVersion(run, name));
+    check(run.disk.isDead || isWhole, `${name} is not its query: ${textOf(rows)}`);
   }
   if (run.exports) await verifyExports(run);
 }

@@ -22,8 +22,8 @@ import { storedTable } from "../inputs/current-tables.ts";
 import { findLostInput } from "../inputs/lost-input.ts";
 import type { SourceSnapshot } from "../inputs/source-snapshot.ts";
 import { failJob } from "../transitions/job-records.ts";
-import { takeOver } from "../transitions/rollback.ts";
-import { lossOfRebuild, rebuildFromSources } from "../transitions/versions.ts";
+import { mayCatchUp } from "../transitions/rollback.ts";
+import { lossOfRebuild, rebuildFromSources, takeOver } from "../transitions/versions.ts";
 import type { Activity } from "./activity.ts";
 import type { Backlogs } from "./backlogs.ts";
 import { Retries } from "./retries.ts";
@@ -219,7 +219,10 @@ export abstract class JobController {
   protected commit(written: readonly StoredBytes[], change: (commit: Commit) => void): Promise<void> {
     const { storage, catalog, workers } = this.services;
     const ifWanted = (commit: Commit): void => {
-      if (!this.isWanted(this.status)) throw new Error("The job has been stopped");
+      // What it has written for a version that has since taken over would go to an owner that nobody reads.
+      const isOvertaken = isRestoring(this.job) && !isRestoring(catalog.jobs.byId(this.job.id));
+      if (isOvertaken) this.#startAgain();
+      if (isOvertaken || !this.isWanted(this.status)) throw new Error("The job has been stopped");
       change(commit);
     };
     // The commit that ends a build may have to plan the tables that read this one.
@@ -249,6 +252,7 @@ export abstract class JobController {
 
   /** An error that trying again would only repeat is recorded. Any other is thrown, as a fault. */
   async #turnOrFail(): Promise<number> {
+    if (isRestoring(this.job) && !mayCatchUp(this.job)) return this.#takeOver();
     try {
       const outdatedBy = this.services.catalog.jobs.outdatedBy(this.job.id);
       if (outdatedBy === null) return await this.turn();
@@ -282,9 +286,13 @@ export abstract class JobController {
   /** A ROLLBACK does not wait for trouble to end. The job meets it again once it serves the table. */
   async #takeOver(): Promise<number> {
     await this.commit([], (commit) => takeOver(commit, this.services, this.job.id));
+    this.#startAgain();
+    return Infinity;
+  }
+
+  #startAgain(): void {
     void this.stop();
     this.supervisor.jobsChanged();
-    return Infinity;
   }
 
   /** If a rebuild would lose rows, it returns that as a failure, which other input may end. */

@@ -5,14 +5,14 @@
  * catches up or fails in full view. Each function that takes a commit is part of it.
  */
 
-import { type BuildingJob, isRestoring, type KeepingJob } from "../../catalog/jobs/job.ts";
+import type { BuildingJob, KeepingJob } from "../../catalog/jobs/job.ts";
 import type { MaterializedTable } from "../../catalog/objects/definitions.ts";
 import type { Commit } from "../../catalog/sqlite/database.ts";
 import { scheduleOf } from "../../options/schedule.ts";
 import type { Services } from "../../services/services.ts";
 import { removeJob } from "./job-records.ts";
 import { handedOn, isEvolution, keptUntilMs } from "./previous-version.ts";
-import { buildVersion, inheritedProgress, promote } from "./versions.ts";
+import { buildVersion, inheritedProgress } from "./versions.ts";
 
 /** What a ROLLBACK would do, and the version that the table would have after it. */
 export type Rollback = { readonly version: number; readonly untilMs?: number } & (
@@ -78,19 +78,4 @@ export function restore(
 /** Whether the builder has anything to catch up with before it takes over. */
 export function mayCatchUp(builder: BuildingJob): boolean {
   return builder.status === "RUNNING" && !builder.outdatedBy && builder.restored?.phase === "loaded";
-}
-
-/** Makes the restored version the table, with the rows that it has so far. Its controller must then be started again. */
-export function takeOver(commit: Commit, services: Services, builderId: string): void {
-  const { jobs, history } = services.catalog;
-  const builder = jobs.byId(builderId);
-  if (!isRestoring(builder)) return;
-  const { phase } = builder.restored;
-  const progress = { ...builder.progress, loaded: phase !== "loading" };
-  const staysSuspended = builder.status === "SUSPENDED";
-  const job = promote(commit, services, { ...builder, progress, staysSuspended });
-  if (phase === "completed" && !job.outdatedBy) jobs.setStatus(job.id, "FINISHED");
-  // A FULL table's run is still to do, and so is a load that had not ended.
-  if (job.mode === "FULL" || !progress.loaded) return;
-  for (const run of history.unfinishedRuns(job)) history.endRun(commit, run, { status: "FINISHED" });
 }

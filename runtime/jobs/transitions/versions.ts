@@ -8,6 +8,7 @@ import {
   hasCompleted,
   isInsert,
   isLive,
+  isRestoring,
   type Job,
   type JobRole,
   keepsSuspended,
@@ -129,6 +130,21 @@ export function promote(
   return job;
 }
 
+/** Promotes a restored version with the rows that it has so far. Its controller must then be started again. */
+export function takeOver(commit: Commit, services: Services, builderId: string): void {
+  const { jobs, history } = services.catalog;
+  const builder = jobs.byId(builderId);
+  if (!isRestoring(builder)) return;
+  const { phase } = builder.restored;
+  const progress = { ...builder.progress, loaded: phase !== "loading" };
+  const staysSuspended = builder.status === "SUSPENDED";
+  const job = promote(commit, services, { ...builder, progress, staysSuspended });
+  if (phase === "completed" && !job.outdatedBy) jobs.setStatus(job.id, "FINISHED");
+  // A FULL table's run is still to do, and so is a load that had not ended.
+  if (job.mode === "FULL" || !progress.loaded) return;
+  for (const run of history.unfinishedRuns(job)) history.endRun(commit, run, { status: "FINISHED" });
+}
+
 export function putVersion(commit: Commit, services: Services, table: MaterializedTable, effect: RowEffect): void {
   changeTable(commit, services, table, effect);
   services.catalog.history.addDefinition(commit, table);
@@ -186,6 +202,10 @@ export function rebuildFromSources(
     catalog.jobs.put({ ...job, outdatedBy: reason });
     return;
   }
+  // A ROLLBACK is not given up for this. It may also have removed the job that is in trouble.
+  const builder = catalog.jobs.building(job.tableId);
+  if (isRestoring(builder)) takeOver(commit, services, builder.id);
+  if (!catalog.jobs.statusOf(job.id)) return;
   try {
     checkEditSparesInserts(catalog, job);
     const table = catalog.objects.byId(job.tableId) as MaterializedTable;

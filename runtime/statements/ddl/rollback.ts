@@ -6,6 +6,7 @@ import { callsOtherVersion } from "../../catalog/jobs/functions-digest.ts";
 import { type BuildingJob, isRestoring, type KeepingJob } from "../../catalog/jobs/job.ts";
 import { inputsOf } from "../../catalog/jobs/program.ts";
 import type { MaterializedTable } from "../../catalog/objects/definitions.ts";
+import { pathOfId } from "../../catalog/objects/path-ids.ts";
 import { checkDependants } from "../../ddl/changes/dependants.ts";
 import { runsAsDefined } from "../../ddl/changes/evolution.ts";
 import { type PlannedTable, replanMaterialized } from "../../ddl/materialized/materialized.ts";
@@ -13,8 +14,8 @@ import { sinkTakesDifference } from "../../ddl/sinks/sinks.ts";
 import { storedTable } from "../../jobs/inputs/current-tables.ts";
 import { findMissedInput } from "../../jobs/inputs/missed-input.ts";
 import { removeJob } from "../../jobs/transitions/job-records.ts";
-import { mayCatchUp, restore, restoredVersion, rollbackOf, takeOver } from "../../jobs/transitions/rollback.ts";
-import { buildVersion } from "../../jobs/transitions/versions.ts";
+import { mayCatchUp, restore, restoredVersion, rollbackOf } from "../../jobs/transitions/rollback.ts";
+import { buildVersion, takeOver } from "../../jobs/transitions/versions.ts";
 import { runsOnFlink } from "../../options/engine.ts";
 import { DATA_LOSS_KEY, refreshOptionsOf } from "../../options/refresh.ts";
 import { KEEP_PREVIOUS_KEY } from "../../options/settings.ts";
@@ -113,6 +114,7 @@ function checkRights(
   table: MaterializedTable,
   previous: MaterializedTable,
 ): void {
+  if (previous.dependencies.some(pathOfId)) access.requireAdmin("name a path, as the previous version does");
   for (const source of previous.dependencies.flatMap((id) => catalog.objects.byId(id) ?? []))
     access.require("SELECT", source);
   const changed = Object.keys({ ...table.options, ...previous.options }).filter(
@@ -198,6 +200,5 @@ async function finish(context: StatementContext, builderId: string): Promise<voi
     cancelTimer();
   }
   if (!isRestoring(catalog.jobs.byId(builderId))) return supervisor.reconcile();
-  await supervisor.controllerOf(builderId)?.stop();
   await commitDefinition(context, (commit) => takeOver(commit, context, builderId), [builderId]);
 }
