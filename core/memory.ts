@@ -1,7 +1,8 @@
 /**
  * The one memory budget of the process. Part of it is set aside for the runtime itself, for buffers and for garbage.
  * The rest is a pool, which state, caches and queries draw on through accounts. The accounts lie in shared memory, so
- * that every thread sees the others without a message.
+ * that every thread sees the others without a message. Each may have what the others leave, and at least an equal share.
+ * A kernel never shrinks, so a job that holds far more than its share is opened afresh.
  *
  *   account:  thread:i32 (0: free) | that thread's ancestor under the main thread:i32 | kilobytes:i32 | is elastic:i32
  */

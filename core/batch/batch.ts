@@ -2,6 +2,9 @@
  * Changes travel as weighted batches: Arrow-layout columns, and for each row how many times it is
  * inserted (positive) or deleted (negative). Batches are immutable and own their buffers, so they
  * can be kept, shared between operators, or sent to another thread.
+ *
+ * Every column is either fixed-width or bytes. A kernel call copies its columns in and its result out, which costs about a nanosecond a
+ * value.
  */
 import type { SqlType } from "../types/sql-type.ts";
 

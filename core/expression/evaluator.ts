@@ -1,6 +1,9 @@
 /**
  * Evaluates expressions a column at a time. A call runs as a primitive of the kernel where there is one, and
  * otherwise as its row function. Intermediate results stay in the arena.
+ *
+ * A primitive may **decline** a row, as for an overflow, an unusual spelling or a letter beyond ASCII. The row function then computes
+ * that row and no other. A constant takes the same way, as a batch of one row, even while planning.
  */
 import { charge } from "../allowance.ts";
 import type { Batch, Column } from "../batch/batch.ts";

@@ -1,6 +1,9 @@
 /**
  * The physical plan: a graph of operators in which every choice has been made. It is plain data. A job stores its own and
  * runs it as stored, so a planner that has learnt to choose better leaves the state on disk alone.
+ *
+ * A state table is saved as `<operator's id>.<table>`, wherever the operator stands in the plan. A job keeps its logical plan too, for
+ * FULL runs, Flink, EXPLAIN and the comparison of two versions.
  */
 import type { RelationRead } from "../plan/reads.ts";
 import type { Distribution } from "./operators/definition.ts";

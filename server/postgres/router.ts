@@ -1,6 +1,9 @@
 /**
  * Decides whether a statement is the engine's or the catalog's. A query that may be about the catalog is offered to
  * both, and the first that can bind it answers. The catalog refuses any that reads a user's table.
+ *
+ * Tools query the catalog in the whole of Postgres's dialect, so only Postgres can answer the queries that we have not seen. BEGIN, SET,
+ * FETCH, COPY and their like go to neither, as the connection answers them.
  */
 import { LimitError, Lru, type Span, stemsFrom, UserError } from "../../runtime/engine.ts";
 import type { Catalog } from "./catalog/catalog.ts";

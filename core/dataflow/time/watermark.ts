@@ -3,6 +3,9 @@
  *
  * Whatever a source holds at one moment may be in any order, so its watermark moves when a poll has read all of that.
  * No row of a first load, or of any other backlog, is therefore late on account of the others.
+ *
+ * A poll may take many steps. A job that commits in the middle of one records that it is loading, and the readers of its table hold their
+ * watermarks until it is not.
  */
 import { BATCH_ROWS, type Batch } from "../../batch/batch.ts";
 import { splitBatch } from "../../batch/reshape.ts";

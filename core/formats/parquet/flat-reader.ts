@@ -1,6 +1,9 @@
 /**
  * Decodes the columns of a row group in the kernel: first those that the hints read, then the rest for the rows that
  * pass. A large group goes a window of rows at a time, so that it stays in the cache and a reader may stop early.
+ *
+ * A decoded chunk is **cells**, those of the dictionary first, and for each row the number of its cell. So a hint runs once on a
+ * dictionary, and a page with no row that passes is not decompressed.
  */
 import type { RowGroup } from "hyparquet";
 import type { Column } from "../../batch/batch.ts";

@@ -1,4 +1,9 @@
-/** Calls of users' own functions. A plan holds what it must know of one, and the runtime holds its code. */
+/**
+ * Calls of users' own functions. A plan holds what it must know of one, and the runtime holds its code.
+ *
+ * The binder inlines a function in SQL. A table function is a call that gives an ARRAY of rows, under an UNNEST. An aggregate keeps the
+ * user's state in its group's slot, or, if it gets deletes and cannot retract, a bag of its arguments.
+ */
 import { UnreachableError } from "../../errors.ts";
 import { commonType } from "../../types/coercion.ts";
 import { type Call, type Expr, subexpressions, type UserCall } from "../../types/expression.ts";

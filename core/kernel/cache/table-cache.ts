@@ -2,6 +2,16 @@
  * Makes a `RowStore` the cache of a stored table. What is missing is loaded a batch at a time, and memory overrides what
  * is stored. Eviction writes the changes and drops every row at once. That costs a hot row one load for each time that the
  * memory fills, and in return no access has to record that it took place.
+ *
+ * When the kernel passes its budget, the largest table is evicted, which needs no commit. What a call loads then depends on how it
+ * reaches its rows:
+ *
+ *   by key               the keys that memory knows nothing of, in one read
+ *   by group             whole groups, in rounds if they do not fit
+ *   by a group's head    its leading rows, and four times as many whenever those run out
+ *   by time              the rows that are due
+ *
+ * After a restart, a table that fits is read whole once its lookups have cost as much.
  */
 import { BATCH_ROWS, type Batch, pickColumns } from "../../batch/batch.ts";
 import { type ColdRows, type Head, ONE_ROUND } from "../cold-rows.ts";

@@ -2,6 +2,8 @@
  * A claim says who writes to a folder outside the data directory. It lies in that folder, since another data directory
  * must be able to see it, and a restored one must learn what was written after its backup. Each owner has a file of
  * its own, so that tables which already share a folder can go on.
+ *
+ * It names the data directory's place, which tells a copy from a move, and its generation, which each restore raises.
  */
 
 import { hostname } from "node:os";

@@ -1,4 +1,11 @@
-/** Runs snapshot plans in the calling thread, on DuckDB and the dataflow. Runs may overlap. */
+/**
+ * Runs snapshot plans in the calling thread, on DuckDB and the dataflow. Runs may overlap.
+ *
+ * The dataflow runs before, between or after DuckDB's stages. A run that outgrows its share of the memory begins again with DuckDB. Each
+ * step that DuckDB cannot take, and that keeps its state by key, is then **partitioned**: its inputs go to a file in buckets by the hash
+ * of that key, and the dataflow runs it on a few buckets at a time. A run that can no longer begin again evicts its joins and aggregates,
+ * as a job does.
+ */
 
 import type { Batch } from "../../../core/batch/batch.ts";
 import type { Kernel } from "../../../core/kernel/kernel.ts";

@@ -2,6 +2,9 @@
  * Lets the tables of a DuckDB stage reduce each other, since a row costs far more to stage than to test. Those that a
  * filter leaves small are loaded first, and their keys filter the scans of the later ones. Then the later ones' keys
  * filter the earlier ones, which have waited in memory.
+ *
+ * A filter is a bitmap if the keys lie close together, and else a Bloom filter. A Parquet file or a stored table is scanned once for each
+ * use, with that use's filters, and any other source once for all its uses in a stage.
  */
 
 import { type Batch, rowCountOf } from "../../../core/batch/batch.ts";

@@ -1,6 +1,9 @@
 /**
  * The shards of a job, as its runner sees them. The job's own thread reads the sources, keeps time, runs the operators that
  * are in no fragment, and writes the output. A job of one shard runs everything there, and has no other thread.
+ *
+ * Keys hash to key groups, and a shard is a thread that owns a range of them. One commit records the state of all shards. A job
+ * **widens** at a commit: it is opened again, and each new shard inherits its key groups from the old ones' runs, which are not copied.
  */
 import { availableParallelism } from "node:os";
 import type { Dataflow } from "../../../core/dataflow/dataflow.ts";

@@ -1,6 +1,10 @@
 /**
  * Runs one continuous program on a worker, a step at a time. Materialized tables, publishers and INSERT jobs commit what
  * a step returns. A streaming query takes the step's rows as they are made, and commits nothing.
+ *
+ * A step gets what is new in the stored tables that the job reads. The worker polls the connectors, runs the dataflow, writes and syncs
+ * files, and answers with a proposal. The step ends when the input is drained, when the freshness has passed, or when its output is
+ * large. An idle job takes no step, and a source wakes it in one way: its reader's `awaitInput` resolves.
  */
 import type { Batch } from "../../../core/batch/batch.ts";
 import type { Program } from "../../catalog/jobs/program.ts";

@@ -1,4 +1,8 @@
-/** One round of a diamond: the jobs upstream of a reader are stepped in turn to one source snapshot. */
+/**
+ * One round of a diamond: the jobs upstream of a reader are stepped in turn to one source snapshot.
+ *
+ * The first job to read a source fixes its commit number or its positions for the rest.
+ */
 import { LIMITS } from "../../system/limits.ts";
 import { Countdown } from "../../system/signals.ts";
 import type { JobController } from "../controller/controller.ts";

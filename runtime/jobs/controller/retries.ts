@@ -1,6 +1,8 @@
 /**
  * When a job that has failed tries again by itself. It failed over some state of its inputs, whose fingerprint its
  * progress keeps as `failedOn`. Another try is worth its cost only when they have another, even after a restart.
+ *
+ * That try reads all of its backlog in one step, so that a bad row meets its delete before any commit.
  */
 
 import { messageOf, UserError } from "../../../core/errors.ts";

@@ -4,6 +4,13 @@
  *
  * A table that is not current gets a snapshot, while the others go on. The slot is held back meanwhile. The stream then
  * starts again from before the snapshot, and the copy lands in the commit in which it has caught up with the others.
+ *
+ * A slot cannot be read twice, so its tables are stored ones:
+ *
+ *   pgoutput ─ WalStream ─ Router ─ TupleDecoder ─ ReplicaChanges ─► one commit: all segments + the LSN ─► acknowledge
+ *   COPY ─ CopyTextDecoder ─ the difference from the stored rows ──┘
+ *
+ * The stream says nothing of DDL or of a restore. Each such doubt has the same answer, a new snapshot.
  */
 
 import { UnreachableError, UserError } from "../../../core/errors.ts";

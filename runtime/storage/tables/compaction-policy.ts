@@ -1,4 +1,8 @@
-/** Merging a partition's segments by size tier, which bounds both their number and how often a row is rewritten. */
+/**
+ * Merging a partition's segments by size tier, which bounds both their number and how often a row is rewritten.
+ *
+ * While a long merge runs, short ones go on among the newer segments, so that reads never meet a pile of them.
+ */
 import { LIMITS } from "../../system/limits.ts";
 import type { Segment } from "./segment.ts";
 

@@ -1,4 +1,13 @@
-/** Reading a stored table: as it stands at one commit, or as the changes between two. */
+/**
+ * Reading a stored table: as it stands at one commit, or as the changes between two.
+ *
+ * The segments that a commit added and removed are the table's changelog, so there is no second log. A removed segment stays until no
+ * reader and no consumer's cursor needs it.
+ *
+ *   A table with a key     has its segments sorted by it, and those whose ranges of keys meet are merged
+ *   A table with no key    has them in order of arrival, and each delete cancels the oldest equal row
+ *   A FULL table           has only current rows, so its segments are concatenated
+ */
 
 import { type Batch, negate, pickColumns } from "../../../core/batch/batch.ts";
 import { consolidate, plainRows } from "../../../core/consolidate/consolidate.ts";

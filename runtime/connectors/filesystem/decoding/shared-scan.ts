@@ -5,6 +5,8 @@
  * next itself, so the work divides by what the plan leaves time for. A chunk has the columns of every reader that has
  * yet to pass it, and is kept until they all have. One that only one reader wants also goes through that reader's fragments.
  * From a bucket, a chunk is offered when its bytes have come, so that no thread waits for a request while there is work.
+ *
+ * Each reader keeps its own positions and commits, and a bad value in one reader's column does not touch the others.
  */
 
 import { pickColumns } from "../../../../core/batch/batch.ts";
