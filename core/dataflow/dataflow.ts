@@ -26,7 +26,7 @@ import { type Drained, leastProgress, type Origin, type Progress, RelationWaterm
 
 export interface DataflowOptions
   extends FunctionContext,
-    Pick<OperatorContext, "passOver" | "bringsOnlyInserts" | "skipNullTimes" | "lookUp" | "pause"> {
+    Pick<OperatorContext, "passOver" | "onLeftOut" | "bringsOnlyInserts" | "skipNullTimes" | "lookUp" | "pause"> {
   readonly kernel: Kernel;
   /** Gives what stands in for an operator that runs in shards. */
   readonly standIn?: (node: PhysicalOperator, context: OperatorContext) => Operator | undefined;
@@ -123,6 +123,7 @@ export class Dataflow {
       random: () => options.random(),
       userFunctions: options.userFunctions,
       passOver: options.passOver,
+      onLeftOut: options.onLeftOut,
       bringsOnlyInserts: options.bringsOnlyInserts,
       skipNullTimes: options.skipNullTimes,
       lookUp: options.lookUp,

@@ -2,6 +2,7 @@ import type { UserFunctions } from "../functions/user-functions.ts";
 import type { StoredBytes } from "../storage/directory/stored-bytes.ts";
 import { History } from "./jobs/history.ts";
 import { Jobs } from "./jobs/jobs.ts";
+import { SkippedRecords } from "./jobs/skipped-records.ts";
 import { Objects } from "./objects/objects.ts";
 import { Leases } from "./segments/leases.ts";
 import { Segments } from "./segments/segments.ts";
@@ -16,6 +17,7 @@ export class Catalog extends CatalogDatabase {
   readonly leases = new Leases(this);
   readonly jobs = new Jobs(this);
   readonly history = new History(this);
+  readonly skipped = new SkippedRecords(this);
   readonly identity = new Identity(this);
   readonly users = new Users(this);
   /** The functions are not stored, because they come with the process. */

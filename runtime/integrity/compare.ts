@@ -11,7 +11,7 @@ import { FIXED_SEMANTICS, type Semantics, semanticsOf } from "../../core/types/s
 import { quoteName } from "../../core/types/sql-type.ts";
 import type { Job } from "../catalog/jobs/job.ts";
 import { positionsOf } from "../catalog/jobs/jobs.ts";
-import type { Program } from "../catalog/jobs/program.ts";
+import { inputsOf, type Program } from "../catalog/jobs/program.ts";
 import { fullName, type MaterializedTable } from "../catalog/objects/definitions.ts";
 import { sourceOf } from "../connectors/registry.ts";
 import { definitionOf } from "../ddl/materialized/definition.ts";
@@ -131,7 +131,9 @@ function optOutOf({ catalog }: Services, table: MaterializedTable, job: Job): st
   if (retentionMsOf(table, program.plan)) return "Its rows expire.";
   if (datedColumns(table).length > 0) return "With a date-formatter, its partitions outlive their input.";
   if (startMs !== null || (resume && version > 1)) return "Its START_MODE may have kept or left out rows.";
-  if (catalog.history.runs(table.id).some(({ kind }) => kind === "SKIP")) return "It has skipped input.";
+  const passesOver = inputsOf(program).some((id) => catalog.skipped.passedOver(id).length > 0);
+  const hasSkipped = catalog.history.runs(table.id).some(({ kind }) => kind === "SKIP");
+  if (hasSkipped || passesOver || job.progress.passedRows) return "It has skipped input.";
   if (has(dependsOnArrival)) return "Its rows depend on the order in which its input came.";
   return undefined;
 }

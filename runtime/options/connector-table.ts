@@ -27,14 +27,15 @@ export function sourceOptionsOf({ id, options, materialization }: Table): Option
   return { ...own, ...start, ...(start && options.connector === "kafka" && { "scan.startup.mode": "latest-offset" }) };
 }
 
-/** A plan keeps the columns that it was made for, and takes the table's present options. */
+/** A plan keeps the columns that it was made for, and takes the table's present options and the records that it passes over. */
 export function currentConnectorTable(
   { catalog }: { readonly catalog: Catalog },
   source: Source & { kind: "connector" },
 ): ConnectorTable {
   const current = catalog.objects.byId(source.tableId);
   const options = current?.kind === "table" ? sourceOptionsOf(current) : source.table.options;
-  return { ...source.table, options: { ...options, ...source.hints } };
+  const passedOver = catalog.skipped.passedOver(source.tableId);
+  return { ...source.table, options: { ...options, ...source.hints }, ...(passedOver.length > 0 && { passedOver }) };
 }
 
 /** The table as its sink sees it: without the options that are mtbin's own. */

@@ -39,6 +39,22 @@ export class SinkEmptiedError extends UnreachableError {
   override readonly name: string = "SinkEmptiedError";
 }
 
+/** What tells one record of a source from all others, wherever and whenever it is read. */
+export interface RecordMark {
+  /** A file's path, or a partition. */
+  readonly split: string;
+  /** In a file's text, or in the partition. */
+  readonly offset: number;
+  /** Of its bytes. */
+  readonly length: number;
+  readonly digest: string;
+}
+
+/** A record cannot be decoded, but its end is known, so the user may decide to pass over it. */
+export class BadRecordError extends UserError {
+  record?: RecordMark & { readonly relation: string };
+}
+
 /** Input that was already read has changed, so its readers must start again from nothing. */
 export class SourceReplacedError extends Error {
   override readonly name: string = "SourceReplacedError";

@@ -163,6 +163,9 @@ export const LIMITS = {
   longestSweepMs: MS_PER_HOUR,
   /** How many refreshes of each table the history keeps. */
   historyRuns: 200,
+  /** How much is kept of one skipped record, and of all those of a table. */
+  keptRecordBytes: 64 << 10,
+  keptRecordsBytes: 32 << 20,
   /** A table's activity is summed over periods of this length, and so many of those with work are kept. */
   activityPeriodMs: 5000,
   activityPeriods: 180,

@@ -4,6 +4,7 @@ import { type Condition, messageOf, type Span, UnreachableError, UserError } fro
 import { LimitError, type LimitValues } from "../../core/limits.ts";
 import type { MemoryBudget } from "../../core/memory.ts";
 import {
+  BadRecordError,
   type Damage,
   DamagedError,
   DiskFullError,
@@ -54,6 +55,7 @@ const ERROR_CLASSES = [
   UnreachableError,
   SourceReplacedError,
   LimitError,
+  BadRecordError,
   UserError,
   Error,
 ] as const;
@@ -65,6 +67,7 @@ interface SentError {
   readonly span?: Span;
   readonly condition?: Condition;
   readonly damage?: Damage;
+  readonly record?: BadRecordError["record"];
 }
 
 /** Cloning an error would lose its class, which decides between failing, rebuilding and retrying. */
@@ -76,6 +79,7 @@ export function packError(thrown: unknown): SentError {
     stack: error.stack,
     ...(error instanceof UserError && { span: error.span, condition: error.condition }),
     ...(error instanceof DamagedError && { damage: error.damage }),
+    ...(error instanceof BadRecordError && { record: error.record }),
   };
 }
 

@@ -50,10 +50,7 @@ export function contextOf(overrides = {}) {
 }
 
 /** A reader of the named columns and metadata keys, by default the physical columns. */
-export function openSource(
-  table,
-  { read = undefined, hints = [], snapshot = false, positions = [], skipFailed = false, ...context } = {},
-) {
+export function openSource(table, { read = undefined, hints = [], snapshot = false, positions = [], ...context } = {}) {
   const connector = sourceOf(table);
   const metadata = Object.entries(connector.describe(table).metadata).map(([name, type]) => ({
     name,
@@ -65,7 +62,7 @@ export function openSource(
     all.findIndex((c) => c.name === name),
   );
   const request = { read: { relation: { columns: all }, columns, hints }, positions: new Map(positions) };
-  return connector.open({ ...request, table, kernel, snapshot, skipFailed }, contextOf(context));
+  return connector.open({ ...request, table, kernel, snapshot }, contextOf(context));
 }
 
 export const batchesOf = (pieces) => pieces.flatMap(({ batch }) => batch ?? []);

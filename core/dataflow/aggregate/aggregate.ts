@@ -14,7 +14,7 @@ import { flagDifferences } from "../../kernel/differences.ts";
 import { gatherBatch } from "../../kernel/gather.ts";
 import { RowStore } from "../../kernel/row-store.ts";
 import { concatSlots, inBatches, NO_KEY, type Slots, splitSlots } from "../../kernel/slots.ts";
-import type { StateSchema } from "../../physical/operators/definition.ts";
+import type { Input, StateSchema } from "../../physical/operators/definition.ts";
 import type { Lowered } from "../../physical/operators/registry.ts";
 import type { Horizon } from "../../plan/nodes/plan.ts";
 import { byTime, oldestMs, rowsUpTo, scanUpTo } from "../operator/expiry.ts";
@@ -29,7 +29,7 @@ export function createAggregate(node: Lowered<"aggregate">, context: OperatorCon
   const { closes, state } = node;
   const exact =
     closes && state.times
-      ? closingAggregate(closes, state.times, groups, context)
+      ? closingAggregate(closes, node.input, state.times, groups, context)
       : updatingAggregate(node, groups, context);
   return withCorrecting(node, withFittedSums(node.fitting, exact, context), context);
 }
@@ -147,7 +147,13 @@ function* joinSmall(pieces: readonly Emitted[]): Generator<Emitted> {
   }
 }
 
-function closingAggregate(closes: Horizon, schema: StateSchema, groups: Groups, context: OperatorContext): Operator {
+function closingAggregate(
+  closes: Horizon,
+  { fields }: Input,
+  schema: StateSchema,
+  groups: Groups,
+  context: OperatorContext,
+): Operator {
   const { store } = groups;
   const [byClosingTime] = store.indexes;
   const [type] = schema.types;
@@ -157,7 +163,7 @@ function closingAggregate(closes: Horizon, schema: StateSchema, groups: Groups, 
   return {
     state: { ...groups.state, times },
     push(_port, all) {
-      const batch = dropLateRows(all, closes, watermarkMs, context);
+      const batch = dropLateRows(all, fields, closes, watermarkMs, context);
       const timesBefore = byClosingTime.groupCount;
       const slots = groups.slotsFor(batch);
       if (byClosingTime.groupCount > timesBefore)

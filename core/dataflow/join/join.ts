@@ -24,6 +24,7 @@ import type { StateTable } from "../../kernel/state-table.ts";
 import type { Lowered } from "../../physical/operators/registry.ts";
 import { type Horizon, typesOf } from "../../plan/nodes/plan.ts";
 import { columnsRead, renumberColumns } from "../../types/expression.ts";
+import type { Field } from "../../types/sql-type.ts";
 import { scanUpTo } from "../operator/expiry.ts";
 import { GuardedEvaluator } from "../operator/guarded-evaluator.ts";
 import { countLateRows, dropLateRows } from "../operator/horizon.ts";
@@ -88,8 +89,8 @@ class HashJoin implements Operator {
     const side = this.#sides[port];
     const { closes, interval, emits } = side.spec;
     for (const piece of splitBatch(pickColumns(input, side.spec.kept))) {
-      let batch = closes ? dropLateRows(piece, closes, this.#watermarkMs, this.context) : piece;
-      if (closes && interval) this.#countBehind(batch, interval);
+      let batch = closes ? dropLateRows(piece, this.#fieldsOf(port), closes, this.#watermarkMs, this.context) : piece;
+      if (closes && interval) this.#countBehind(port, batch, interval);
       const isUnmatchable = side.unmatchable(batch);
       if (isUnmatchable) {
         if (emits === "unmatched") {
@@ -148,13 +149,23 @@ class HashJoin implements Operator {
     return timers.length > 0 ? Math.min(...timers) : undefined;
   }
 
-  /** Such a row is joined to what is left, but some of its partners may have gone. */
-  #countBehind(batch: Batch, { column, onLate }: Horizon): void {
+  /** Those that the side keeps. A join that only filters does not know the names of its right side's. */
+  #fieldsOf(port: number): readonly Field[] {
+    const { fields, left } = this.node;
+    return port === LEFT
+      ? left.kept.map((column) => fields[column])
+      : this.#filters
+        ? []
+        : fields.slice(left.kept.length);
+  }
+
+  #countBehind(port: number, batch: Batch, { column, onLate }: Horizon): void {
     if (this.#watermarkMs === -Infinity) return;
     const times = millisecondsOf(batch.columns[column]);
     const behindMs = (row: number): number => this.#watermarkMs - times[row];
     const late = rowsWhere(batch.length, (row) => behindMs(row) > 0);
-    countLateRows(batch, late, { onLate, behindMs }, this.context);
+    const cause = "It came behind the watermark. It was joined to the rows that were left, but some may have gone.";
+    countLateRows(batch, late, { fields: this.#fieldsOf(port), onLate, behindMs, cause }, this.context);
   }
 
   *#change(port: number, batch: Batch): Iterable<Batch> {

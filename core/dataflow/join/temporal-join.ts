@@ -171,11 +171,10 @@ class VersionJoin implements Operator {
     const due = gatherBatch(kernel, batch, behind);
     if (!this.#freesVersions) return yield* this.#join(due);
     const slots = this.#versionsOf(due);
-    const known = rowsWhere(
-      due.length,
-      (row) => slots[row] !== NO_SLOT || !(timesMs[behind[row]] < this.#joinedUpToMs),
-    );
-    this.context.counters.lateRows += due.length - known.length;
+    const isLate = (row: number): boolean => slots[row] === NO_SLOT && timesMs[behind[row]] < this.#joinedUpToMs;
+    const known = rowsWhere(due.length, (row) => !isLate(row));
+    const lateness = { fields: this.node.left.fields, onLate: undefined, behindMs: () => 0 };
+    countLateRows({ ...due, weights: null }, rowsWhere(due.length, isLate), lateness, this.context);
     if (known.length > 0) yield* this.#join(gatherBatch(kernel, due, known));
   }
 
@@ -188,7 +187,9 @@ class VersionJoin implements Operator {
       timeMs < this.#joinedUpToMs || (timeMs === this.#joinedUpToMs && this.#joined !== null);
     const late = rowsWhere(versions.length, (row) => weightAt(versions, row) > 0 && isLate(timesMs[row]));
     const behindMs = (row: number): number => this.#joinedUpToMs - timesMs[row];
-    if (!this.#joined) countLateRows(versions, late, { onLate, behindMs }, this.context);
+    const cause = "This version came after rows of its time had been joined, and those keep the version before it.";
+    if (!this.#joined)
+      countLateRows(versions, late, { fields: this.node.right.fields, onLate, behindMs, cause }, this.context);
     else if (late.length > 0) this.#revisions.push(gatherBatch(this.context.kernel, versions, late));
   }
 

@@ -172,8 +172,14 @@ class Term {
       }
       return this.#ofRow(values) === true;
     } catch (error) {
-      if (!(error instanceof UserError && context.passOver?.(error))) throw error;
+      if (!(error instanceof UserError && context.passOver?.({ error, subject: "DEFINE", rows: 1 }))) throw error;
       context.counters.skippedRows++;
+      context.onLeftOut?.({
+        kind: "SKIPPED",
+        cause: error.message,
+        fields: [],
+        batch: { length: 1, columns: [], weights: null },
+      });
       return false;
     }
   }

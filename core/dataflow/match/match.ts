@@ -54,7 +54,7 @@ function followingWatermark(
 
   function withoutLateRows(batch: Batch): Batch {
     if (!closes || passedMs === -Infinity) return batch;
-    if (!partitions.history) return dropLateRows(batch, closes, passedMs, context);
+    if (!partitions.history) return dropLateRows(batch, node.input.fields, closes, passedMs, context);
     const timesMs = timesOf(batch);
     const onTime = rowsWhere(batch.length, (row) => timesMs[row] > passedMs);
     if (onTime.length === batch.length) return batch;

@@ -14,6 +14,7 @@ import { describeExpr } from "../../expression/describe.ts";
 import { EvaluationError, Evaluator } from "../../expression/evaluator.ts";
 import { namesItsPlace } from "../../functions/operators/fitting.ts";
 import { gatherBatch } from "../../kernel/gather.ts";
+import { Latest } from "../../latest.ts";
 import type { Input } from "../../physical/operators/definition.ts";
 import { columnsRead, type Expr } from "../../types/expression.ts";
 import type { Field } from "../../types/sql-type.ts";
@@ -26,6 +27,8 @@ export class GuardedEvaluator {
   readonly #evaluator: Evaluator;
   readonly #columnsRead: readonly number[];
   readonly #failures = new Map<string, Failure & { weight: number }>();
+  /** The inserts among them, each with its key in that map. They are noted only if they may be passed over. */
+  #failedRows = new Latest<readonly [string, Batch]>();
 
   /** Where the input is `appendOnly`, for good or until the next flush, nothing can cancel, so an error is thrown at once. */
   constructor(
@@ -62,15 +65,21 @@ export class GuardedEvaluator {
 
   /** Throws the first error that no later row cancelled. It emits nothing, and so can serve as a `flush`. */
   check(): Iterable<never> {
-    const { passOver, counters } = this.context;
-    for (const { weight, ...failure } of this.#failures.values()) {
+    if (this.#failures.size === 0) return [];
+    const { passOver, onLeftOut, counters } = this.context;
+    const rowsByKey = Map.groupBy(this.#failedRows.items, ([key]) => key);
+    for (const [key, { weight, ...failure }] of this.#failures) {
       // The insert of this row failed alike, and was passed over.
       if (weight < 0 && counters.skippedRows > 0) continue;
-      const error = this.#placed(failure);
-      if (!passOver?.(error)) throw error;
-      counters.skippedRows += Math.abs(weight);
+      const [error, rows] = [this.#placed(failure), Math.abs(weight)];
+      if (!passOver?.({ error, subject: this.#written(failure.call), rows })) throw error;
+      counters.skippedRows += rows;
+      for (const [, batch] of rowsByKey.get(key)?.slice(-rows) ?? []) {
+        onLeftOut?.({ kind: "SKIPPED", cause: error.message, fields: this.fields ?? [], batch });
+      }
     }
     this.#failures.clear();
+    this.#failedRows = new Latest();
     return [];
   }
 
@@ -89,11 +98,11 @@ export class GuardedEvaluator {
   #placed({ message, span, call }: Failure, options?: ErrorOptions): UserError {
     if (!this.fields || columnsRead(call).length === 0 || namesItsPlace(call))
       return new UserError(message, span, options);
-    const written = describeExpr(
-      call,
-      this.fields.map(({ name }) => name),
-    );
-    return new UserError(`${message} The expression is ${written}.`, span, options);
+    return new UserError(`${message} The expression is ${this.#written(call)}.`, span, options);
+  }
+
+  #written(call: Failure["call"]): string {
+    return describeExpr(call, this.fields?.map(({ name }) => name) ?? []);
   }
 
   /** Finds the failing rows by halving the batch. They are set aside last, as an overrun brings them back. */
@@ -123,6 +132,7 @@ export class GuardedEvaluator {
     const key = JSON.stringify(values, (_, value: unknown) => (typeof value === "object" ? value : String(value)));
     const failure = this.#failures.get(key) ?? { weight: 0, message, span, call };
     failure.weight += weightAt(row, 0);
+    if (this.context.passOver && weightAt(row, 0) > 0) this.#failedRows.add([key, row]);
     if (failure.weight === 0) this.#failures.delete(key);
     else this.#failures.set(key, failure);
   }

@@ -5,6 +5,7 @@ import { millisecondsOf } from "../../batch/times.ts";
 import { UserError } from "../../errors.ts";
 import { gatherBatch } from "../../kernel/gather.ts";
 import type { Horizon, OnLate } from "../../plan/nodes/plan.ts";
+import type { Field } from "../../types/sql-type.ts";
 import { type TimeZone, timeZoneOf } from "../../types/time-zone.ts";
 import { MS_PER_DAY, MS_PER_MINUTE } from "../../units.ts";
 import type { OperatorContext } from "./operator.ts";
@@ -38,7 +39,13 @@ function earliestLocalMs(zone: TimeZone, instantMs: number): number {
 }
 
 /** The rows that the watermark has not closed, perhaps none. The others are counted as late. */
-export function dropLateRows(batch: Batch, horizon: Horizon, watermarkMs: number, context: OperatorContext): Batch {
+export function dropLateRows(
+  batch: Batch,
+  fields: readonly Field[],
+  horizon: Horizon,
+  watermarkMs: number,
+  context: OperatorContext,
+): Batch {
   const closedMs = closedUpToMs(horizon, watermarkMs, context.timeZone);
   if (closedMs === -Infinity) return batch;
   const times = millisecondsOf(batch.columns[horizon.column]);
@@ -47,23 +54,32 @@ export function dropLateRows(batch: Batch, horizon: Horizon, watermarkMs: number
   for (let row = 0; row < batch.length; row++) if (!(times[row] <= closedMs)) open[count++] = row;
   if (count === batch.length) return batch;
   const late = rowsWhere(batch.length, (row) => times[row] <= closedMs);
-  countLateRows(batch, late, { onLate: horizon.onLate, behindMs: (row) => closedMs - times[row] }, context);
+  countLateRows(batch, late, { fields, onLate: horizon.onLate, behindMs: (row) => closedMs - times[row] }, context);
   return gatherBatch(context.kernel, batch, open.subarray(0, count));
 }
 
 interface Lateness {
+  /** Of the batch. */
+  readonly fields: readonly Field[];
   readonly onLate: OnLate | undefined;
+  /** Set if the rows are not dropped, but may miss some of their effect. */
+  readonly cause?: string;
   behindMs(row: number): number;
 }
 
+const DROPPED = "It came after the watermark had passed its time, and was dropped.";
+
 /** Throws instead for a row that is far behind a watermark that the user did not write. */
 export function countLateRows(batch: Batch, late: Int32Array, lateness: Lateness, context: OperatorContext): void {
+  if (late.length === 0) return;
   if (lateness.onLate === "fail" && late.some((row) => lateness.behindMs(row) > DISORDER_MS)) {
     const error = new UserError(
       "A row came long after its time had passed, and the result goes to a table that takes only inserts, so it cannot be " +
         "corrected. Declare a WATERMARK on the source to say how late a row may be, or write to a table that takes updates.",
     );
-    if (!context.passOver?.(error)) throw error;
+    if (!context.passOver?.({ error, subject: "lateness", rows: late.length })) throw error;
   }
   for (const row of late) context.counters.lateRows += Math.abs(weightAt(batch, row));
+  const { fields, cause = DROPPED } = lateness;
+  context.onLeftOut?.({ kind: "LATE", cause, fields, batch: gatherBatch(context.kernel, batch, late) });
 }

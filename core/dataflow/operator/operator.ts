@@ -4,6 +4,7 @@ import type { FunctionContext } from "../../functions/definition.ts";
 import type { Kernel } from "../../kernel/kernel.ts";
 import type { StateTable } from "../../kernel/state-table.ts";
 import type { Lookup, TimeCheck } from "../../plan/nodes/plan.ts";
+import type { Field } from "../../types/sql-type.ts";
 
 /**
  * The law of every operator: after a flush, the sum of all it has emitted equals its relational
@@ -62,14 +63,32 @@ export function sizeOf({ state = {}, shards }: Operator): StateSize {
 export type IsLoading = (port: number) => boolean;
 
 export interface NullTimes extends Pick<TimeCheck, "relations"> {
-  readonly cause: string;
   readonly rows: number;
+}
+
+/** Rows that the query cannot take. */
+export interface RowFailure {
+  readonly error: UserError;
+  /** What failed, such as an expression, in words that stay the same from one run of the query to the next. */
+  readonly subject: string;
+  readonly rows: number;
+}
+
+/** Rows that an operator has passed over or found late, as it was given them. It is plain data, as it crosses threads. */
+export interface LeftOut {
+  readonly kind: "SKIPPED" | "LATE";
+  readonly cause: string;
+  /** Of the batch's columns, as far as the operator knows them. */
+  readonly fields: readonly Field[];
+  readonly batch: Batch;
 }
 
 export interface OperatorContext extends FunctionContext {
   readonly kernel: Kernel;
   /** Is asked about each error that a row causes. If it agrees, the row is skipped. */
-  readonly passOver?: (error: UserError) => boolean;
+  readonly passOver?: (failure: RowFailure) => boolean;
+  /** Is shown the rows that were skipped or late, so that they can be kept. */
+  readonly onLeftOut?: (rows: LeftOut) => void;
   /** Whether the sources will delete nothing before the next flush. */
   readonly bringsOnlyInserts?: () => boolean;
   /** Is asked about rows that have no event time. If it agrees, it has counted them, and they are skipped. */

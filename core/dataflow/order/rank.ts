@@ -91,7 +91,7 @@ class TopN implements Operator {
 
   push(_port: number, input: Batch): Iterable<Batch> {
     const { closes } = this.node;
-    const open = closes ? dropLateRows(input, closes, this.#watermarkMs, this.context) : input;
+    const open = closes ? dropLateRows(input, this.node.input.fields, closes, this.#watermarkMs, this.context) : input;
     for (const piece of splitBatch(open)) {
       const sortable = this.node.nested.map((column) => sortableColumn(piece.columns[column]));
       const batch = this.#contenders({ ...piece, columns: [...piece.columns, ...sortable] });

@@ -71,7 +71,12 @@ export function createSession(node: Lowered<"session">, context: OperatorContext
     const nearest = timesOf(inPartition.seek(inPartition.findGroups(pickColumns(batch, partition)), ">=", [earliest]));
     const joins = (row: number): boolean => nearest[row] <= times[row] + gapMs;
     const late = rowsWhere(batch.length, (row) => !joins(row));
-    countLateRows(batch, late, { onLate: node.onLate, behindMs: (row) => closedMs - times[row] }, context);
+    countLateRows(
+      batch,
+      late,
+      { fields: node.input.fields, onLate: node.onLate, behindMs: (row) => closedMs - times[row] },
+      context,
+    );
     return some(batch, joins);
   }
 

@@ -3,10 +3,11 @@
  * holds only its key is no mistake in the input, and is always skipped and counted. No state.
  */
 
-import { isValid, weightAt } from "../../batch/batch.ts";
+import { type Batch, isValid, weightAt } from "../../batch/batch.ts";
 import { rowsWhere } from "../../batch/selection.ts";
 import { UserError } from "../../errors.ts";
 import { gatherBatch } from "../../kernel/gather.ts";
+import { KEPT_RECORDS } from "../../latest.ts";
 import type { Lowered } from "../../physical/operators/registry.ts";
 import type { Operator, OperatorContext } from "../operator/operator.ts";
 
@@ -22,15 +23,23 @@ export function createTimeCheck(node: Lowered<"timeCheck">, context: OperatorCon
   const canCancel = !isUpserts && !node.input.appendOnly;
   /** The rows of this commit that have no time, less those that were deleted again. */
   let count = 0;
+  let untimed: Batch[] = [];
+
+  function leaveOut(why: string, batch: Batch): void {
+    context.onLeftOut?.({ kind: "SKIPPED", cause: why, fields: node.input.fields, batch });
+  }
 
   function settle(): Iterable<never> {
-    const rows = count;
-    count = 0;
-    if (rows <= 0 || context.skipNullTimes?.({ relations: node.relations, cause, rows })) return [];
-    if (node.relations.length === 0) return [];
-    const error = new UserError(`Cannot place a row of ${tables} in time. ${cause} ${ADVICE}`);
-    if (!context.passOver?.(error)) throw error;
-    context.counters.skippedRows += rows;
+    const [rows, batches] = [count, untimed];
+    [count, untimed] = [0, []];
+    if (rows <= 0) return [];
+    if (!context.skipNullTimes?.({ relations: node.relations, rows })) {
+      if (node.relations.length === 0) return [];
+      const error = new UserError(`Cannot place a row of ${tables} in time. ${cause} ${ADVICE}`);
+      if (!context.passOver?.({ error, subject: cause, rows })) throw error;
+      context.counters.skippedRows += rows;
+    }
+    for (const batch of batches) leaveOut(cause, batch);
     return [];
   }
 
@@ -39,12 +48,16 @@ export function createTimeCheck(node: Lowered<"timeCheck">, context: OperatorCon
       const times = batch.columns[node.time];
       const timed = times.validity && rowsWhere(batch.length, (row) => isValid(times, row));
       if (!timed || timed.length === batch.length) return yield batch;
-      let deletes = 0;
-      for (const row of rowsWhere(batch.length, (row) => !isValid(times, row))) {
-        if (isUpserts && weightAt(batch, row) < 0) deletes++;
-        else count += weightAt(batch, row);
+      const rowsOfSign = (sign: number): Int32Array =>
+        rowsWhere(batch.length, (row) => !isValid(times, row) && Math.sign(weightAt(batch, row)) === sign);
+      const [inserts, deletes] = [rowsOfSign(1), rowsOfSign(-1)];
+      for (const row of isUpserts ? inserts : [...inserts, ...deletes]) count += weightAt(batch, row);
+      if (inserts.length > 0 && count <= KEPT_RECORDS + batch.length)
+        untimed.push(gatherBatch(context.kernel, batch, inserts));
+      if (isUpserts && deletes.length > 0) {
+        context.skipNullTimes?.({ relations: [], rows: deletes.length });
+        leaveOut(deleteCause, gatherBatch(context.kernel, batch, deletes));
       }
-      if (deletes > 0) context.skipNullTimes?.({ relations: [], cause: deleteCause, rows: deletes });
       if (!canCancel) settle();
       if (timed.length > 0) yield gatherBatch(context.kernel, batch, timed);
     },

@@ -1,7 +1,7 @@
 /** Reads a [container file](./container.ts) block by block. The decoder's context is what the file's header says. */
 import { messageOf } from "../../errors.ts";
 import type { Address } from "../../kernel/kernel.ts";
-import { type Decoded, DecodeError, type Decoder, type DecoderInput } from "../format/decoder.ts";
+import { type Decoded, DecodeError, type Decoder, type DecoderInput, type Fault } from "../format/decoder.ts";
 import { DECODED_ROWS, inserted } from "../rows/records.ts";
 import { DecodedTable, type TableShape } from "../rows/table.ts";
 import { CODECS, type Header, MARKER_BYTES, readHeader, writerSchema } from "./container.ts";
@@ -52,13 +52,16 @@ export function containerDecoder(shape: TableShape, readerFor: (schema: AvroType
         blocks.reduce((sum, block) => sum + kernelCount(block), 0),
       );
       const program = input.kernel.put(file?.reader.program ?? null);
-      let failure: DecodeError | undefined;
+      let failure: Fault | undefined;
       for (const block of blocks) {
-        usedBytes = block.end;
-        failure = block.failure ?? readBlock(table, block, (file as OpenFile).reader, program);
-        if (failure) break;
+        const { start, end } = block;
+        usedBytes = end;
+        const error = block.failure ?? readBlock(table, block, (file as OpenFile).reader, program);
+        if (!error) continue;
+        if (!skipsFailed) throw error;
+        failure = { message: error.message, offset: error.offset, start, end };
+        break;
       }
-      if (failure && !skipsFailed) throw failure;
       return {
         batch: table.close(),
         usedBytes,
@@ -116,6 +119,7 @@ function findBlocks(
       throw error;
     }
     if (!block) return { blocks, isExhausted: true };
+    if (block.end > (input.limit ?? Infinity)) break;
     blocks.push(block);
     [at, rows, bytes] = [block.end, rows + Math.max(0, block.count), bytes + block.length];
   }

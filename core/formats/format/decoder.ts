@@ -35,6 +35,8 @@ export interface DecoderInput {
   readonly address: Address;
   readonly length: number;
   readonly ending: Ending;
+  /** In a file: the batch ends before the first record that reaches past so many bytes. */
+  readonly limit?: number;
   /**
    * Set if the input is messages, each followed by a line feed and a zero byte. All are decoded, each from the
    * given context, and the batch has one more column: the number of each row's message. An error's offset is that too.
@@ -60,8 +62,14 @@ export interface Spans {
  */
 export type Ending = "open" | "paused" | "final";
 
-/** How many of the latest skipped records are described. */
-export const SKIP_SAMPLES = 10;
+/** What is wrong with a record. Among messages, `offset` is the number of one, and the range means nothing. */
+export interface Fault extends Pick<DecodeError, "message" | "offset"> {
+  /** The record's range in the input. */
+  readonly start: number;
+  readonly end: number;
+  /** Set if the record still gave its row, with NULL for what was bad. */
+  readonly isNulled?: boolean;
+}
 
 export interface Decoded {
   /** It may be empty. */
@@ -70,10 +78,10 @@ export interface Decoded {
   /** What the decoder must know to go on after those bytes, such as the order of a CSV file's columns. */
   readonly context: string;
   readonly skippedRows: number;
-  /** What was wrong with the last few records that `ignore-parse-errors` passed over. */
-  readonly ignored: readonly DecodeError[];
+  /** What was wrong with the latest records that `ignore-parse-errors` passed over. */
+  readonly ignored: readonly Fault[];
   /** What was wrong with the record that `skipsFailed` passed over. */
-  readonly failure: DecodeError | undefined;
+  readonly failure: Fault | undefined;
   /** Whether the rest of the input holds no whole record. */
   readonly isExhausted: boolean;
 }

@@ -3,7 +3,14 @@
 import type { Batch } from "../../batch/batch.ts";
 import type { Kernel } from "../../kernel/kernel.ts";
 import { BINARY, encodingOf, LINE_FEED, needsConversion } from "../format/charset.ts";
-import { DecodeError, type Decoder, type DecodeTarget, SLACK_BYTES, type Spans } from "../format/decoder.ts";
+import {
+  DecodeError,
+  type Decoder,
+  type DecodeTarget,
+  type Fault,
+  SLACK_BYTES,
+  type Spans,
+} from "../format/decoder.ts";
 import type { RowFormat } from "../format/format.ts";
 
 const GAP_BYTES = 2;
@@ -24,8 +31,8 @@ export interface MessageRows {
   /** What the decoder must know of these messages to read the next ones of the same partition. */
   readonly context: string;
   readonly skippedRows: number;
-  /** The errors of the last few that were skipped, each with the number of its message. */
-  readonly ignored: readonly DecodeError[];
+  /** The faults of the latest that were skipped, each with the number of its message. */
+  readonly ignored: readonly Fault[];
 }
 
 /** Throws a DecodeError whose offset is the number of the first bad message. */
@@ -36,17 +43,15 @@ export function messageDecoder(format: RowFormat, target: DecodeTarget): Message
   return (given, kernel, context) => {
     if (!mayNeedConversion(given, format.charset)) return decode(given, kernel, context);
     const { messages, invalid } = inUtf8(given, format.charset);
-    const explained = (error: DecodeError): DecodeError => {
-      const charset = invalid.get(error.offset)?.toUpperCase();
-      return charset
-        ? new DecodeError(`it is not valid ${charset}. Is the format's 'charset' right?`, error.offset)
-        : error;
+    const explain = ({ message, offset }: Pick<Fault, "message" | "offset">): string => {
+      const charset = invalid.get(offset)?.toUpperCase();
+      return charset ? `it is not valid ${charset}. Is the format's 'charset' right?` : message;
     };
     try {
       const rows = decode(messages, kernel, context);
-      return { ...rows, ignored: rows.ignored.map(explained) };
+      return { ...rows, ignored: rows.ignored.map((fault) => ({ ...fault, message: explain(fault) })) };
     } catch (error) {
-      throw error instanceof DecodeError ? explained(error) : error;
+      throw error instanceof DecodeError ? new DecodeError(explain(error), error.offset) : error;
     }
   };
 }

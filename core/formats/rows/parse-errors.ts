@@ -1,5 +1,6 @@
 /** What `ignore-parse-errors` lets pass is counted and described, be it a whole record or one of its values. */
-import { DecodeError, SKIP_SAMPLES } from "../format/decoder.ts";
+import { Latest } from "../../latest.ts";
+import { DecodeError, type Fault } from "../format/decoder.ts";
 
 /** Takes note of a fault that the rest of its record survives. If it is false, every fault is thrown. */
 export type ErrorHandler = ((fault: DecodeError) => void) | false;
@@ -17,12 +18,12 @@ export function nullInstead(fault: DecodeError, onError: ErrorHandler): null {
 /** The records of one batch that were skipped, or that lost a value. Each counts once. */
 export class ParseErrors {
   skippedRows = 0;
-  readonly ignored: DecodeError[] = [];
+  readonly ignored = new Latest<Fault>();
 
   constructor(private readonly ignoresErrors: boolean) {}
 
-  /** What `read` makes of one record, or nothing if that is skipped. `offset` overrides the place of its faults. */
-  record<T>(read: (onError: ErrorHandler) => readonly T[], offset?: number): readonly T[] {
+  /** What `read` makes of the record in that range, or nothing if it is skipped. `offset` overrides the place of its faults. */
+  record<T>(read: (onError: ErrorHandler) => readonly T[], start: number, end: number, offset?: number): readonly T[] {
     let faults: DecodeError[] = [];
     let rows: readonly T[] = [];
     try {
@@ -33,10 +34,10 @@ export class ParseErrors {
     }
     if (faults.length === 0) return rows;
     const causes = faults.slice(0, FAULTS_DESCRIBED).map(({ message }) => message);
-    const fault = new DecodeError(causes.join(" Also, "), offset ?? faults[0].offset);
-    if (!this.ignoresErrors) throw fault;
+    const fault = { message: causes.join(" Also, "), offset: offset ?? faults[0].offset };
+    if (!this.ignoresErrors) throw new DecodeError(fault.message, fault.offset);
     this.skippedRows++;
-    if (this.ignored.push(fault) > SKIP_SAMPLES) this.ignored.shift();
+    this.ignored.add({ message: fault.message, offset: fault.offset, start, end, isNulled: rows.length > 0 });
     return rows;
   }
 }

@@ -13,6 +13,7 @@ import {
   type Decoder,
   type DecoderInput,
   type Ending,
+  type Fault,
   type Spans,
 } from "../format/decoder.ts";
 import { type ErrorHandler, ParseErrors } from "./parse-errors.ts";
@@ -101,7 +102,7 @@ function decodeEachMessage(
     if (!isRead) {
       const text = length < 0 ? null : Buffer.from(kernel.wasm.memory.buffer, start, length);
       for (const record of recordsOfMessage(parser, text, usedBytes, context)) {
-        table.add(parseErrors.record(record.rows, message));
+        table.add(parseErrors.record(record.rows, 0, 0, message));
       }
     }
     firstRows[message + 1] = kernelRows + table.declinedRows;
@@ -121,7 +122,7 @@ function decodeEachMessage(
     usedBytes: input.length,
     context: "",
     skippedRows: parseErrors.skippedRows,
-    ignored: parseErrors.ignored,
+    ignored: parseErrors.ignored.items,
     failure: undefined,
     isExhausted: true,
   };
@@ -149,13 +150,13 @@ function recordsOfMessage(
 }
 
 function decodeRecords(parser: RecordParser, input: DecoderInput, firstContext: string, skipsFailed: boolean): Decoded {
-  const { kernel, address, length, ending } = input;
+  const { kernel, address, length, ending, limit } = input;
   const table = new DecodedTable(kernel, parser, DECODED_ROWS);
-  const readInKernel = parser.kernelReader?.(table);
+  const readInKernel = limited(parser.kernelReader?.(table), input);
   let [usedBytes, context, isExhausted] = [0, firstContext, false];
   const parseErrors = new ParseErrors(parser.ignoresErrors);
   let text: Buffer | undefined;
-  let failure: DecodeError | undefined;
+  let failure: Fault | undefined;
   while (!failure && table.kernelRows + table.declinedRows < DECODED_ROWS) {
     const maxRows = DECODED_ROWS - table.declinedRows;
     if (readInKernel) usedBytes = (readInKernel(address + usedBytes, maxRows, context) >>> 0) - address;
@@ -165,18 +166,35 @@ function decodeRecords(parser: RecordParser, input: DecoderInput, firstContext: 
     if (!text?.length) text = Buffer.from(kernel.wasm.memory.buffer, address, length);
     const record = wholeRecord(parser, text, usedBytes, context, ending);
     isExhausted = record === undefined;
-    if (record === undefined) break;
+    if (record === undefined || record.end > (limit ?? length)) break;
     try {
-      table.add(parseErrors.record(record.rows));
+      table.add(parseErrors.record(record.rows, usedBytes, record.end));
     } catch (error) {
       if (!(error instanceof DecodeError && skipsFailed)) throw error;
-      failure = error;
+      failure = { message: error.message, offset: error.offset, start: usedBytes, end: record.end };
     }
     [usedBytes, context] = [record.end, record.context];
   }
   const batch = table.close();
   const skippedRows = parseErrors.skippedRows + (failure ? 1 : 0);
-  return { batch, usedBytes, context, skippedRows, ignored: parseErrors.ignored, failure, isExhausted };
+  return { batch, usedBytes, context, skippedRows, ignored: parseErrors.ignored.items, failure, isExhausted };
+}
+
+/** The kernel takes a zero byte for the end of its input. */
+function limited(
+  read: KernelReader | undefined,
+  { kernel, address, length, limit }: DecoderInput,
+): KernelReader | undefined {
+  if (!read || limit === undefined || limit >= length) return read;
+  return (from, maxRows, context) => {
+    const [hidden] = kernel.bytesAt(address + limit, 1);
+    kernel.bytesAt(address + limit, 1)[0] = 0;
+    try {
+      return read(from, maxRows, context);
+    } finally {
+      kernel.bytesAt(address + limit, 1)[0] = hidden;
+    }
+  };
 }
 
 function wholeRecord(

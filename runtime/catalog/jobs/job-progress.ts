@@ -1,9 +1,11 @@
 /** How far a job has come. Each of its commits writes this, while its definition seldom changes. */
 
 import type { SinkState } from "../../connectors/connector/sink.ts";
-import type { SkipSample } from "../../connectors/connector/source.ts";
 import type { SlotPosition } from "../../connectors/postgres-cdc/slot.ts";
 import type { RemoteProgress } from "./remote-jobs.ts";
+
+/** By the `subject` of their failure. */
+export type RowCounts = Readonly<Record<string, number>>;
 
 export interface JobProgress {
   /** Whether it has ever caught up with its sources. */
@@ -17,9 +19,12 @@ export interface JobProgress {
   readonly shards?: number;
   /** Set when the job ends and releases its state. If it runs again, it can only look for changes and be rebuilt. */
   readonly lacksState?: boolean;
-  /** The records that its sources have passed over, and the last few of them. */
+  /** The records that its sources have passed over. */
   readonly skippedRecords: number;
-  readonly skipSamples?: readonly SkipSample[];
+  /** The rows that it has passed over because the query failed on them. A FULL job counts those of its last run. */
+  readonly passedRows?: RowCounts;
+  /** Those that an earlier version passed over. Its load meets them again, and needs no new decision. */
+  readonly excusedRows?: RowCounts;
   /** By relation id, a sentence on input that the job has read and its source has since lost. */
   readonly lostInput?: Readonly<Record<string, string>>;
   /**
@@ -30,7 +35,7 @@ export interface JobProgress {
 
   /** Asks the next step to begin by making all the rows from the state. */
   readonly replays?: boolean;
-  /** Asks the next step to pass over the record that failed. */
+  /** Asks the next step or run to pass over the rows that fail, or the input that is lost. */
   readonly skipsFailed?: boolean;
 
   /** Only a CONTINUOUS job that runs in this process has steps. */
@@ -79,4 +84,23 @@ const NO_STEP: StepProgress = {
 /** A job that has taken no step has counted nothing, and waits for nothing. */
 export function lastStepOf({ progress }: { readonly progress: JobProgress }): StepProgress {
   return progress.lastStep ?? NO_STEP;
+}
+
+export function mergeCounts(
+  counts: readonly (RowCounts | undefined)[],
+  merge: (a: number, b: number) => number,
+): RowCounts | undefined {
+  const merged = new Map<string, number>();
+  for (const [subject, rows] of counts.flatMap((some) => Object.entries(some ?? {}))) {
+    merged.set(subject, merged.has(subject) ? merge(merged.get(subject) as number, rows) : rows);
+  }
+  return merged.size > 0 ? Object.fromEntries(merged) : undefined;
+}
+
+/** The rows that a reading of all the input may pass over, after these jobs. */
+export function excusedAfter(jobs: readonly { readonly progress: JobProgress }[]): RowCounts | undefined {
+  return mergeCounts(
+    jobs.flatMap(({ progress }) => [progress.excusedRows, progress.passedRows]),
+    Math.max,
+  );
 }

@@ -7,6 +7,7 @@
 import type { Lsn } from "../../../core/formats/postgres/lsn.ts";
 import type { ConnectorTable, Options } from "../../connectors/connector/connector.ts";
 import type { Shape } from "../../connectors/postgres-cdc/shape.ts";
+import type { RecordMark } from "../../system/errors.ts";
 import type { MaterializedTable, RefreshMode } from "../objects/definitions.ts";
 import type { Ledger } from "./history.ts";
 import type { JobProgress } from "./job-progress.ts";
@@ -34,6 +35,8 @@ interface Definition {
   readonly outdatedBy?: string;
   /** Set if a ROLLBACK has brought its plan back with a view or a function as that was before it was replaced. */
   readonly predatesReplacement?: boolean;
+  /** The last record on which it, or a new version of its table, has failed. */
+  readonly badRecord?: { readonly sourceId: string; readonly mark: RecordMark; readonly error: string };
 }
 
 interface Serves {

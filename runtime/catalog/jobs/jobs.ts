@@ -227,6 +227,7 @@ export class Jobs {
         from,
       );
     copy("job_positions", "relation, split, json");
+    copy("skipped_pages", "count_so_far, bytes_so_far, created_ms, sources, packed");
     copy("job_cursors", "table_id, commit_number");
     this.database.run(
       `DELETE FROM job_cursors WHERE job_id = ?1 AND table_id NOT IN

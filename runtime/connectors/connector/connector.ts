@@ -1,5 +1,6 @@
 import type { TableSchema } from "../../../core/plan/table-schema.ts";
 import type { Semantics } from "../../../core/types/semantics.ts";
+import type { RecordMark } from "../../system/errors.ts";
 import type { Machine } from "../../system/machine.ts";
 
 export type Options = Readonly<Record<string, string>>;
@@ -18,6 +19,8 @@ export interface ConnectorTable {
   /** Of DISTRIBUTED BY (columns) INTO n BUCKETS. */
   readonly distributedBy?: readonly string[];
   readonly buckets?: number;
+  /** The records that `scan.skip-failed` has passed over. Every reader does so too, for as long as they cannot be read whole. */
+  readonly passedOver?: readonly RecordMark[];
 }
 
 export interface ConnectorContext extends Machine, Semantics {}

@@ -111,7 +111,7 @@ export interface SourceRequest {
   readonly snapshot: boolean;
   /** The committed positions, by split. */
   readonly positions: ReadonlyMap<string, Position>;
-  /** Whether to pass over the first record that cannot be decoded. */
+  /** Whether to pass over the first range of input that the source has lost. */
   readonly skipFailed?: boolean;
   /** Whether its job has passed over one before. */
   readonly hasSkipped?: boolean;
@@ -126,10 +126,13 @@ export interface SourceRequest {
   readonly retracts?: boolean;
 }
 
-/** A record that `ignore-parse-errors` passed over. */
-export interface SkipSample {
+/** A record that was left out, or that lost a value. */
+export interface SkippedRecord {
+  readonly kind: "SKIPPED" | "NULLED" | "LATE";
   readonly place: string;
   readonly cause: string;
+  /** Null if there is none to show. */
+  readonly text: string | null;
 }
 
 /** A piece of one split. Whoever stops after any piece can go on from the positions seen so far. */
@@ -150,9 +153,9 @@ export interface SourcePiece {
   /** Rows that were read, and left out of the batch because they fail a hint. */
   readonly filteredRows?: number;
   readonly skippedRows: number;
-  /** The last few of them. */
-  readonly skipSamples?: readonly SkipSample[];
-  /** The place and the cause, if `skipFailed` passed over a record in this piece. */
+  /** The latest of them. */
+  readonly skipped?: readonly SkippedRecord[];
+  /** The place and the cause, if `skipFailed` passed over lost input in this piece. */
   readonly skipNote?: string;
   /** When its records reached the source, as far as the source can tell. */
   readonly arrivedMs?: number;

@@ -3,13 +3,14 @@
  * to run the fragments of the reader's scans. The part then becomes one piece, with their output.
  */
 import { type Batch, byteSize } from "../../../core/batch/batch.ts";
-import { SKIP_SAMPLES } from "../../../core/formats/format/decoder.ts";
 import type { Kernel } from "../../../core/kernel/kernel.ts";
+import { KEPT_RECORDS } from "../../../core/latest.ts";
 import type { Fragment } from "../../../core/physical/fragments.ts";
 import type { RelationRead } from "../../../core/plan/reads.ts";
 import { type Semantics, semanticsOf } from "../../../core/types/semantics.ts";
 import type { ConnectorTable } from "../connector/connector.ts";
 import type { SourcePiece } from "../connector/source.ts";
+import { textBytesOf } from "./bad-records.ts";
 import { Precomputers } from "./precomputing.ts";
 
 /** What is to be made of a table's input. */
@@ -27,7 +28,7 @@ export interface DecodingTask {
 
 export type Piece = Pick<
   SourcePiece,
-  "batch" | "precomputed" | "filteredRows" | "skippedRows" | "skipSamples" | "arrivedMs"
+  "batch" | "precomputed" | "filteredRows" | "skippedRows" | "skipped" | "arrivedMs"
 >;
 
 export interface Collected<OwnPiece extends Piece> {
@@ -96,7 +97,7 @@ async function asDecoded<OwnPiece extends Piece>(decoded: AsyncIterable<OwnPiece
   let bytes = 0;
   for await (const piece of decoded) {
     pieces.push(piece);
-    bytes += piece.batch ? byteSize(piece.batch) : 0;
+    bytes += (piece.batch ? byteSize(piece.batch) : 0) + textBytesOf(piece.skipped ?? []);
     if (bytes > MAX_DECODED_BYTES) break;
   }
   return { pieces, bytes };
@@ -106,7 +107,7 @@ function joined(earlier: Piece, later: Piece): Omit<Piece, "batch"> {
   return {
     filteredRows: (earlier.filteredRows ?? 0) + (later.filteredRows ?? 0),
     skippedRows: earlier.skippedRows + later.skippedRows,
-    skipSamples: [...(earlier.skipSamples ?? []), ...(later.skipSamples ?? [])].slice(-SKIP_SAMPLES),
+    skipped: [...(earlier.skipped ?? []), ...(later.skipped ?? [])].slice(-KEPT_RECORDS),
     ...(earlier.arrivedMs !== undefined && { arrivedMs: earlier.arrivedMs }),
   };
 }

@@ -2,18 +2,28 @@
 
 import type { Batch } from "../../../core/batch/batch.ts";
 import { UserError } from "../../../core/errors.ts";
-import { isLineEnd, LINE_FEED, RETURN } from "../../../core/formats/format/charset.ts";
-import { DecodeError, type Decoder, type Ending } from "../../../core/formats/format/decoder.ts";
+import { BINARY, isLineEnd, LINE_FEED, RETURN } from "../../../core/formats/format/charset.ts";
+import {
+  type Decoded,
+  DecodeError,
+  type Decoder,
+  type Ending,
+  type Fault,
+} from "../../../core/formats/format/decoder.ts";
 import { InputBuffer } from "../../../core/formats/rows/input-buffer.ts";
 import type { Kernel } from "../../../core/kernel/kernel.ts";
 import { limit, pastLimit } from "../../../core/limits.ts";
-import type { SkipSample } from "../connector/source.ts";
+import type { RecordMark } from "../../system/errors.ts";
+import type { SkippedRecord } from "../connector/source.ts";
+import { badRecordError, markOf, skippedRecord } from "./bad-records.ts";
 import { openText, type RawBytes } from "./text-stream.ts";
 
 /** It stays in the processor's cache between being read and being decoded. */
 const BUFFER_BYTES = 1 << 20;
 /** Counting lines means reading again, which a skipped record is worth only this near the start. */
-const SAMPLED_LINE_BYTES = 256 << 10;
+const COUNTED_LINE_BYTES = 256 << 10;
+const LINE_END_BYTES = 2;
+const SPACE = 0x20;
 
 /** A place between two records. */
 export interface Cursor {
@@ -36,8 +46,8 @@ export interface TextRequest {
   readonly endOffset?: number;
   /** Whether the source may end inside a record. The reading then ends quietly before such a record, or a bad one. */
   readonly isTentative?: boolean;
-  /** Whether to pass over the first bad record. */
-  readonly skipsFailed?: boolean;
+  /** Set for a table's file, whose bad records the user may pass over. */
+  readonly passing?: Passing;
   /** For a last record without its line end. */
   readonly ending: Exclude<Ending, "open">;
   /** Asked before such a record is read. */
@@ -46,12 +56,22 @@ export interface TextRequest {
   onPassed?(text: Uint8Array): void;
 }
 
+/** The records that have been passed over, as one file's reader sees them. */
+export interface Passing {
+  readonly relation: string;
+  readonly split: string;
+  /** In the order of their offsets. Most are of other files. */
+  readonly marks: readonly RecordMark[];
+  /** It reads every column. */
+  decodeWhole: Decoder;
+  includes(record: RecordMark): Promise<boolean>;
+}
+
 export interface TextPiece {
   readonly batch: Batch;
   readonly cursor: Cursor;
   readonly skippedRows: number;
-  readonly skipSamples: readonly SkipSample[];
-  readonly skipNote: string | undefined;
+  readonly skipped: readonly SkippedRecord[];
   readonly sourceBytes: number;
 }
 
@@ -59,28 +79,77 @@ export interface TextPiece {
 export class RecordGrewError extends Error {}
 
 export async function* readText(request: TextRequest): AsyncGenerator<TextPiece> {
-  const { source, charset, decode, endOffset = Infinity } = request;
-  let { cursor, skipsFailed } = request;
+  const { source, charset, decode, passing, endOffset = Infinity } = request;
+  let { cursor } = request;
+  /** Those that lie ahead, and that may be in this file. */
+  const marks = passing?.marks.filter(({ offset }) => offset >= cursor.offset && offset < endOffset) ?? [];
   using buffer = new InputBuffer(request.kernel, Math.min(BUFFER_BYTES, source.size * 8 + 64));
   await using stream = await openText(source, charset, cursor.offset);
 
-  async function placeText(offset: number): Promise<string> {
-    const { line, column } = await placeOf(request, offset);
-    return `${source.name}, line ${line}, column ${column}`;
+  async function explain({ message, offset }: Pick<Fault, "message" | "offset">): Promise<string> {
+    const [place] = await placesOf(request, [cursor.offset + offset]);
+    return `Cannot read ${place}: ${message}`;
   }
 
-  async function explain(error: DecodeError): Promise<string> {
-    return `Cannot read ${await placeText(cursor.offset + error.offset)}: ${error.message}`;
+  /** Readers of different columns divide the space between two records differently. */
+  function rangeOf({ start, end }: Fault, isMargin: (byte: number) => boolean): [start: number, end: number] {
+    const { bytes } = buffer;
+    while (charset !== BINARY && start < end && isMargin(bytes[start])) start++;
+    while (charset !== BINARY && start < end && isMargin(bytes[end - 1])) end--;
+    return [start, end];
   }
 
-  async function samplesOf(errors: readonly DecodeError[]): Promise<SkipSample[]> {
-    const samples: SkipSample[] = [];
-    for (const error of errors) {
-      const offset = cursor.offset + error.offset;
-      const place = offset < SAMPLED_LINE_BYTES ? await placeText(offset) : `${source.name}, byte ${offset}`;
-      samples.push({ place, cause: error.message });
+  function markAt([start, end]: readonly [number, number]): RecordMark {
+    return markOf(passing?.split ?? "", cursor.offset + start, buffer.bytes.subarray(start, end));
+  }
+
+  async function skippedOf({ ignored, failure }: Decoded): Promise<SkippedRecord[]> {
+    const faults = failure ? [...ignored, failure] : ignored;
+    const offsets = faults.map(({ offset }) => cursor.offset + offset);
+    const places = await placesOf(request, failure ? offsets : offsets.filter((offset) => offset < COUNTED_LINE_BYTES));
+    const { bytes } = buffer;
+    return faults.map((fault, at) =>
+      skippedRecord(
+        fault,
+        places[at] ?? `${source.name}, byte ${offsets[at]}`,
+        bytes.subarray(...rangeOf(fault, isLineEnd)),
+      ),
+    );
+  }
+
+  /** The first record in the buffer that has been passed over. */
+  async function nextMark(): Promise<RecordMark | undefined> {
+    for (; marks.length > 0; marks.shift()) {
+      const [{ length, digest }, start] = [marks[0], marks[0].offset - cursor.offset];
+      if (start < 0) continue;
+      if (start + length > buffer.length) return undefined;
+      const found = markAt([start, start + length]);
+      if (found.digest === digest && (await passing?.includes(found))) return found;
     }
-    return samples;
+    return undefined;
+  }
+
+  /** A record that was passed over stays so even if its fault is in a column that is not read here. */
+  async function decodeNext(ending: Ending): Promise<Decoded> {
+    const mark = await nextMark();
+    const start = mark && mark.offset - cursor.offset;
+    const decoded = decode({ ...buffer.input(ending), limit: start }, cursor.context, true);
+    const isAtMark = decoded.usedBytes === 0 && !decoded.isExhausted && !decoded.failure;
+    if (!mark || !passing || !isAtMark) return decoded;
+    marks.shift();
+    const input = { ...buffer.input("final"), limit: (start as number) + mark.length + LINE_END_BYTES };
+    const whole = passing.decodeWhole(input, cursor.context, true);
+    const fault = whole.ignored[0] ?? whole.failure;
+    if (!fault || !Bun.deepEquals(markAt(rangeOf(fault, isBlank)), mark)) return decodeNext(ending);
+    const failure = { ...fault, isNulled: false };
+    return { ...decoded, usedBytes: fault.end, context: whole.context, skippedRows: 1, failure };
+  }
+
+  async function checkPassed(failure: Fault): Promise<void> {
+    const mark = markAt(rangeOf(failure, isBlank));
+    if (await passing?.includes(mark)) return;
+    if (!passing || request.isTentative) throw new DecodeError(failure.message, failure.offset);
+    throw badRecordError(await explain(failure), passing.relation, mark);
   }
 
   function pass(bytes: number): void {
@@ -91,17 +160,16 @@ export async function* readText(request: TextRequest): AsyncGenerator<TextPiece>
 
   async function* decodeAll(ending: Ending): AsyncGenerator<TextPiece> {
     for (let isExhausted = false; !isExhausted; ) {
-      const decoded = decode(buffer.input(ending), cursor.context, skipsFailed);
+      const decoded = await decodeNext(ending);
       const { batch, usedBytes, context, skippedRows, failure } = decoded;
       isExhausted = decoded.isExhausted;
       if (usedBytes === 0 && skippedRows === 0 && context === cursor.context) return;
-      const skipSamples = await samplesOf(decoded.ignored);
-      const skipNote = failure && (await explain(failure));
-      if (failure) skipsFailed = false;
+      if (failure) await checkPassed(failure);
+      const skipped = skippedRows > 0 ? await skippedOf(decoded) : [];
       const lacksLineEnd = ending !== "open" && usedBytes > 0 && !isLineEnd(buffer.bytes[usedBytes - 1]);
       pass(usedBytes);
       cursor = { ...cursor, context, lacksLineEnd };
-      yield { batch, cursor, skippedRows, skipSamples, skipNote, sourceBytes: stream.sourceBytes };
+      yield { batch, cursor, skippedRows, skipped, sourceBytes: stream.sourceBytes };
     }
   }
 
@@ -109,8 +177,7 @@ export async function* readText(request: TextRequest): AsyncGenerator<TextPiece>
     if (endOffset !== Infinity) return buffer.length > 0 ? "final" : undefined;
     if (buffer.length === 0) return request.ending;
     // Waiting for the file to be finished is of no use if half a record is all there is.
-    const isHalf =
-      request.ending === "paused" && decode(buffer.input("paused"), cursor.context, skipsFailed).usedBytes === 0;
+    const isHalf = request.ending === "paused" && decode(buffer.input("paused"), cursor.context, true).usedBytes === 0;
     return !isHalf && (await request.isFinished()) ? request.ending : undefined;
   }
 
@@ -137,28 +204,35 @@ export async function* readText(request: TextRequest): AsyncGenerator<TextPiece>
   }
 }
 
+function isBlank(byte: number): boolean {
+  return byte <= SPACE;
+}
+
 function lineEndLength([first, second]: Uint8Array): number {
   if (!isLineEnd(first)) throw new RecordGrewError();
   return first === RETURN && second === LINE_FEED ? 2 : 1;
 }
 
-/** Lines are counted only once there is an error to place, by reading again. Columns count characters. */
-async function placeOf(
-  { source, charset, kernel }: TextRequest,
-  offset: number,
-): Promise<{ line: number; column: number }> {
+/** Lines are counted only once there is a fault to place, by reading again. Columns count characters. The offsets ascend. */
+async function placesOf({ source, charset, kernel }: TextRequest, offsets: readonly number[]): Promise<string[]> {
+  if (offsets.length === 0) return [];
   using buffer = new InputBuffer(kernel, BUFFER_BYTES);
   await using stream = await openText(source, charset, 0);
-  let [line, column, previous] = [1, 1, 0];
-  for (let left = offset; left > 0 && (await stream.fill(buffer)); buffer.drop(buffer.length)) {
-    const bytes = buffer.bytes.subarray(0, left);
-    for (let index = 0; index < bytes.length; previous = bytes[index++]) {
-      const byte = bytes[index];
-      if (byte === RETURN || (byte === LINE_FEED && previous !== RETURN)) line++;
-      if (isLineEnd(byte)) column = 1;
-      else if ((byte & 0xc0) !== 0x80) column++;
+  const places: string[] = [];
+  let [line, column, previous, offset] = [1, 1, 0, 0];
+  for (const wanted of offsets) {
+    while (offset < wanted && (buffer.length > 0 || (await stream.fill(buffer)))) {
+      const bytes = buffer.bytes.subarray(0, wanted - offset);
+      for (let index = 0; index < bytes.length; previous = bytes[index++]) {
+        const byte = bytes[index];
+        if (byte === RETURN || (byte === LINE_FEED && previous !== RETURN)) line++;
+        if (isLineEnd(byte)) column = 1;
+        else if ((byte & 0xc0) !== 0x80) column++;
+      }
+      offset += bytes.length;
+      buffer.drop(bytes.length);
     }
-    left -= bytes.length;
+    places.push(`${source.name}, line ${line}, column ${column}`);
   }
-  return { line, column };
+  return places;
 }

@@ -9,7 +9,14 @@ import { isInteger, type SqlType, sameType, typeName } from "../../../core/types
 import type { Catalog } from "../../catalog/catalog.ts";
 import { isInsert, isLive, isRefresh, type Job, nextVersionOf, ROLES, shownIdOf } from "../../catalog/jobs/job.ts";
 import { inputsOf, tableColumnsRead } from "../../catalog/jobs/program.ts";
-import { type CatalogObject, fullName, isMaterialized, kindOf, type Table } from "../../catalog/objects/definitions.ts";
+import {
+  type CatalogObject,
+  fullName,
+  isMaterialized,
+  isStored,
+  kindOf,
+  type Table,
+} from "../../catalog/objects/definitions.ts";
 import { statementOf } from "../../catalog/objects/routines.ts";
 import { bindDefinition } from "../../planner/planner.ts";
 import { Resolver } from "../../planner/resolver.ts";
@@ -41,9 +48,13 @@ export function checkDependants(services: Services, changed: CatalogObject): voi
   const { catalog } = services;
   checkAcyclic(catalog, changed);
   const faults = new Map<string, string>();
-  for (const job of changed.kind === "table" ? catalog.jobs.reading(changed.id) : []) {
+  const readers = changed.kind === "table" ? catalog.jobs.reading(changed.id) : [];
+  // A connector's values are read anew as any type, and the old one may be what has kept some of them out.
+  const mayRepair =
+    !isStored(changed) && readers.some(({ error, progress }) => error !== null || progress.skippedRecords > 0);
+  for (const job of readers) {
     const goesOn = isInsert(job) ? isLive(job) : isRefresh(job);
-    const fault = goesOn && columnFault(job, changed as Table);
+    const fault = goesOn && columnFault(job, changed as Table, mayRepair);
     if (fault) {
       faults.set(
         isInsert(job) ? `the job '${shownIdOf(job)}'` : titleOf(catalog.objects.byId(job.tableId) as Table),
@@ -95,12 +106,15 @@ function checkAcyclic(catalog: Catalog, { id, name, dependencies }: CatalogObjec
   );
 }
 
-function columnFault({ program, role }: Job, table: Table): string | undefined {
+function columnFault({ program, role }: Job, table: Table, mayRepair: boolean): string | undefined {
   for (const { name, type, metadata } of tableColumnsRead(program, table.id)) {
     const column = table.schema.columns.find((one) => one.name === name);
     if (metadata) continue;
     if (!column) return `uses the column '${name}', which would be dropped.`;
-    if (!sameType(column.type, type) && (!ROLES[role].isDerived || !isFollowed(table, type, column.type))) {
+    if (
+      !sameType(column.type, type) &&
+      (!ROLES[role].isDerived || !(mayRepair || isFollowed(table, type, column.type)))
+    ) {
       return `uses the column '${name}', which would change from ${typeName(type)} to ${typeName(column.type)}.`;
     }
   }

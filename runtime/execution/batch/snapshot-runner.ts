@@ -3,7 +3,7 @@
 import { type Batch, negate, pickColumns } from "../../../core/batch/batch.ts";
 import { buffersOf, ownCopyOf } from "../../../core/batch/buffers.ts";
 import { rowsOf } from "../../../core/batch/values.ts";
-import type { NullTimes } from "../../../core/dataflow/operator/operator.ts";
+import type { OperatorContext } from "../../../core/dataflow/operator/operator.ts";
 import type { Kernel } from "../../../core/kernel/kernel.ts";
 import type { Statistics } from "../../../core/plan/cost/statistics.ts";
 import type { Plan } from "../../../core/plan/nodes/plan.ts";
@@ -13,8 +13,10 @@ import { ignoresOrderOf } from "../../../core/plan/row-order.ts";
 import { type Semantics, semanticsOf } from "../../../core/types/semantics.ts";
 import type { Field } from "../../../core/types/sql-type.ts";
 import type { Row } from "../../../core/types/value.ts";
+import type { RowCounts } from "../../catalog/jobs/job-progress.ts";
+import type { SkippedPage } from "../../catalog/jobs/skipped-records.ts";
 import type { ConnectorTable, Options } from "../../connectors/connector/connector.ts";
-import type { SkipSample, SourceRequest } from "../../connectors/connector/source.ts";
+import type { SourceRequest } from "../../connectors/connector/source.ts";
 import { decodeUpload, type Upload as UploadedBody } from "../../connectors/reading/upload.ts";
 import { sourceOf } from "../../connectors/registry.ts";
 import { newSpillPath } from "../../storage/directory/own-files.ts";
@@ -36,6 +38,7 @@ import { Lookups } from "../io/lookups.ts";
 import { openSource } from "../io/open-source.ts";
 import { type Destination, openOutput } from "../io/output.ts";
 import { type LoadProgress, ProgressReporter } from "../io/progress.ts";
+import { FailedRows } from "../io/skipping.ts";
 import { scanStored } from "../io/stored-scan.ts";
 import { BatchExecutor } from "./executor.ts";
 import { type Attempt, holdsState, ONLY_ATTEMPT, rowsSpillingIfNeeded, spillingIfNeeded } from "./spilling.ts";
@@ -75,6 +78,9 @@ export interface Write {
   readonly target: Target;
   /** What each row of the query does. For an update it holds the old columns and then the new. A replayed one keeps its weight. */
   readonly action: "insert" | "delete" | "update" | "replay";
+  /** The failing rows that a FULL run may pass over: these, or with `skipFailed` all. */
+  readonly excusedRows?: RowCounts;
+  readonly skipFailed?: boolean;
 }
 
 export interface Publication {
@@ -97,7 +103,8 @@ export interface WriteResult extends Written {
   readonly rowsRead: number;
   readonly rowsWritten: number;
   readonly skippedRecords: number;
-  readonly skipSamples: readonly SkipSample[];
+  readonly skippedPage?: SkippedPage;
+  readonly passedRows?: RowCounts;
 }
 
 /** A kernel that has grown past this is not used again, as only dropping it gives its memory back. */
@@ -141,7 +148,7 @@ export class SnapshotRunner {
   }
 
   async #write(
-    { query, target, action }: Write,
+    { query, target, action, excusedRows, skipFailed }: Write,
     control: TaskControl<LoadProgress>,
     attempt: Attempt,
   ): Promise<WriteResult> {
@@ -149,22 +156,26 @@ export class SnapshotRunner {
     using files = new FileSet(context);
     const [deletes, inserts] = [0, 1].map(() => new TableWriter(context, files, target.layout, target.partitions));
     const progress = new ProgressReporter(control);
+    const failedRows = new FailedRows(excusedRows, skipFailed ? () => true : undefined);
+    const how = { asChanges: action === "replay", passOver: failedRows.passOver };
     const columns = [...target.layout.fields.keys()];
     const newColumns = action === "update" ? columns.map((index) => index + columns.length) : columns;
-    for await (const batch of this.#run(context, query, progress, control.signal, attempt, action === "replay")) {
+    for await (const batch of this.#run(context, query, progress, control.signal, attempt, how)) {
       if (action === "delete" || action === "update") await deletes.add(negate(pickColumns(batch, columns)));
       if (action !== "delete") await inserts.add(pickColumns(batch, newColumns));
     }
     // Deletes go first, as an update may move a row to a key that another row leaves.
     const [deleted, inserted] = [await deletes.finish(), await inserts.finish()];
     files.publish();
+    const passedRows = failedRows.takePassed();
     return {
       segments: [...deleted.segments, ...inserted.segments],
       unchanged: inserted.unchanged,
       rowsRead: progress.rowsRead,
       rowsWritten: Math.max(deletes.rowsAdded, inserts.rowsAdded),
-      skippedRecords: progress.skippedRecords,
-      skipSamples: progress.skipSamples,
+      skippedRecords: Object.values(passedRows).reduce((sum, rows) => sum + rows, progress.skippedRecords),
+      skippedPage: progress.skipLog.page(query.timeZone),
+      passedRows,
     };
   }
 
@@ -199,7 +210,6 @@ export class SnapshotRunner {
       rowsRead: writer.rowsAdded,
       rowsWritten: writer.rowsAdded,
       skippedRecords: 0,
-      skipSamples: [],
     };
   }
 
@@ -241,7 +251,7 @@ export class SnapshotRunner {
     progress: ProgressReporter,
     signal: AbortSignal,
     attempt: Attempt,
-    asChanges = false,
+    { asChanges = false, passOver }: Pick<OperatorContext, "passOver"> & { readonly asChanges?: boolean } = {},
   ): AsyncGenerator<Batch> {
     const { plan, inputs, useDuckDb, statistics } = query;
     const semantics = semanticsOf(query);
@@ -256,7 +266,11 @@ export class SnapshotRunner {
     };
     const optionsOf = (relation: string): Options | undefined => tableOf(relation)?.options;
     await using lookups = new Lookups(context, { ...semantics, snapshot: true, tableOf });
-    const skipping = { skipNullTimes: (rows: NullTimes) => progress.skipsNullTimes(rows, optionsOf) };
+    const skipping: Pick<OperatorContext, "passOver" | "onLeftOut" | "skipNullTimes"> = {
+      passOver,
+      onLeftOut: (rows) => progress.skipLog.addRows(rows),
+      skipNullTimes: (rows) => progress.skipsNullTimes(rows, optionsOf),
+    };
     yield* this.#executor.run(plan, {
       lookups,
       scan: (read, fragments) => {

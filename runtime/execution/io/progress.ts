@@ -1,10 +1,10 @@
 import type { NullTimes } from "../../../core/dataflow/operator/operator.ts";
-import { SKIP_SAMPLES } from "../../../core/formats/format/decoder.ts";
 import { OptionReader } from "../../../core/option-reader.ts";
 import type { Options } from "../../connectors/connector/connector.ts";
-import type { SkipSample, SourcePiece } from "../../connectors/connector/source.ts";
+import type { SourcePiece } from "../../connectors/connector/source.ts";
 import type { TableVersion } from "../../storage/tables/table-reader.ts";
 import type { TaskControl } from "../../workers/task.ts";
+import { SkipLog } from "./skipping.ts";
 
 export interface LoadProgress {
   readonly rowsRead: number;
@@ -18,10 +18,6 @@ export interface LoadProgress {
 
 const REPORT_EVERY_MS = 100;
 
-export function latestSamples(older: readonly SkipSample[], newer: readonly SkipSample[]): SkipSample[] {
-  return [...older, ...newer].slice(-SKIP_SAMPLES);
-}
-
 function ignoresParseErrors(options: Options): boolean {
   const reader = new OptionReader(options);
   return Object.keys(options).some((key) => key.endsWith(".ignore-parse-errors") && reader.boolean(key));
@@ -32,7 +28,7 @@ export class ProgressReporter {
   rowsRead = 0;
   arrivedMs = Infinity;
   skippedRecords = 0;
-  skipSamples: readonly SkipSample[] = [];
+  readonly skipLog = new SkipLog();
   readonly #inputs = new Map<string, { done: number; total: number }>();
   #reportedMs = performance.now();
 
@@ -61,22 +57,19 @@ export class ProgressReporter {
   }
 
   addPiece(relation: string, piece: SourcePiece): void {
-    const { batch, filteredRows = 0, skippedRows, skipSamples, arrivedMs, bytesDone, bytesTotal } = piece;
+    const { batch, filteredRows = 0, skippedRows, skipped, arrivedMs, bytesDone, bytesTotal } = piece;
     if ((batch || filteredRows > 0) && arrivedMs !== undefined) this.arrivedMs = Math.min(this.arrivedMs, arrivedMs);
     this.skippedRecords += skippedRows;
-    if (skipSamples?.length) this.skipSamples = latestSamples(this.skipSamples, skipSamples);
+    if (skipped?.length) this.skipLog.addRecords(skipped);
     this.#inputs.set(relation, { done: bytesDone, total: bytesTotal });
     this.#count((batch?.length ?? 0) + filteredRows);
   }
 
   /** Counts rows that have no event time, unless the tables that declare it all refuse parse errors. */
-  skipsNullTimes({ relations, cause, rows }: NullTimes, optionsOf: (relation: string) => Options | undefined): boolean {
-    const lenient = relations.find(({ id }) => ignoresParseErrors(optionsOf(id) ?? {}));
-    if (!lenient && relations.length > 0) return false;
+  skipsNullTimes({ relations, rows }: NullTimes, optionsOf: (relation: string) => Options | undefined): boolean {
+    const isLenient = relations.some(({ id }) => ignoresParseErrors(optionsOf(id) ?? {}));
+    if (!isLenient && relations.length > 0) return false;
     this.skippedRecords += rows;
-    this.skipSamples = latestSamples(this.skipSamples, [
-      { place: lenient ? `a row of '${lenient.name}'` : "a row of the input", cause },
-    ]);
     return true;
   }
 

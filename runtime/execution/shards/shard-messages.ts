@@ -1,6 +1,6 @@
 /** What a job's thread asks of its shards, and what comes back. It is plain data, as it crosses threads. */
 import type { Batch } from "../../../core/batch/batch.ts";
-import type { OperatorContext } from "../../../core/dataflow/operator/operator.ts";
+import type { LeftOut, OperatorContext } from "../../../core/dataflow/operator/operator.ts";
 import type { Piece } from "../../../core/dataflow/shards/exchange.ts";
 import type { Semantics } from "../../../core/types/semantics.ts";
 import type { UserFunctions } from "../../functions/user-functions.ts";
@@ -58,6 +58,7 @@ export interface ShardReply {
   readonly pieces: readonly Piece[];
   /** What the request has added to the counters. */
   readonly counted: OperatorContext["counters"];
+  readonly leftOut: readonly LeftOut[];
   readonly status: FragmentStatus;
 }
 

@@ -3,6 +3,7 @@
 import type { Batch } from "../../../core/batch/batch.ts";
 import { buffersOf } from "../../../core/batch/buffers.ts";
 import { Dataflow } from "../../../core/dataflow/dataflow.ts";
+import type { LeftOut } from "../../../core/dataflow/operator/operator.ts";
 import { Exchange, type Piece } from "../../../core/dataflow/shards/exchange.ts";
 import type { Kernel } from "../../../core/kernel/kernel.ts";
 import { type Fragment, planOf } from "../../../core/physical/fragments.ts";
@@ -60,6 +61,8 @@ class FragmentRunner {
   readonly #dataflow: Dataflow;
   readonly #exchange: Exchange;
   readonly #lock = new Lock();
+  /** Of the request that is under way. */
+  readonly #leftOut: LeftOut[] = [];
   #job: Pick<ShardRequest, "nowMs" | "bringsOnlyInserts"> = { nowMs: 0, bringsOnlyInserts: false };
 
   constructor(
@@ -80,6 +83,7 @@ class FragmentRunner {
       stopwatch: () => performance.now(),
       userFunctions: machine.functions,
       pause: PAUSE,
+      onLeftOut: (rows) => this.#leftOut.push(rows),
       bringsOnlyInserts: () => this.#job.bringsOnlyInserts,
     });
   }
@@ -122,6 +126,7 @@ class FragmentRunner {
     return {
       pieces: command.kind === "push" ? [] : handedOver(this.#exchange.release()),
       counted: { lateRows: counters.lateRows, skippedRows: counters.skippedRows - skippedRows },
+      leftOut: this.#leftOut.splice(0),
       status: this.status(),
     };
   }

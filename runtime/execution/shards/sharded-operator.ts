@@ -138,6 +138,7 @@ export class ShardedOperator implements Required<Omit<Operator, "state" | "relea
           this.statuses[shard] = end.status;
           this.context.counters.lateRows += end.counted.lateRows;
           this.context.counters.skippedRows += end.counted.skippedRows;
+          for (const rows of end.leftOut) this.context.onLeftOut?.(rows);
         }
         yield* pieces;
       }

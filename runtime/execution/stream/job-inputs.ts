@@ -134,7 +134,7 @@ export class JobInputs {
     if (!this.#lacksState) await work.emit(dataflow.flush());
   }
 
-  /** Returns whether a record that fails may be passed over. */
+  /** Returns whether a row that fails may be passed over. */
   passOver(note: string): boolean {
     this.#skipped ??= { note, isCommitted: false };
     return !this.#skipped.isCommitted;

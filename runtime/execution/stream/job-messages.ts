@@ -2,11 +2,13 @@
 
 import type { DataflowStats, EventTime } from "../../../core/dataflow/dataflow.ts";
 import type { Drained } from "../../../core/dataflow/time/watermark.ts";
+import type { RowCounts } from "../../catalog/jobs/job-progress.ts";
 import type { PositionChange } from "../../catalog/jobs/jobs.ts";
 import type { Program } from "../../catalog/jobs/program.ts";
+import type { SkippedPage } from "../../catalog/jobs/skipped-records.ts";
 import type { ConnectorTable, Options } from "../../connectors/connector/connector.ts";
 import type { SinkCommit, SinkState } from "../../connectors/connector/sink.ts";
-import type { Position, SkipSample, SourceReader, SourceRequest } from "../../connectors/connector/source.ts";
+import type { Position, SourceReader, SourceRequest } from "../../connectors/connector/source.ts";
 import type { Checkpoint, StatePart } from "../../storage/state/checkpoint.ts";
 import type { TableLayout } from "../../storage/tables/layout.ts";
 import type { SegmentDraft } from "../../storage/tables/segment.ts";
@@ -34,9 +36,11 @@ export interface OpenJob {
   readonly shards: Shards;
   /** Set if it has completed and released its state. It then only looks for new rows, which call for a rebuild. */
   readonly lacksState?: boolean;
-  /** Whether to pass over the first record that fails, and whether the job has passed over one before. */
+  /** Whether to pass over the rows that fail in one commit, or lost input; and whether the job has skipped a record before. */
   readonly skipFailed?: boolean;
   readonly hasSkipped?: boolean;
+  /** The failing rows that its load may pass over in any case. */
+  readonly excusedRows?: RowCounts;
   /** If its rows go through an outbox, the version that this has reached. */
   readonly outboxVersion?: number;
 }
@@ -100,8 +104,9 @@ export interface StepResult {
   /** Set while the state is near its limit. */
   readonly stateWarning: string | undefined;
   readonly skippedRecords: number;
-  readonly skipSamples: readonly SkipSample[];
-  /** The record that `skipFailed` passed over. */
+  readonly skippedPage: SkippedPage | undefined;
+  readonly passedRows: RowCounts;
+  /** What `skipFailed` passed over. */
   readonly skipNote: string | undefined;
   readonly arrivedMs: LoadProgress["arrivedMs"];
   readonly rowsRead: number;

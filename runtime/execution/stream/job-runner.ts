@@ -23,6 +23,7 @@ import type { TaskContext, WorkerContext } from "../io/context.ts";
 import { Lookups } from "../io/lookups.ts";
 import { type CommitOutput, type Output, openOutput } from "../io/output.ts";
 import { type LoadProgress, ProgressReporter } from "../io/progress.ts";
+import { FailedRows } from "../io/skipping.ts";
 import { JobShards } from "../shards/job-shards.ts";
 import { reportsOf } from "../shards/operator-reports.ts";
 import { Widening } from "../shards/widening.ts";
@@ -43,6 +44,7 @@ export class JobRunner {
   readonly #dataflow: Dataflow;
   readonly #inputs: JobInputs;
   readonly #lookups: Lookups;
+  readonly #failedRows: FailedRows;
   readonly #state: JobState;
   readonly #shards: JobShards;
   readonly #widening: Widening;
@@ -55,7 +57,7 @@ export class JobRunner {
   #follows = false;
   #stateWarning: string | undefined;
 
-  constructor(machine: WorkerContext, { program, connectors, checkpoints, shards, skipFailed }: OpenJob) {
+  constructor(machine: WorkerContext, { program, connectors, checkpoints, shards, skipFailed, excusedRows }: OpenJob) {
     this.#program = program;
     this.#context = { ...machine, kernel: newKernel() };
     this.#nowMs = machine.clock.nowMs();
@@ -67,6 +69,7 @@ export class JobRunner {
     onFailure.defer(() => void this.#state.close());
     const tableOf = (relation: string): ConnectorTable => connectors[relation];
     this.#lookups = new Lookups(this.#context, { ...semanticsOf(program), snapshot: false, tableOf });
+    this.#failedRows = new FailedRows(excusedRows, skipFailed ? (note) => this.#inputs.passOver(note) : undefined);
     this.#dataflow = new Dataflow(program.physical, {
       kernel: this.#context.kernel,
       storage: this.#state,
@@ -80,7 +83,8 @@ export class JobRunner {
       lookUp: this.#lookups.find,
       skipNullTimes: (rows) => this.#progress.skipsNullTimes(rows, (id) => this.#inputs.optionsOf(id)),
       bringsOnlyInserts: () => this.#inputs.bringsOnlyInserts,
-      passOver: skipFailed ? (error) => this.#inputs.passOver(error.message) : undefined,
+      passOver: this.#failedRows.passOver,
+      onLeftOut: (rows) => this.#progress.skipLog.addRows(rows),
     });
     this.#inputs = new JobInputs(this.#context, program, this.#dataflow, (relation) =>
       this.#shards.scanFragmentsOf(relation),
@@ -142,6 +146,7 @@ export class JobRunner {
     this.#widening.beginStep();
     await this.#inputs.read(step, work);
 
+    if (this.#inputs.caughtUpTo > 0) this.#failedRows.endExcuses();
     const hasMore = !step.ending && this.#inputs.isPolling;
     const inputs = [...this.#inputs.readers, ...Object.values(step.tables)];
     const isIdle = !hasMore && dataflow.nextTimerMs() === undefined;
@@ -192,7 +197,8 @@ export class JobRunner {
       operators: this.#shards.withTheirs(reportsOf(dataflow, this.#state)),
       stateWarning: this.#stateWarning,
       skippedRecords: work.progress.skippedRecords,
-      skipSamples: work.progress.skipSamples,
+      skippedPage: handed ? undefined : work.progress.skipLog.page(this.#program.timeZone),
+      passedRows: this.#failedRows.takePassed(),
       skipNote: this.#inputs.takeSkipNote(),
       arrivedMs: work.progress.arrivedMs,
       rowsRead: work.progress.rowsRead,

@@ -34,7 +34,7 @@ export async function startOf(services: Services, job: Job, owner: Owner | undef
   const claimant = owner ? undefined : await claimSinkFolder(services, job);
   const { jobs } = services.catalog;
   const { sinkState } = lastStepOf(job);
-  const { skipsFailed, skippedRecords, lacksState } = job.progress;
+  const { skipsFailed, skippedRecords, lacksState, excusedRows, passedRows } = job.progress;
   const destination: Destination = owner
     ? { kind: "stored", layout: owner.layout }
     : {
@@ -56,8 +56,13 @@ export async function startOf(services: Services, job: Job, owner: Owner | undef
     shards: shardsOf(job),
     lacksState,
     skipFailed: skipsFailed,
-    // The reader that skipped the first is not told, but a step that fails is tried again on a new one.
     hasSkipped: skippedRecords > 0,
+    excusedRows: Object.fromEntries(
+      Object.entries(excusedRows ?? {}).map(([subject, rows]) => [
+        subject,
+        Math.max(0, rows - (passedRows?.[subject] ?? 0)),
+      ]),
+    ),
   };
 }
 

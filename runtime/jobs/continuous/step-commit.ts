@@ -2,10 +2,9 @@
 
 import type { Run } from "../../catalog/jobs/history.ts";
 import { isInsert, type Job, nextVersionOf, ROLES, sinkTargetOf } from "../../catalog/jobs/job.ts";
-import { type JobProgress, lastStepOf, type StepProgress } from "../../catalog/jobs/job-progress.ts";
+import { type JobProgress, lastStepOf, mergeCounts, type StepProgress } from "../../catalog/jobs/job-progress.ts";
 import { storedInputs } from "../../catalog/jobs/program.ts";
 import type { Commit } from "../../catalog/sqlite/database.ts";
-import { latestSamples } from "../../execution/io/progress.ts";
 import type { StepResult } from "../../execution/stream/job-messages.ts";
 import type { Services } from "../../services/services.ts";
 import type { Owner } from "../../services/storage.ts";
@@ -74,6 +73,7 @@ export function recordStep(commit: Commit, services: Services, step: FinishedSte
   commit.afterwards(() => storage.removeFiles(outdated));
   catalog.jobs.movePositions(job.id, result.positions);
   catalog.jobs.setProgress(job.id, job.progress);
+  catalog.skipped.add(commit, job, result.skippedPage);
   const recordSkip = (error: string): void =>
     catalog.history.endRun(commit, newRun(job, "SKIP", commit.timeMs), { status: "FINISHED", error });
   for (const [tableId, commitNumber] of cursors) {
@@ -111,7 +111,8 @@ function progressAfter({ job, result, startedMs, waitingMs }: FinishedStep): Job
     stateBytes: result.ended ? 0 : result.stats.stateBytes,
     shards: result.wantedShards,
     skippedRecords: before.skippedRecords + result.skippedRecords,
-    skipSamples: latestSamples(before.skipSamples ?? [], result.skipSamples),
+    passedRows: mergeCounts([before.passedRows, result.passedRows], (a, b) => a + b),
+    excusedRows: result.caughtUpTo > 0 ? undefined : before.excusedRows,
     lostInput: { ...before.lostInput, ...lost },
     servedUntilMs: startedMs,
     behindSinceMs: recordable(waitingMs),

@@ -16,11 +16,12 @@ import type { Services } from "../../services/services.ts";
 import type { Owner } from "../../services/storage.ts";
 import type { StoredBytes } from "../../storage/directory/stored-bytes.ts";
 import { Alarm } from "../../system/alarm.ts";
-import { DiskError, SourceReplacedError } from "../../system/errors.ts";
+import { BadRecordError, DiskError, SourceReplacedError } from "../../system/errors.ts";
 import { LIMITS } from "../../system/limits.ts";
 import { storedTable } from "../inputs/current-tables.ts";
 import { findLostInput } from "../inputs/lost-input.ts";
 import type { SourceSnapshot } from "../inputs/source-snapshot.ts";
+import { noteBadRecord } from "../transitions/bad-records.ts";
 import { failJob } from "../transitions/job-records.ts";
 import { mayCatchUp } from "../transitions/rollback.ts";
 import { lossOfRebuild, rebuildFromSources, takeOver } from "../transitions/versions.ts";
@@ -278,7 +279,7 @@ export abstract class JobController {
       const failedOn = (dependsOnInputs && this.retries.inputs?.fingerprint) || null;
       this.retries.inputs = undefined;
       if (!isFailure) throw error;
-      await this.#fail(error.message, failedOn, run);
+      await this.#fail(error, failedOn, run);
       return this.nowMs;
     }
   }
@@ -313,11 +314,13 @@ export abstract class JobController {
     return undefined;
   }
 
-  async #fail(error: string, failedOn: string | null, run: Run | undefined): Promise<void> {
+  async #fail(cause: UserError, failedOn: string | null, run: Run | undefined): Promise<void> {
     const { services, supervisor, job } = this;
+    const error = cause.message;
     await this.commit([], (commit) => {
       services.catalog.jobs.updateProgress(job.id, { failedOn });
       const isRemoved = failJob(commit, services, job, error, run) === "removed";
+      if (cause instanceof BadRecordError) noteBadRecord(services, job, cause);
       commit.afterwards(() => {
         this.job = { ...this.job, progress: { ...this.job.progress, failedOn } };
         if (isRemoved) supervisor.evolutionFailed(job.tableId, error);

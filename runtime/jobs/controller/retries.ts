@@ -76,7 +76,9 @@ export class Retries {
   }
 
   note(job: Job, { fingerprint, bytes, inputs }: Pick<PinnedInputs, "fingerprint" | "bytes" | "inputs">): Inputs {
-    const options = Object.values(inputs).map((input) => input.kind === "connector" && input.table.options);
+    const options = Object.values(inputs).map(
+      (input) => input.kind === "connector" && [input.table.options, input.table.passedOver?.length],
+    );
     const facts = [fingerprint, options, materializationOf(this.services, job)?.version];
     this.inputs = {
       fingerprint: Bun.CryptoHasher.hash("sha256", toJson(facts), "base64url"),

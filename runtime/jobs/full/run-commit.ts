@@ -2,7 +2,7 @@
 
 import type { Run } from "../../catalog/jobs/history.ts";
 import type { Job, RefreshJob } from "../../catalog/jobs/job.ts";
-import type { RunFingerprints } from "../../catalog/jobs/job-progress.ts";
+import { excusedAfter, type RunFingerprints } from "../../catalog/jobs/job-progress.ts";
 import { storedInputs } from "../../catalog/jobs/program.ts";
 import type { MaterializedTable } from "../../catalog/objects/definitions.ts";
 import type { Commit } from "../../catalog/sqlite/database.ts";
@@ -10,6 +10,7 @@ import type { Services } from "../../services/services.ts";
 import type { Owner } from "../../services/storage.ts";
 import type { Partition } from "../../storage/tables/layout.ts";
 import { promote } from "../transitions/versions.ts";
+import { isWholeTable } from "./partitions/scope.ts";
 import type { RunOutcome } from "./run.ts";
 
 /** How many partitions a warning names. */
@@ -51,14 +52,18 @@ export function recordRun(commit: Commit, services: Services, finished: Finished
 }
 
 function recordJob(commit: Commit, services: Services, finished: FinishedRun): Job {
-  const { jobs } = services.catalog;
+  const { jobs, skipped } = services.catalog;
   const { job, run, fingerprints, servedUntilMs } = finished;
-  const { shape, skippedRecords, skipSamples } = finished.outcome;
+  const { shape, scope, skippedRecords, skippedPage, passedRows } = finished.outcome;
+  if (!finished.outcome.keepsSkipped) skipped.clear(job.id);
+  skipped.add(commit, job, skippedPage);
   // A statement may have changed the job's status or its next version meanwhile.
   const current = jobs.byId(job.id) as RefreshJob;
   const behindSinceMs = run.scope.length > 0 ? current.progress.behindSinceMs : undefined;
   const ended = { loaded: true, servedUntilMs, lastRun: fingerprints, behindSinceMs, failedOn: undefined };
-  const progress = { ...job.progress, ...ended, skippedRecords, skipSamples };
+  // A run of some partitions has not met the failing rows of the others.
+  const excusedRows = isWholeTable(scope) ? undefined : excusedAfter([job]);
+  const progress = { ...job.progress, ...ended, skippedRecords, passedRows, excusedRows, skipsFailed: false };
   const state = { progress, status: current.status === "SUSPENDED" ? "SUSPENDED" : "RUNNING", error: null } as const;
   if (current.role === "builds") {
     return promote(commit, services, { ...current, ...state, next: { ...current.next, ...shape } });

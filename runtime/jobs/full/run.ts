@@ -5,6 +5,7 @@ import { hasJoins } from "../../../core/plan/joins/choose.ts";
 import { semanticsOf } from "../../../core/types/semantics.ts";
 import type { Run } from "../../catalog/jobs/history.ts";
 import { hasRows } from "../../catalog/jobs/job.ts";
+import { excusedAfter } from "../../catalog/jobs/job-progress.ts";
 import { positionsOf } from "../../catalog/jobs/jobs.ts";
 import type { MaterializedTable } from "../../catalog/objects/definitions.ts";
 import { dataLossError } from "../../ddl/materialized/materialized.ts";
@@ -31,9 +32,11 @@ export interface FullRun extends RunInput {
   readonly onProgress: (load: LoadProgress) => void;
 }
 
-export interface RunOutcome extends Pick<WriteResult, "rowsRead" | "skippedRecords" | "skipSamples"> {
+export interface RunOutcome extends Pick<WriteResult, "rowsRead" | "skippedRecords" | "skippedPage" | "passedRows"> {
   /** Of a new version that had to admit old rows. */
   readonly shape?: Pick<MaterializedTable, "layout" | "schema">;
+  /** Set if it has read nothing, so that the records which the run before it left out are still the table's. */
+  readonly keepsSkipped?: boolean;
   readonly scope: Scope;
   readonly added: readonly SegmentDraft[];
   readonly removed: readonly Segment[];
@@ -74,15 +77,15 @@ export async function performRun(full: FullRun): Promise<RunOutcome> {
     const isEmptied = dated && run.scope.length === 0 ? await dated.emptinessTest() : () => true;
     const replacement = isServed ? replace(full, scope, result, expired, isEmptied) : await build(full, result);
     kept = replacement.added;
-    const { rowsRead, skippedRecords, skipSamples } = result;
-    return { rowsRead, skippedRecords, skipSamples, scope, dated, ...replacement };
+    const { rowsRead, skippedRecords, skippedPage, passedRows } = result;
+    return { rowsRead, skippedRecords, skippedPage, passedRows, scope, dated, ...replacement };
   } finally {
     services.storage.discard([...new Set(result.segments).difference(new Set(kept))]);
   }
 }
 
 function unchanged({ job: { progress } }: FullRun): RunOutcome {
-  const { skippedRecords, skipSamples = [] } = progress;
+  const { skippedRecords, passedRows } = progress;
   return {
     scope: WHOLE_TABLE,
     added: [],
@@ -91,7 +94,8 @@ function unchanged({ job: { progress } }: FullRun): RunOutcome {
     refused: [],
     rowsRead: 0,
     skippedRecords,
-    skipSamples,
+    passedRows,
+    keepsSkipped: true,
   };
 }
 
@@ -115,7 +119,8 @@ async function checkNothingExpired({ services, job, table, pinned }: FullRun): P
 }
 
 function write(full: FullRun, query: SnapshotQuery, partitions: KnownPartitions): Promise<WriteResult> {
-  const request = { query, target: { layout: full.table.layout, partitions }, action: "insert" } as const;
+  const skipping = { excusedRows: excusedAfter([full.job]), skipFailed: full.job.progress.skipsFailed };
+  const request = { query, target: { layout: full.table.layout, partitions }, action: "insert", ...skipping } as const;
   return full.services.workers.refresh.call("write", request, { signal: full.signal, onEvent: full.onProgress });
 }
 

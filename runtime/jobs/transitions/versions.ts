@@ -14,6 +14,7 @@ import {
   keepsSuspended,
   type ServingJob,
 } from "../../catalog/jobs/job.ts";
+import { excusedAfter } from "../../catalog/jobs/job-progress.ts";
 import { tableColumnsRead } from "../../catalog/jobs/program.ts";
 import { fullName, type MaterializedTable, readSchemaOf, type Table } from "../../catalog/objects/definitions.ts";
 import type { Commit } from "../../catalog/sqlite/database.ts";
@@ -68,6 +69,7 @@ export function buildVersion(commit: Commit, services: Services, planned: Versio
   const isSuspended = earlier.some(keepsSuspended);
   const staysSuspended = isSuspended && kind === "MANUAL" && earlier[0].role === "builds";
   const run = startJob(commit, services, planned, { role: "builds", next: planned.table, staysSuspended }, kind);
+  jobs.updateProgress(run.jobId, { excusedRows: excusedAfter(earlier) });
   if (isSuspended && kind !== "MANUAL") jobs.setStatus(run.jobId, "SUSPENDED");
   return run;
 }

@@ -11,6 +11,7 @@ import { groupProgress } from "./job-progress.ts";
 import { REBUILD_OUTDATED_PLAN } from "./outdated-plans.ts";
 import { DROP_COPIED_STATE, lowerPlans } from "./physical-plans.ts";
 import { CLAIM_PUBLISHED_FILES, findPublishers } from "./published-files.ts";
+import { moveSkipSamples, SKIPPED_RECORDS } from "./skipped-records.ts";
 import { STATE_PARTS } from "./state-parts.ts";
 import { upgradeTimePlans } from "./time-plans.ts";
 
@@ -39,6 +40,8 @@ export const FORMAT_3: readonly Step[] = [
   groupProgress,
   "ALTER TABLE segments ADD COLUMN kept_by TEXT",
   "ALTER TABLE definitions ADD COLUMN rolled_back_to INTEGER",
+  SKIPPED_RECORDS,
+  moveSkipSamples,
   // This setting had no effect, and took any value.
   `UPDATE objects SET json = json_remove(json, '$.materialization.settings."parallelism.default"')
    WHERE json ->> '$.materialization.settings."parallelism.default"' IS NOT NULL`,

@@ -15,7 +15,7 @@ import type { Log } from "../../system/log.ts";
 import { comesFromTask } from "../../workers/worker.ts";
 import { inlinesHiddenFunction } from "./hidden-functions.ts";
 
-const WITHHELD = "The cause is withheld, as it may quote a source that you may not read. An admin can see it.";
+export const WITHHELD = "The cause is withheld, as it may quote a source that you may not read. An admin can see it.";
 
 interface Caller {
   readonly access: Access;
@@ -28,12 +28,21 @@ export function shownCause<Text extends string | null | undefined>(
   tableId: string,
   cause: Text,
 ): Text | string {
-  if (!cause || caller.access.isAdmin) return cause;
-  const inputs = caller.catalog.jobs.writing(tableId).flatMap(({ program }) => inputsOf(program));
-  const table = caller.catalog.objects.byId(tableId);
+  return !cause || maySeeInput(caller, tableId) ? cause : WITHHELD;
+}
+
+/** `formerIds` are other tables that the text may quote. Nobody has a grant on one that has been dropped. */
+export function maySeeInput(caller: Caller, tableId: string, formerIds: readonly string[] = []): boolean {
+  if (caller.access.isAdmin) return true;
+  const { jobs, objects } = caller.catalog;
+  const inputs = jobs.writing(tableId).flatMap(({ program }) => inputsOf(program));
+  const table = objects.byId(tableId);
   const own = isReplica(table) ? [tableId] : [];
-  const isOpen = mayRead(caller, [...inputs, ...own]) && !inlinesHiddenFunction(caller, table?.dependencies ?? []);
-  return isOpen ? cause : WITHHELD;
+  return (
+    formerIds.every((id) => objects.byId(id)) &&
+    mayRead(caller, [...inputs, ...own, ...formerIds]) &&
+    !inlinesHiddenFunction(caller, table?.dependencies ?? [])
+  );
 }
 
 /** What the caller is shown of an error in their own statement. The log gets what they are not. */

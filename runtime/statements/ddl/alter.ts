@@ -45,6 +45,7 @@ import { checkTakesDeletes, partitionSpec } from "../dml/write.ts";
 import { select } from "../query/query.ts";
 import { planTable } from "./create.ts";
 import { rename } from "./rename.ts";
+import { replayPassedOver } from "./replay.ts";
 import { checkReplicas } from "./replicas.ts";
 import { allRowsOf, checkReadersReplay } from "./retyping.ts";
 
@@ -98,6 +99,7 @@ export async function changePlainTable(context: StatementContext, change: TableC
     }
     await rows.commit(record);
   });
+  await replayPassedOver(context, change);
 }
 
 /** Tables that must read the source again would otherwise lose their jobs to one that cannot be reached. */

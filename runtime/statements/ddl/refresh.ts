@@ -14,6 +14,7 @@ import { checkTableFolder } from "../../ddl/changes/folder-checks.ts";
 import { replanMaterialized } from "../../ddl/materialized/materialized.ts";
 import { atOption, optionsOf } from "../../ddl/tables/clauses.ts";
 import { requestedRun } from "../../jobs/full/requested-runs.ts";
+import { badRecordStops, passOverBadRecord } from "../../jobs/transitions/bad-records.ts";
 import { acceptingEdit, SAME_RESULTS_KEY } from "../../jobs/transitions/edited-functions.ts";
 import { newRun } from "../../jobs/transitions/job-records.ts";
 import { buildVersion, newestVersion } from "../../jobs/transitions/versions.ts";
@@ -100,11 +101,15 @@ export async function resume(
 
   const haltedNow = (): Job[] => jobs.writing(table.id).filter((job) => job.status === "FAILED" || keepsSuspended(job));
   const halted = haltedNow();
-  if (halted.length === 0) {
+  const stopped = skipsFailed ? jobs.refreshing(table.id).filter(badRecordStops) : [];
+  const unblocksEvolution = stopped.some((job) => badRecordStops(job) === "evolution");
+  if (unblocksEvolution) {
+    context.warn("The record on which the new version failed is now passed over. Make the change again.");
+  } else if (halted.length === 0) {
     context.warn(`The materialized table '${table.name[2]}' is not suspended, so it is already resumed.`);
   }
-  if (skipsFailed && halted.every(({ mode, error }) => mode === "FULL" || error === null)) {
-    context.warn("The option 'scan.skip-failed' has no effect: it is for a CONTINUOUS table that has failed.");
+  if (skipsFailed && !unblocksEvolution && halted.every(({ error }) => error === null)) {
+    context.warn("The option 'scan.skip-failed' has no effect: it is for a table that has failed.");
   }
   const accepted = (job: Job): Job | undefined => (hasSameResults ? acceptingEdit(job, functions) : undefined);
   if (hasSameResults && !halted.some(accepted)) {
@@ -114,13 +119,15 @@ export async function resume(
   const change = (commit: Commit): void => {
     const current = jobs.publishing(table.id).find(({ id }) => id === publisher?.id);
     if (current && sink) jobs.put({ ...current, sink });
+    const decided = stopped.filter((job) => badRecordStops(job) === "job").map(({ id }) => id);
+    restart.push(...stopped.flatMap((job) => passOverBadRecord(commit, context, job)));
     // A rebuild that ends meanwhile hands the suspension on to another job.
     for (const job of haltedNow()) {
       restart.push(job.id);
       jobs.put(resumed(accepted(job) ?? job));
       if (job.error === null) continue;
       if (job.mode === "FULL") history.putRun(newRun(job, "MANUAL", commit.timeMs));
-      else if (skipsFailed) jobs.setProgress(job.id, { ...job.progress, skipsFailed });
+      if (skipsFailed && !decided.includes(job.id)) jobs.setProgress(job.id, { ...job.progress, skipsFailed });
     }
   };
   await context.supervisor.forgetFailure(table.id);

@@ -1,5 +1,6 @@
 /** What is checked before a column gets another type, since neither its values nor its readers' rows may be lost. */
 
+import { TABLE_FORMATS } from "../../../core/formats/registry.ts";
 import { keepAs } from "../../../core/functions/calls/call.ts";
 import { isWidening } from "../../../core/functions/operators/keeping.ts";
 import { bindQuery } from "../../../core/plan/bind/index.ts";
@@ -39,17 +40,29 @@ export async function checkKeepsValues(
   for await (const _ of rowsOfQuery(context, build.project(rows, narrowed)));
 }
 
-/** The tables that read a retyped column are built again, which takes all the input that they were made from. */
-export async function checkReadersReplay(context: StatementContext, { table, origins }: TableChange): Promise<void> {
-  const { catalog } = context;
+/**
+ * The tables that read a retyped column, or a source that now decodes its records otherwise, are built again. That takes
+ * all the input that they were made from.
+ */
+export async function checkReadersReplay(context: StatementContext, change: TableChange): Promise<void> {
+  const [{ catalog }, { table, origins }] = [context, change];
+  const isReread = change.action === "reread" && !movesSource(change);
   const retyped = table.schema.columns.flatMap(({ name, type }) =>
     sameType(origins.get(name)?.type ?? type, type) ? [] : name,
   );
-  for (const { tableId, program, role } of retyped.length > 0 ? catalog.jobs.reading(table.id) : []) {
+  for (const { tableId, program, role } of isReread || retyped.length > 0 ? catalog.jobs.reading(table.id) : []) {
     const reader = catalog.objects.byId(tableId);
     const readsRetyped = tableColumnsRead(program, table.id).some(({ name }) => retyped.includes(name));
-    if (readsRetyped && role === "serves" && reader && isMaterialized(reader)) {
+    if ((isReread || readsRetyped) && role === "serves" && reader && isMaterialized(reader)) {
       await checkReplayable(context, await context.planner.settle(() => replanMaterialized(context, reader)));
     }
   }
+}
+
+/** Whether an option has changed that is not its format's. The user then asks for other input, and not for the same again. */
+function movesSource({ current, table }: TableChange): boolean {
+  const options = { ...current.options, ...table.options };
+  const isOfFormat = (key: string): boolean =>
+    key.split(".").some((part) => part === "format" || TABLE_FORMATS.has(part));
+  return Object.keys(options).some((key) => current.options[key] !== table.options[key] && !isOfFormat(key));
 }

@@ -93,8 +93,11 @@ export async function bindInsertInto(context: StatementContext, statement: Inser
   return { ...common, sink, plan: await planner.bind(statement, binding, insertTarget(table, description)) };
 }
 
-export function followsSources({ settings }: StatementContext, { overwrite, plan }: BoundInsert): boolean {
-  return !overwrite && !settings.isBatch && relationReads(plan).length > 0;
+/** Nothing can follow `information_schema`, so an INSERT that reads only that takes its rows as they are now. */
+export function followsSources({ settings, resolver }: StatementContext, { overwrite, plan }: BoundInsert): boolean {
+  if (overwrite || settings.isBatch) return false;
+  const sources = resolver.sourcesOf(plan);
+  return relationReads(plan).some(({ relation }) => sources[relation.id].kind !== "rows");
 }
 
 /** Returns how many rows it sent, once the sink has them for good. */

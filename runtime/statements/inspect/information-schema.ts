@@ -42,6 +42,7 @@ import { type EngineParts, statusesOf } from "../context/context.ts";
 import { viewFields } from "./describe.ts";
 import { operatorsOf } from "./operators.ts";
 import { exportedScripts } from "./scripts.ts";
+import { skippedRecordsOf } from "./skipped-records.ts";
 
 type Columns<Item> = Readonly<Record<string, readonly [SqlType, (item: Item) => Value | undefined]>>;
 
@@ -106,7 +107,8 @@ export function informationSchema(parts: EngineParts): ReadonlyMap<string, Syste
     visible()
       .filter(isMaterialized)
       .flatMap((object) => itemsOf(parts.catalog.jobs.refreshing(object.id)[0]).map((item) => ({ object, ...item })));
-  const skipped = () => ofRefreshJobs((job) => job.progress.skipSamples ?? []);
+  const skipped = () =>
+    visible().flatMap((object) => skippedRecordsOf(parts, object.id).map((record) => ({ object, record })));
   const operators = () => ofRefreshJobs((job) => operatorsOf(job, activity));
   const periods = () =>
     visible().flatMap((object) => activity.of(object.id).periods.map((period) => ({ object, ...period })));
@@ -220,8 +222,11 @@ export function informationSchema(parts: EngineParts): ReadonlyMap<string, Syste
       }),
       skipped_records: view(skipped, {
         ...NAME,
-        place: [STRING, ({ object, place }) => shownCause(parts, object.id, place)],
-        cause: [STRING, ({ object, cause }) => shownCause(parts, object.id, cause)],
+        place: [STRING, ({ record }) => record.place],
+        cause: [STRING, ({ record }) => record.cause],
+        record: [STRING, ({ record }) => record.text],
+        kind: [STRING, ({ record }) => record.kind],
+        skipped_at: [INSTANT, ({ record }) => instant(record.skippedMs)],
       }),
       definition_history: view(() => ofTables(history.definitions()), {
         ...NAME,

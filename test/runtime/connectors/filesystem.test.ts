@@ -100,11 +100,12 @@ test("a follower sees the files as its leader did", async () => {
 
 test("a failed record is skipped once, and a deleted file is a loss", async () => {
   const { table, path, write } = folder({ a: "1\nx\n2\n" }, WATCHED);
-  const reader = openSource(table, { skipFailed: true });
+  const { record } = await pollLines(openSource(table)).catch((error) => error);
+  const reader = openSource({ ...table, passedOver: [record] });
   const pieces = await Array.fromAsync(reader.poll());
   expect(linesOf(batchesOf(pieces))).toEqual(["1", "2"]);
-  expect(pieces.filter(({ skipNote }) => skipNote)).toMatchObject([
-    { skippedRows: 1, skipNote: expect.stringContaining("line 2, column 1: 'x'") },
+  expect(pieces.flatMap(({ skipped = [] }) => skipped)).toMatchObject([
+    { text: "x", place: expect.stringContaining("line 2, column 1") },
   ]);
   write("b", "y\n");
   await expect(pollLines(reader)).rejects.toThrow("'y'");

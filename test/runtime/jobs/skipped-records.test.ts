@@ -1,27 +1,161 @@
-import { expect, test } from "bun:test";
-import { TestEngine } from "../../support/engine.ts";
+import { describe, expect, test } from "bun:test";
+import { readFileSync, renameSync, rmSync, writeFileSync } from "node:fs";
+import { refused, TestEngine } from "../../support/engine.ts";
 
-const SOURCE = `CREATE TABLE src (v INT) WITH ('connector' = 'filesystem', 'path' = 'in', 'format' = 'json',
-  'json.ignore-parse-errors' = 'true', 'source.monitor-interval' = '1 h')`;
-const SAMPLES = "SELECT place, cause FROM information_schema.skipped_records WHERE table_name = 't'";
-const sampleAt = (place) => [expect.stringContaining(place), expect.stringContaining("malformed JSON")];
+const folder = (format, more = "") =>
+  `WITH ('connector' = 'filesystem', 'path' = 'in', 'format' = '${format}', 'source.monitor-interval' = '1 h'${more})`;
+const lenient = (format) => folder(format, `, '${format}.ignore-parse-errors' = 'true'`);
+const create = (name, mode, query) =>
+  `CREATE MATERIALIZED TABLE ${name} FRESHNESS = INTERVAL '1' HOUR REFRESH_MODE = ${mode} AS ${query}; FLUSH ${name}`;
+const skip = (name = "t") =>
+  `ALTER MATERIALIZED TABLE ${name} RESUME WITH ('scan.skip-failed' = 'true'); FLUSH ${name}`;
+const kept = (db, columns = "record", table = "t") =>
+  db.sql(`SELECT ${columns} FROM information_schema.skipped_records WHERE table_name = '${table}'`);
+const having = expect.stringContaining;
 
-test.each(["CONTINUOUS", "FULL"])("a %s table lists the place and the cause of what it skipped", async (mode) => {
-  const db = await TestEngine.open();
-  db.addFile("in/1", [{ v: 1 }, "{oops", { v: 2 }]);
-  await db.sql(`${SOURCE}; CREATE MATERIALIZED TABLE t FRESHNESS = INTERVAL '1' HOUR REFRESH_MODE = ${mode}
-    AS SELECT v FROM src; FLUSH`);
-  await db.restart();
-  expect(await db.sql(SAMPLES)).toEqual([sampleAt("in/1', line 2,")]);
+describe.each(["CONTINUOUS", "FULL"])("a %s table", (mode) => {
+  test("keeps the text, the place and the cause of what it skipped or nulled", async () => {
+    const db = await TestEngine.open();
+    db.addFile("in/1", [{ v: 1 }, "{oops é", { v: "x" }, { v: 2 }]);
+    await db.sql(`CREATE TABLE src (v INT) ${lenient("json")}; ${create("t", mode, "SELECT v FROM src")}`);
+    await db.sql("ALTER MATERIALIZED TABLE t REFRESH; FLUSH");
+    await db.restart();
+    expect(await kept(db, "kind, record, place, cause")).toEqual([
+      ["SKIPPED", "{oops é", having("in/1', line 2,"), having("malformed JSON")],
+      ["NULLED", '{"v":"x"}', having("in/1', line 3,"), having("'x' is not a valid INT")],
+    ]);
+    await db.sql(`DROP MATERIALIZED TABLE t; ${create("t", mode, "SELECT 1 AS one")}`);
+    expect(await kept(db)).toEqual([]);
+  });
+
+  test.each([
+    [
+      "json",
+      [
+        { id: 1, v: 1 },
+        { id: 2, v: "x" },
+        { id: 3, v: 3 },
+      ],
+      '{"id":2,"v":"x"}',
+    ],
+    ["json", ['[{"id":1,"v":1},', '  {"id":2,"v":"x"}, {"id":3,"v":3}]'], '{"id":2,"v":"x"}'],
+    ["csv", ["id,v\r", "2,x\r", "1,1\r", "3,3\r"], "2,x"],
+  ])("decides a skip once for its %s source, until the column's type is mended", async (format, lines, text) => {
+    const db = await TestEngine.open();
+    db.addFile("in/1", lines);
+    await db.sql(`CREATE TABLE src (id INT, v INT) ${folder(format)}`);
+    for (const name of ["t", "twin"]) await refused(db, create(name, mode, "SELECT id, v FROM src"), "'x'");
+    await db.sql(`${skip()}; ${create("ids", mode, "SELECT id FROM src")}; ALTER MATERIALIZED TABLE t REBUILD; FLUSH`);
+    const ids = async () => {
+      const found = [];
+      for (const name of ["src", "t", "twin", "ids"]) found.push((await db.sorted(`SELECT id FROM ${name}`)).join());
+      return new Set(found);
+    };
+    expect([await ids(), await kept(db, "TRIM(record)"), await kept(db, "TRIM(record)", "ids")]).toEqual([
+      new Set(["1,3"]),
+      [[text]],
+      [[text]],
+    ]);
+    await db.sql("ALTER TABLE src MODIFY v STRING; FLUSH");
+    expect([await ids(), await kept(db)]).toEqual([new Set(["1,2,3"]), []]);
+  });
+
+  test("passes over the same failing rows in a new version, but over no new one", async () => {
+    const db = await TestEngine.open();
+    await db.sql("CREATE TABLE src (id INT, v INT); INSERT INTO src VALUES (1, 5), (2, 0), (3, 0)");
+    await refused(db, create("t", mode, "SELECT id, 10 / v AS r FROM src"), "by zero");
+    await db.sql(`${skip()}; ALTER MATERIALIZED TABLE t REFRESH; FLUSH`);
+    await db.sql("ALTER MATERIALIZED TABLE t AS SELECT id, 10 / v AS r, v FROM src; FLUSH");
+    expect([await db.sql("TABLE t"), await db.status("t", "skipped_rows")]).toEqual([[[1, 2, 5]], 2]);
+    expect(await kept(db, "record, cause")).toEqual([2, 3].map((id) => [`{"id":${id},"v":0}`, having("10 / v")]));
+    await refused(db, "INSERT INTO src VALUES (4, 0); ALTER MATERIALIZED TABLE t REFRESH; FLUSH", "by zero");
+  });
 });
 
-test("the latest ten are kept across commits, and one far into a file is placed by its byte", async () => {
+test("a record stays passed over when it moves, and an equal one is another", async () => {
   const db = await TestEngine.open();
-  db.addFile("in/1", Array(12).fill("{oops"));
-  await db.sql(`${SOURCE}; CREATE MATERIALIZED TABLE t AS SELECT v FROM src; FLUSH`);
-  db.addFile("in/2", [...Array(40_000).fill({ v: 1 }), "{oops"]);
+  db.addFile("in/1", ["x", 1, "y", 2]);
+  await refused(
+    db,
+    `CREATE TABLE src (v INT NOT NULL) ${folder("csv", ", 'csv.ignore-first-line' = 'false'")}; ${create("t", "CONTINUOUS", "TABLE src")}`,
+    "'x'",
+  );
+  await refused(db, skip(), "'y'");
+  await db.sql(skip());
+  db.addFile("in/2", ["x"]);
+  await refused(db, "FLUSH", "in/2");
+  rmSync(db.path("in/2"));
+  db.addFile("in/1", [300, 1, "y", 2]);
+  expect([await db.sorted("FLUSH; TABLE t"), await kept(db)]).toEqual([[[1], [2], [300]], [["y"]]]);
+  db.addFile("in/1", ["x", 1, "y", 2]);
+  writeFileSync(db.path("1.gz"), Bun.gzipSync(readFileSync(db.path("in/1"))));
+  rmSync(db.path("in/1"));
+  renameSync(db.path("1.gz"), db.path("in/1.gz"));
+  expect(await db.sorted("TABLE src")).toEqual([[1], [2]]);
+});
+
+test("a record on which only a new version fails can be passed over", async () => {
+  const db = await TestEngine.open();
+  db.addFile("in/1", [
+    { id: 1, v: 1 },
+    { id: 2, v: "x" },
+  ]);
+  await db.sql(
+    `CREATE TABLE src (id INT, v INT) ${folder("json")}; ${create("t", "CONTINUOUS", "SELECT id FROM src")}`,
+  );
+  const evolve = "ALTER MATERIALIZED TABLE t AS SELECT id, v FROM src; FLUSH";
+  await refused(db, evolve, "'x'");
+  await db.sql("ALTER MATERIALIZED TABLE t RESUME WITH ('scan.skip-failed' = 'true')");
+  expect(db.warnings).toEqual([having("Make the change again")]);
+  expect(await db.sql(`${evolve}; TABLE t`)).toEqual([[1, 1]]);
+});
+
+test("the latest 10,000 are kept across commits, and one far into a file is placed by its byte", async () => {
+  const db = await TestEngine.open();
+  const bad = (from, count) => Array.from({ length: count }, (_, at) => `{${from + at}`);
+  db.addFile("in/1", bad(0, 9000));
+  await db.sql(`CREATE TABLE src (v INT) ${lenient("json")}; ${create("t", "CONTINUOUS", "TABLE src")}`);
+  db.addFile("in/2", [...bad(9000, 1999), ...Array(40_000).fill({ v: 1 }), "{last"]);
   await db.sql("FLUSH");
-  const lines = [4, 5, 6, 7, 8, 9, 10, 11, 12].map((line) => sampleAt(`in/1', line ${line},`));
-  expect(await db.sql(SAMPLES)).toEqual([...lines, sampleAt("in/2', byte 320001")]);
-  expect(await db.status("t", "skipped_rows")).toBe(13);
+  const records = await kept(db, "record, place");
+  expect([records.length, records[0], records.at(-1), await db.status("t", "skipped_rows")]).toEqual([
+    10_000,
+    ["{1000", having("in/1', line 1001,")],
+    ["{last", having("in/2', byte 33")],
+    11_000,
+  ]);
+});
+
+test("bytes that are no text are escaped, and a long record is cut", async () => {
+  const db = await TestEngine.open();
+  db.addFile("in/1", [`{${"é".repeat(50_000)}`]);
+  writeFileSync(db.path("in/2"), Buffer.from('{"v":"caf\xe9\\n"}\n', "latin1"));
+  await db.sql(`CREATE TABLE src (v STRING) ${lenient("json")}; ${create("t", "CONTINUOUS", "TABLE src")}`);
+  expect(await kept(db)).toEqual([[`{${"é".repeat(32_767)}… (100001 bytes in all)`], ['{"v":"caf\\xE9\\x5Cn"}']]);
+});
+
+test.each([1, 3])("late rows and rows with no time are kept, in %d shards", async (shards) => {
+  const db = await TestEngine.open();
+  const at = (k, second) => ({ k, ts: second && `2025-01-01 00:00:${second}` });
+  db.addFile("in/1", [at("a", "01"), at("b", 25)]);
+  await db.sql(`CREATE TABLE src (k STRING, ts TIMESTAMP(0), WATERMARK FOR ts AS ts) ${lenient("json")};
+    SET 'parallelism.min' = '${shards}'; ${create("t", "CONTINUOUS", `SELECT k, COUNT(*) AS n FROM TUMBLE(TABLE src, DESCRIPTOR(ts), INTERVAL '10' SECOND) GROUP BY k, window_start, window_end`)}`);
+  db.addFile("in/2", [at("timeless", null), at("tardy", "04")]);
+  await db.sql("FLUSH");
+  expect(await kept(db, "kind, record, cause")).toEqual([
+    ["SKIPPED", '{"k":"timeless","ts":null}', "The event time 'ts' is NULL."],
+    [
+      "LATE",
+      '{"k":"tardy","window_start":"2025-01-01 00:00:00.000","window_end":"2025-01-01 00:00:10.000"}',
+      having("after the watermark"),
+    ],
+  ]);
+});
+
+test("an INSERT job's records are listed under its table, and can be inserted from there", async () => {
+  const db = await TestEngine.open();
+  db.addFile("in/1", [{ v: 1 }, { v: "two" }]);
+  await db.sql(`CREATE TABLE src (v INT NOT NULL) ${lenient("json")}; CREATE TABLE t (v INT); INSERT INTO t TABLE src; FLUSH;
+    INSERT INTO src SELECT CHAR_LENGTH(JSON_VALUE(record, '$.v')) FROM information_schema.skipped_records; FLUSH`);
+  expect(await db.sorted("TABLE t")).toEqual([[1], [3]]);
 });

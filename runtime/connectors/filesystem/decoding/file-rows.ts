@@ -4,7 +4,7 @@ import type { Batch } from "../../../../core/batch/batch.ts";
 import type { Precomputed } from "../../../../core/dataflow/dataflow.ts";
 import type { ByteRange } from "../../../../core/formats/format/byte-source.ts";
 import type { RelationColumn } from "../../../../core/plan/nodes/relation.ts";
-import type { SkipSample, SourceRequest } from "../../connector/source.ts";
+import type { SkippedRecord, SourceRequest } from "../../connector/source.ts";
 import type { OpenObject } from "../../stores/object-store.ts";
 import type { FilePosition, Place } from "../table/file-position.ts";
 import type { ListedFile } from "../table/listing.ts";
@@ -16,8 +16,7 @@ export interface FilePiece {
   readonly position: FilePosition;
   readonly skippedRows: number;
   readonly filteredRows?: number;
-  readonly skipSamples?: readonly SkipSample[];
-  readonly skipNote?: string;
+  readonly skipped?: readonly SkippedRecord[];
   readonly bytesDone: number;
 }
 
@@ -47,10 +46,7 @@ export interface Division {
   between(from: FilePosition, index: number): AsyncGenerator<FilePiece>;
 }
 
-export type RowsRequest = Pick<
-  SourceRequest,
-  "table" | "read" | "kernel" | "skipFailed" | "hasSkipped" | "retracts"
-> & {
+export type RowsRequest = Pick<SourceRequest, "table" | "read" | "kernel" | "hasSkipped" | "retracts"> & {
   readonly snapshot?: boolean;
 };
 

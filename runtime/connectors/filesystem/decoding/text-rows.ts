@@ -1,4 +1,5 @@
 import { LINE_FEED } from "../../../../core/formats/format/charset.ts";
+import type { Decoder } from "../../../../core/formats/format/decoder.ts";
 import type { RowFormat } from "../../../../core/formats/format/format.ts";
 import { semanticsOf } from "../../../../core/types/semantics.ts";
 import type { Field } from "../../../../core/types/sql-type.ts";
@@ -13,6 +14,7 @@ import type { ListedFile } from "../table/listing.ts";
 import type { Patience } from "../table/patience.ts";
 import type { FileContext, FileSettings } from "../table/settings.ts";
 import { type FilePiece, type FileRows, lastPiece, type RowsRequest } from "./file-rows.ts";
+import { isPassedOver } from "./passed-over.ts";
 
 /** Long enough to hide the messages about it, and short enough not to keep a thread from its other work. */
 export const CHUNK_BYTES = 8 << 20;
@@ -23,20 +25,24 @@ export function textRows(
   format: RowFormat,
   fields: readonly Field[],
   { storedFields, partitionFields }: FileSettings,
-  { table, read, kernel, skipFailed, hasSkipped }: RowsRequest,
+  { table, read, kernel, hasSkipped }: RowsRequest,
   context: FileContext,
   patience: Patience,
 ): FileRows {
   const indexOf = (name: string): number => storedFields.findIndex((field) => field.name === name);
-  const decode = format.decoder({
-    columns: fields.map(({ name }) => indexOf(name)),
-    members: read.members,
+  const marks = table.passedOver?.toSorted((a, b) => a.offset - b.offset) ?? [];
+  const target = {
     otherColumns: partitionFields,
     key: (table.schema.primaryKey?.columns ?? []).map(indexOf).filter((index) => index >= 0),
-    hasSkipped,
+    hasSkipped: hasSkipped || marks.length > 0,
     ...semanticsOf(context),
-  });
-  let skipsFailed = skipFailed;
+  };
+  const decode = format.decoder({ ...target, columns: fields.map(({ name }) => indexOf(name)), members: read.members });
+  let whole: Decoder | undefined;
+  const decodeWhole: Decoder = (...input) => {
+    whole ??= format.decoder({ ...target, columns: [...storedFields.keys()] });
+    return whole(...input);
+  };
 
   async function* pieces(
     file: ListedFile,
@@ -59,14 +65,19 @@ export function textRows(
         context: from.context || (startContext ?? ""),
         lacksLineEnd: from.lacksLineEnd,
       },
-      skipsFailed,
+      passing: {
+        relation: read.relation.id,
+        split: file.path,
+        marks,
+        decodeWhole,
+        includes: (record) => isPassedOver(record, marks, format, context),
+      },
       onPassed: (bytes) => digester.add(bytes),
       ...ends,
     });
-    for await (const { batch, cursor, skippedRows, skipSamples, skipNote, sourceBytes } of text) {
-      if (skipNote) skipsFailed = false;
+    for await (const { batch, cursor, skippedRows, skipped, sourceBytes } of text) {
       const position = { ...from, ...cursor, ...digester.digest, isDone: false };
-      yield { batch, position, skippedRows, skipSamples, skipNote, bytesDone: sourceBytes };
+      yield { batch, position, skippedRows, skipped, bytesDone: sourceBytes };
     }
   }
 
@@ -98,7 +109,7 @@ export function textRows(
     chunkAt: ({ offset }) => Math.floor(offset / CHUNK_BYTES),
 
     async divide(file, handle, from) {
-      if (skipsFailed || from.lacksLineEnd) return undefined;
+      if (from.lacksLineEnd) return undefined;
       const { plainStart } = await packingOf(bytesIn(file, handle), from.charset ?? format.charset);
       if (plainStart === undefined) return undefined;
       const length = file.size - plainStart;

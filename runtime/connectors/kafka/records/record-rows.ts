@@ -2,7 +2,7 @@
 
 import type { Column } from "../../../../core/batch/batch.ts";
 import { concatColumns } from "../../../../core/batch/reshape.ts";
-import { DecodeError, SKIP_SAMPLES } from "../../../../core/formats/format/decoder.ts";
+import { DecodeError, type Fault } from "../../../../core/formats/format/decoder.ts";
 import { type MessageRows, type Messages, messageDecoder } from "../../../../core/formats/rows/messages.ts";
 import { gatherColumns } from "../../../../core/kernel/gather.ts";
 import type { Kernel } from "../../../../core/kernel/kernel.ts";
@@ -10,7 +10,8 @@ import type { RelationColumn } from "../../../../core/plan/nodes/relation.ts";
 import { physicalKey } from "../../../../core/plan/table-schema.ts";
 import { semanticsOf } from "../../../../core/types/semantics.ts";
 import type { ConnectorContext } from "../../connector/connector.ts";
-import type { SourceRequest } from "../../connector/source.ts";
+import type { SkippedRecord, SourceRequest } from "../../connector/source.ts";
+import { skippedRecord } from "../../reading/bad-records.ts";
 import type { Piece } from "../../reading/decoding-ahead.ts";
 import { RegistryClient, WriterSchemas } from "../../web/schema-registry.ts";
 import { partitionName, type TopicPartition } from "../protocol/protocol.ts";
@@ -19,6 +20,8 @@ import { READABLE_METADATA, VALUE_PREFIX } from "./metadata.ts";
 import { OPERATION_HEADER, Operation, type Part, type RecordLayout } from "./record-layout.ts";
 
 type RowsRequest = Pick<SourceRequest, "table" | "read" | "kernel" | "hasSkipped">;
+
+const NO_KEY = "it has no key, which the table needs.";
 
 /** The rows of some records, and where their partition stands after them. */
 export interface RecordPiece extends Piece {
@@ -29,6 +32,20 @@ export interface RecordPiece extends Piece {
 
 export function placeOf({ offsets }: Records, record: number, source: TopicPartition): string {
   return `the record at offset ${offsets[record]} in ${partitionName(source)}`;
+}
+
+/** A record with no value is its key. */
+export function bodyOf({ keys, values }: Records, record: number): Uint8Array | null {
+  const part = [values, keys].find(({ lengths }) => lengths[record] >= 0);
+  return part?.bytes.subarray(part.starts[record], part.starts[record] + part.lengths[record]) ?? null;
+}
+
+export function skippedOf(
+  records: Records,
+  source: TopicPartition,
+  fault: Omit<Fault, "start" | "end">,
+): SkippedRecord {
+  return skippedRecord(fault, placeOf(records, fault.offset, source), bodyOf(records, fault.offset));
 }
 
 /** By its header, as in Confluent's retract mode. */
@@ -84,7 +101,7 @@ export class RecordRows {
       batch: batch.length > 0 ? batch : null,
       arrivedMs: records.timestampsMs[0],
       skippedRows,
-      skipSamples: ignored.map(({ offset, message }) => ({ place: placeOf(records, offset, source), cause: message })),
+      skipped: ignored.map((fault) => skippedOf(records, source, fault)),
       nextOffset: records.offsets[last] + 1,
       leaderEpoch: records.leaderEpochs[last],
       context: after.context || context,
@@ -97,8 +114,7 @@ export class RecordRows {
     const values = await (hasTombstones ? this.#readBodies(records.values) : this.#value.read(records.values, context));
     const { keyless } = this.layout;
     const pairing = pair(records, keys?.origins, values.origins, { hasTombstones, needsKey: keyless !== "read" });
-    const noKey = (record: number): DecodeError => new DecodeError("it has no key, which the table needs.", record);
-    if (keyless === "fail" && pairing.keyless.length > 0) throw noKey(pairing.keyless[0]);
+    if (keyless === "fail" && pairing.keyless.length > 0) throw new DecodeError(NO_KEY, pairing.keyless[0]);
     const pick = (column: Column, rows: Int32Array): Column =>
       pairing.isPlain ? column : gatherColumns(this.#kernel, [column], rows)[0];
     const columns = this.#columns.map(({ name, type, metadata }) => {
@@ -115,29 +131,21 @@ export class RecordRows {
       return pick(concatColumns([inValue, inKey]), rows);
     });
     const weights = this.#weightsOf(records, values.batch.weights, pairing, hasTombstones);
-    // A key that could not be read is missing too, and is described once.
-    const badKeys = keys?.ignored ?? [];
-    const missingKeys = pairing.keyless
-      .slice(-SKIP_SAMPLES)
-      .filter((record) => !badKeys.some(({ offset }) => offset === record));
-    return {
-      batch: { length: pairing.records.length, columns, weights },
-      context: values.context,
-      skippedRows: values.skippedRows + Math.max(keys?.skippedRows ?? 0, pairing.keyless.length),
-      ignored: [...badKeys, ...missingKeys.map(noKey), ...values.ignored].sort((a, b) => a.offset - b.offset),
-    };
+    const ignored = faultsOf(keys?.ignored ?? [], values.ignored, pairing.keyless);
+    const batch = { length: pairing.records.length, columns, weights };
+    return { batch, context: values.context, skippedRows: ignored.length, ignored };
   }
 
   /** Of the messages that have one. To `raw`, a tombstone would be a NULL. */
   async #readBodies({ bytes, starts, lengths }: Messages): Promise<MessageRows> {
     const kept = lengths.map((_, index) => index).filter((index) => lengths[index] >= 0);
     const bodies = { bytes, starts: kept.map((index) => starts[index]), lengths: kept.map((index) => lengths[index]) };
-    const placed = (error: DecodeError): DecodeError => new DecodeError(error.message, kept[error.offset]);
+    const placed = (fault: Fault): Fault => ({ ...fault, offset: kept[fault.offset] });
     try {
       const rows = await this.#value.read(bodies);
       return { ...rows, origins: rows.origins.map((origin) => kept[origin]), ignored: rows.ignored.map(placed) };
     } catch (error) {
-      throw error instanceof DecodeError ? placed(error) : error;
+      throw error instanceof DecodeError ? new DecodeError(error.message, kept[error.offset]) : error;
     }
   }
 
@@ -151,6 +159,14 @@ export class RecordRows {
     if (this.layout.deletesBy !== "header") return decoded && pairing.valueRows.map((row) => decoded[row]);
     return pairing.records.map((record) => (isRetraction(records, record) ? -1 : 1));
   }
+}
+
+/** One for each record, in their order. A key that could not be read is missing too. */
+function faultsOf(inKeys: readonly Fault[], inValues: readonly Fault[], keyless: readonly number[]): Fault[] {
+  const missing = keyless.map((offset) => ({ message: NO_KEY, offset, start: 0, end: 0 }));
+  const byRecord = Map.groupBy<number, Fault>([...inKeys, ...missing, ...inValues], ({ offset }) => offset);
+  const gravest = Array.from(byRecord.values(), (faults) => faults.find(({ isNulled }) => !isNulled) ?? faults[0]);
+  return gravest.sort((a, b) => a.offset - b.offset);
 }
 
 function partReader(
@@ -169,22 +185,21 @@ function partReader(
     members: read.members,
     metadata,
     key: key.includes(-1) ? [] : key,
-    hasSkipped,
+    hasSkipped: hasSkipped || table.passedOver !== undefined,
     ...semanticsOf(context),
     schemas: schemas?.byId,
   };
   const decode = messageDecoder(part.format, target);
-  const inPart = (error: DecodeError): DecodeError =>
-    new DecodeError(`in its ${part.role}, ${error.message}`, error.offset);
+  const inPart = (message: string): string => `in its ${part.role}, ${message}`;
   return {
     columns,
     async read(messages, state) {
       await schemas?.resolve(messages, part.format.registry?.ignoresErrors);
       try {
         const rows = decode(messages, kernel, state);
-        return { ...rows, ignored: rows.ignored.map(inPart) };
+        return { ...rows, ignored: rows.ignored.map((fault) => ({ ...fault, message: inPart(fault.message) })) };
       } catch (error) {
-        throw error instanceof DecodeError ? inPart(error) : error;
+        throw error instanceof DecodeError ? new DecodeError(inPart(error.message), error.offset) : error;
       }
     },
   };

@@ -12,8 +12,9 @@ import {
   PieceCollector,
 } from "../../reading/decoding-ahead.ts";
 import { foldedCrc32c } from "../protocol/hashes.ts";
-import type { TopicPartition } from "../protocol/protocol.ts";
+import { splitOf, type TopicPartition } from "../protocol/protocol.ts";
 import { isCompressed, type ScanRange, scanRecords } from "../protocol/record-scan.ts";
+import { firstPassedOver } from "../records/passed-over.ts";
 import { type RecordPiece, RecordRows } from "../records/record-rows.ts";
 import type { ScanSettings } from "../settings/scan-settings.ts";
 import { type KafkaSettings, kafkaSettingsOf } from "../settings/settings.ts";
@@ -75,6 +76,8 @@ export class ArrivalDecoder {
     if (batches.some(isCompressed)) await loadCodecs();
     let { context } = task;
     for (const records of scanRecords(batches, scanRangeOf(settings.scan, this.kernel, fromOffset, toOffset))) {
+      // The rest is left to the reader.
+      if (firstPassedOver(task.decoding.table, splitOf(source), records) < Infinity) return;
       const piece = await rows.pieceOf(records, source, context);
       context = piece.context;
       yield piece;

@@ -3,14 +3,17 @@
 import type { Partitions } from "../../../../core/dataflow/time/partition-watermarks.ts";
 import { UserError } from "../../../../core/errors.ts";
 import { DecodeError } from "../../../../core/formats/format/decoder.ts";
+import type { RelationRead } from "../../../../core/plan/reads.ts";
 import { LIMITS } from "../../../system/limits.ts";
 import type { ConnectorContext } from "../../connector/connector.ts";
 import type { InputWait, Position, SourcePiece, SourceReader, SourceRequest } from "../../connector/source.ts";
+import { badRecordError } from "../../reading/bad-records.ts";
 import { Cluster } from "../client/cluster.ts";
 import { endOf, listOffsets, type Offsets, offsetsAt } from "../client/offsets.ts";
 import { partitionName, partitionOf, splitOf, type TopicIds, type TopicPartition } from "../protocol/protocol.ts";
 import { explained, type Records, scanRecords, sliceRecords } from "../protocol/record-scan.ts";
-import { placeOf, type RecordPiece, RecordRows } from "../records/record-rows.ts";
+import { firstPassedOver, recordMark } from "../records/passed-over.ts";
+import { placeOf, type RecordPiece, RecordRows, skippedOf } from "../records/record-rows.ts";
 import { isMoving } from "../settings/scan-settings.ts";
 import type { KafkaSettings } from "../settings/settings.ts";
 import { scanRangeOf } from "./arrival-decoder.ts";
@@ -30,7 +33,7 @@ const AFTER_RECREATION =
   "with the new topic's, and RESUME WITH ('scan.skip-failed' = 'true') keeps both.";
 
 type Progress = Partial<
-  Pick<SourcePiece, "batch" | "precomputed" | "skippedRows" | "skipSamples" | "skipNote" | "arrivedMs">
+  Pick<SourcePiece, "batch" | "precomputed" | "skippedRows" | "skipped" | "skipNote" | "arrivedMs">
 >;
 
 export class TopicReader implements SourceReader {
@@ -40,6 +43,8 @@ export class TopicReader implements SourceReader {
   readonly #discovery: Discovery;
   readonly #longPoll: LongPoll;
   readonly #rows: RecordRows;
+  /** It reads every column, to tell whether a record that was passed over is still bad. */
+  readonly #wholeRows: RecordRows | undefined;
   readonly #queue: ArrivalQueue;
   readonly #mirror: GroupMirror | undefined;
   readonly #positions: Map<string, OffsetPosition>;
@@ -62,6 +67,8 @@ export class TopicReader implements SourceReader {
     this.#discovery = new Discovery(this.#cluster, settings, context.clock);
     this.#longPoll = new LongPoll(settings, () => new Cluster(settings.client, context));
     this.#rows = new RecordRows(settings.layout, request, context);
+    this.#wholeRows =
+      request.table.passedOver && new RecordRows(settings.layout, { ...request, read: wholeOf(request.read) }, context);
     this.#queue = new ArrivalQueue(request, context);
     this.#mirror = groupId && mirrorsOffsets && !request.snapshot ? new GroupMirror(this.#cluster, groupId) : undefined;
     this.#positions = new Map(request.positions as ReadonlyMap<string, OffsetPosition>);
@@ -236,19 +243,45 @@ export class TopicReader implements SourceReader {
     }
   }
 
-  async *#readRecords(split: string, records: Records): AsyncGenerator<SourcePiece> {
-    const { offsets } = records;
-    if (offsets.length === 0) return;
-    const outcome = await this.#rows.pieceOf(records, partitionOf(split), this.#contextOf(split)).catch((error) => {
+  async *#readRecords(split: string, all: Records): AsyncGenerator<SourcePiece> {
+    for (let records = all; records.offsets.length > 0; ) {
+      const passed = firstPassedOver(this.request.table, split, records);
+      if (passed === Infinity) return yield* this.#decode(split, records);
+      yield* this.#decode(split, sliceRecords(records, 0, passed));
+      yield* this.#readPassedOver(split, sliceRecords(records, passed, passed + 1));
+      records = sliceRecords(records, passed + 1, records.offsets.length);
+    }
+  }
+
+  async *#decode(split: string, records: Records): AsyncGenerator<SourcePiece> {
+    if (records.offsets.length === 0) return;
+    const outcome = await this.#pieceOf(this.#rows, split, records);
+    if (!(outcome instanceof DecodeError)) return yield this.#pass(split, outcome);
+    const bad = outcome.offset;
+    // The keys are decoded first, so an earlier record may have a bad value.
+    yield* this.#decode(split, sliceRecords(records, 0, bad));
+    const message = `Cannot read ${placeOf(records, bad, partitionOf(split))}: ${outcome.message}`;
+    throw badRecordError(message, this.request.read.relation.id, recordMark(split, records, bad));
+  }
+
+  /** It stays passed over even if its fault is in a column that is not read here. */
+  async *#readPassedOver(split: string, record: Records): AsyncGenerator<SourcePiece> {
+    for (const rows of [this.#wholeRows as RecordRows, this.#rows]) {
+      const outcome = await this.#pieceOf(rows, split, record);
+      const message = outcome instanceof DecodeError ? outcome.message : outcome.skipped?.[0]?.cause;
+      if (message !== undefined) {
+        const skipped = [skippedOf(record, partitionOf(split), { message, offset: 0 })];
+        return yield this.#advance(split, record.offsets[0] + 1, record.leaderEpochs[0], { skippedRows: 1, skipped });
+      }
+      if (rows === this.#rows) yield this.#pass(split, outcome as RecordPiece);
+    }
+  }
+
+  #pieceOf(rows: RecordRows, split: string, records: Records): Promise<RecordPiece | DecodeError> {
+    return rows.pieceOf(records, partitionOf(split), this.#contextOf(split)).catch((error) => {
       if (error instanceof DecodeError) return error;
       throw error;
     });
-    if (!(outcome instanceof DecodeError)) return yield this.#pass(split, outcome);
-    const bad = outcome.offset;
-    yield* this.#readRecords(split, sliceRecords(records, 0, bad));
-    const note = `Cannot read ${placeOf(records, bad, partitionOf(split))}: ${outcome.message}`;
-    yield this.#skip(split, { note, nextOffset: offsets[bad] + 1, skippedRows: 1 });
-    yield* this.#readRecords(split, sliceRecords(records, bad + 1, offsets.length));
   }
 
   #pass(split: string, { nextOffset, leaderEpoch, context, ...progress }: RecordPiece): SourcePiece {
@@ -266,10 +299,11 @@ export class TopicReader implements SourceReader {
 
   #skip(split: string, { note, nextOffset, skippedRows }: Gap): SourcePiece {
     this.#useSkip(note);
-    return this.#advance(split, nextOffset, -1, { skipNote: note, skippedRows });
+    const skipped = [{ kind: "SKIPPED", place: partitionName(partitionOf(split)), cause: note, text: null } as const];
+    return this.#advance(split, nextOffset, -1, { skipNote: note, skippedRows, skipped });
   }
 
-  /** `scan.skip-failed` passes over one failure. */
+  /** `scan.skip-failed` passes over one loss. */
   #useSkip(note: string): void {
     if (!this.#skipsFailed) throw new UserError(note);
     this.#skipsFailed = false;
@@ -309,4 +343,8 @@ export class TopicReader implements SourceReader {
   #endOf(split: string): number {
     return this.#ends.get(split) ?? 0;
   }
+}
+
+function wholeOf({ relation }: RelationRead): RelationRead {
+  return { relation, columns: relation.columns.flatMap(({ metadata }, index) => (metadata ? [] : index)), hints: [] };
 }

@@ -53,7 +53,7 @@ export class BatchController extends FullController {
     }
     await this.#awaitEnd();
     this.#partitions = [...new Set(await overwrite.finish(new Set(remote.record.submission?.replaces)))].sort();
-    return { scope, added: [], removed: [], held: [], refused: [], rowsRead: 0, skippedRecords: 0, skipSamples: [] };
+    return { scope, added: [], removed: [], held: [], refused: [], rowsRead: 0, skippedRecords: 0 };
   }
 
   protected override record(commit: Commit, run: Run, outcome: RunOutcome, fingerprints: RunFingerprints): void {
