@@ -27,6 +27,8 @@ const REFERENCE = /\$\{env:([^}$]*)\}/g;
 /** SQL can reach no other variable, as the environment holds much that is not meant for it. */
 const VARIABLE_PREFIX = "MTBIN_SECRET_";
 
+let areSecretsNeeded = true;
+
 export function isSecretKey(key: string): boolean {
   return SECRET_KEY.test(key);
 }
@@ -51,13 +53,26 @@ export function namesSecretVariable(value: string): boolean {
   return value.includes(`\${env:${VARIABLE_PREFIX}`);
 }
 
-/** With each `${env:NAME}` replaced. Call it where the secret is used, and keep the result out of every record. */
-export function revealed(value: string): string {
+/** For work that checks definitions and connects to nothing, as in CI, which should not need the secrets of production. */
+export function withoutNeedOfSecrets<T>(work: () => T): T {
+  areSecretsNeeded = false;
+  try {
+    return work();
+  } finally {
+    areSecretsNeeded = true;
+  }
+}
+
+/**
+ * With each `${env:NAME}` replaced. Call it where the secret is used, and keep the result out of every record.
+ * The example has the secret's form, and takes its place where it is not needed.
+ */
+export function revealed(value: string, example = "user:secret"): string {
   return value.replace(REFERENCE, (_, name: string) => {
     if (!name.startsWith(VARIABLE_PREFIX)) {
       throw new UserError(`A secret can come only from a variable whose name starts with ${VARIABLE_PREFIX}.`);
     }
-    const secret = process.env[name];
+    const secret = areSecretsNeeded ? process.env[name] : example;
     if (secret === undefined) throw new UserError(`The variable ${name} is not set in mtbin's environment.`);
     return secret;
   });

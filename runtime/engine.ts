@@ -16,7 +16,7 @@ import { type CheckOptions, type CheckReport, checkFolder } from "./integrity/ch
 import { flink } from "./jobs/flink/engine.ts";
 import { partitionSpecOf, type RefreshRequest, requestedRun, tickOf } from "./jobs/full/requested-runs.ts";
 import { newestVersion } from "./jobs/transitions/versions.ts";
-import { closeParts, type EngineOptions, openParts } from "./lifecycle.ts";
+import { closeParts, type EngineOptions, openCopy, openParts } from "./lifecycle.ts";
 import { readSettings } from "./options/settings.ts";
 import { Resolver } from "./planner/resolver.ts";
 import type { Cell } from "./results/cells.ts";
@@ -31,6 +31,7 @@ import { type SubscribeOptions, Subscription } from "./subscriptions/subscriptio
 
 export type { RowKind } from "../core/consolidate/row-kinds.ts";
 export { messageOf, stemsFrom, UserError } from "../core/errors.ts";
+export { encodingOf } from "../core/formats/format/charset.ts";
 export { BusyError, LimitError, limit, noRoom, occupy, pastLimit } from "../core/limits.ts";
 export { scriptWithoutSecrets } from "../core/sql/script-secrets.ts";
 export { isComplete } from "../core/sql/script-text.ts";
@@ -44,6 +45,7 @@ export { fullName } from "./catalog/objects/definitions.ts";
 export type { Candidate, Completion } from "./completion/complete.ts";
 export { UPLOAD_MEDIA_TYPES } from "./connectors/reading/upload.ts";
 export type { Enricher } from "./ddl/materialized/enricher.ts";
+export type { Variables } from "./execution/planning/variables.ts";
 export {
   defineAggregateFunction,
   defineFunction,
@@ -97,6 +99,16 @@ export class UnknownTableError extends UserError {}
 /** Checks a data directory or a backup. It only reads, so a server may be running. */
 export function check(folder: string, options: CheckOptions = {}): Promise<CheckReport> {
   return checkFolder(folder, { ...options, remote: flink });
+}
+
+/** An offline dry run against a data directory. It only reads, so a server may be running, and the folder may be missing. */
+export async function applyOffline(
+  engine: EngineOptions,
+  files: readonly SqlFile[],
+  options: ApplyOptions,
+): Promise<AppliedChange[]> {
+  using parts = await openCopy(engine, flink);
+  return await applyFiles(parts, files, { ...options, offline: true });
 }
 
 export class Engine {

@@ -7,7 +7,7 @@ import { setMemoryBudget } from "../core/memory.ts";
 import { Access } from "./access/access.ts";
 import { makePrivate } from "./access/private-directory.ts";
 import { Catalog } from "./catalog/catalog.ts";
-import { openCatalogFile } from "./catalog/sqlite/catalog-file.ts";
+import { type CatalogFile, openCatalogCopy, openCatalogFile } from "./catalog/sqlite/catalog-file.ts";
 import type { Options } from "./connectors/connector/connector.ts";
 import type { Enricher } from "./ddl/materialized/enricher.ts";
 import type { WorkerContext } from "./execution/io/context.ts";
@@ -67,50 +67,31 @@ export interface EngineOptions {
 }
 
 export async function openParts(options: EngineOptions, remote: RemoteEngine<ControllerKind>): Promise<EngineParts> {
-  const { log = () => {}, scheduler } = options;
-  const defaultSettings = { ...options.settings };
-  for (const [key, value] of Object.entries(defaultSettings)) {
-    const warning = checkSetting(key, value);
-    if (warning) log("warning", warning);
-  }
-  if (options.limits) setLimits(readLimits(options.limits));
-  setMemoryBudget({ bytes: readMemoryBudget(options.memory) });
-  const { clock, disk, functions, paths } = await openMachine(options);
   const threads = !options.clock && !options.disk && typeof options.functions !== "object";
-  const catalog = new Catalog(openCatalogFile(paths.dataDirectory, disk, FORMATS, threads), clock);
-  catalog.functions = functions;
-  const machine = { clock, disk, functions, paths: { ...paths, generation: catalog.identity.get().generation } };
-  const workers = new Workers(machine, threads);
-  const storage = new Storage(catalog, machine, workers, log);
-  const host = { machine, catalog };
-  const services = { ...host, workers, storage, remote, log, scheduler, ...pendingMigration(host) };
-  const supervisor = new Supervisor(services);
-  repairOnDamage(services, supervisor);
+  const parts = await assemble(options, remote, threads, ({ paths: { dataDirectory }, disk }) => {
+    try {
+      disk.makeDirectory(dataDirectory);
+    } catch (error) {
+      throw new UserError(`Cannot use ${dataDirectory} as the data directory: ${messageOf(error)}`);
+    }
+    return openCatalogFile(dataDirectory, disk, FORMATS, threads);
+  });
+  const { machine, catalog, workers, storage, supervisor, scheduler, log } = parts;
+  repairOnDamage(parts, supervisor);
   const outside = scheduler && new OutsideScheduler(scheduler, catalog, log);
-  const folders = new FolderClaims(services);
+  const folders = new FolderClaims(parts);
   supervisor.onReconciled = async () => {
     await folders.review();
     await storage.review();
     await outside?.review();
   };
-  const parts = {
-    ...services,
-    access: Access.of(catalog, null),
-    supervisor,
-    changelogs: new Changelogs(services),
-    plans: new PlanCache(),
-    residentGroups: new ResidentGroups(),
-    definitionLock: new Lock(),
-    defaultSettings,
-    enricher: options.enricher,
-  };
   try {
-    makePrivate(paths.dataDirectory, log);
+    makePrivate(machine.paths.dataDirectory, log);
     workers.warm();
-    const backup = await backupOf(services, options.backupTo);
+    const backup = await backupOf(parts, options.backupTo);
     storage.backup = backup;
     await backup?.check();
-    await finishMigration(services);
+    await finishMigration(parts);
     await folders.review();
     await storage.recover();
     await backup?.start();
@@ -120,6 +101,54 @@ export async function openParts(options: EngineOptions, remote: RemoteEngine<Con
     await closeParts(parts);
     throw error;
   }
+}
+
+/** For rehearsals, over a copy of the catalog. No job runs, nothing is written, and the data directory need not exist. */
+export async function openCopy(
+  options: EngineOptions,
+  remote: RemoteEngine<ControllerKind>,
+): Promise<EngineParts & Disposable> {
+  const parts = await assemble(options, remote, false, ({ paths }) => openCatalogCopy(paths.dataDirectory, FORMATS));
+  const close = (): void => {
+    parts.workers.close();
+    parts.catalog.close();
+  };
+  return { ...parts, [Symbol.dispose]: close };
+}
+
+async function assemble(
+  options: EngineOptions,
+  remote: RemoteEngine<ControllerKind>,
+  threads: boolean,
+  openCatalog: (machine: WorkerContext) => CatalogFile,
+): Promise<EngineParts & Services<ControllerKind>> {
+  const { log = () => {}, scheduler } = options;
+  const defaultSettings = { ...options.settings };
+  for (const [key, value] of Object.entries(defaultSettings)) {
+    const warning = checkSetting(key, value);
+    if (warning) log("warning", warning);
+  }
+  if (options.limits) setLimits(readLimits(options.limits));
+  setMemoryBudget({ bytes: readMemoryBudget(options.memory) });
+  const opened = await openMachine(options);
+  const catalog = new Catalog(openCatalog(opened), opened.clock);
+  catalog.functions = opened.functions;
+  const machine = { ...opened, paths: { ...opened.paths, generation: catalog.identity.get().generation } };
+  const workers = new Workers(machine, threads);
+  const storage = new Storage(catalog, machine, workers, log);
+  const host = { machine, catalog };
+  const services = { ...host, workers, storage, remote, log, scheduler, ...pendingMigration(host) };
+  return {
+    ...services,
+    access: Access.of(catalog, null),
+    supervisor: new Supervisor(services),
+    changelogs: new Changelogs(services),
+    plans: new PlanCache(),
+    residentGroups: new ResidentGroups(),
+    definitionLock: new Lock(),
+    defaultSettings,
+    enricher: options.enricher,
+  };
 }
 
 /** Each part is closed before those that it uses. */
@@ -136,7 +165,7 @@ async function backupOf(services: Services, target: string | undefined): Promise
   return new (await import("./integrity/current-backup.ts")).CurrentBackup(services, target);
 }
 
-/** Makes the data directory, and loads the functions. */
+/** It loads the functions. */
 async function openMachine(options: EngineOptions): Promise<WorkerContext> {
   const { clock = systemClock, disk = systemDisk } = options;
   const workingDirectory = resolve(options.workingDirectory ?? ".");
@@ -144,10 +173,5 @@ async function openMachine(options: EngineOptions): Promise<WorkerContext> {
   const allowed = options.allowedPaths ? [workingDirectory, ...options.allowedPaths] : null;
   const given = options.functions;
   const functions = await loadFunctions(typeof given === "string" ? resolve(workingDirectory, given) : given);
-  try {
-    disk.makeDirectory(dataDirectory);
-  } catch (error) {
-    throw new UserError(`Cannot use ${dataDirectory} as the data directory: ${messageOf(error)}`);
-  }
   return { clock, disk, functions, paths: { workingDirectory, dataDirectory, allowed, startId: newStartId() } };
 }

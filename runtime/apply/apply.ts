@@ -1,31 +1,30 @@
 /** Makes the catalog match a set of files. Nothing is changed until all the changes have passed a rehearsal. */
 
-import { type Inferred, mayBeInferred, NOTHING_INFERRED } from "../../core/formats/inference.ts";
+import { UserError } from "../../core/errors.ts";
 import type { QualifiedName } from "../../core/plan/catalog-view.ts";
-import { physicalFields } from "../../core/plan/table-schema.ts";
 import type { Job } from "../catalog/jobs/job.ts";
-import { declarationOf, isReplica } from "../catalog/jobs/replicas.ts";
-import { type CatalogObject, fullName, kindOf } from "../catalog/objects/definitions.ts";
-import { mayBeInferredOfTopic } from "../connectors/kafka/source/inference.ts";
+import { type CatalogObject, fullName } from "../catalog/objects/definitions.ts";
 import { isCdc } from "../connectors/postgres-cdc/settings.ts";
 import { catalogTypeOf } from "../connectors/registry.ts";
 import { dependantsThroughViews } from "../ddl/changes/dependants.ts";
 import { namespaceOf, planCatalog } from "../ddl/changes/namespaces.ts";
 import { defaultDatabaseOf } from "../ddl/outside/default-database.ts";
 import { type Survey, survey } from "../ddl/outside/survey.ts";
+import type { Variables } from "../execution/planning/variables.ts";
 import { Planner } from "../planner/planner.ts";
 import { authorize } from "../statements/context/authorize.ts";
-import { type EngineParts, newContext, type StatementContext } from "../statements/context/context.ts";
+import type { EngineParts, StatementContext } from "../statements/context/context.ts";
 import { defining } from "../statements/context/definitions.ts";
 import { partsOf } from "../statements/context/names.ts";
 import { lookOutside, placeIn, questionsOf } from "../statements/context/outside.ts";
-import { connectorOptions, inferColumns, lacksColumns } from "../statements/ddl/create.ts";
 import { tablesOfSchema } from "../statements/ddl/replicated-schema.ts";
 import { turnTaker } from "../system/turns.ts";
-import { type AppliedChange, type Change, perform, planChange, planPruning } from "./changes.ts";
-import { type Declaration, newSession, parseFile, placed, readDeclarations, type SqlFile } from "./declarations.ts";
+import { type AppliedChange, perform } from "./changes.ts";
+import { atPlace, type Declaration, declarationsIn, inOrder, parseFile, type SqlFile } from "./declarations.ts";
 import { awaitLoads, failedEvolution } from "./loads.ts";
+import { rehearseOffline } from "./offline.ts";
 import { isRunning, rehearse, reportOf, type Step } from "./rehearsal.ts";
+import { authorizeDeclaration, type ContextOf, contextsOf, inferredColumns, pruningSteps, stepOf } from "./steps.ts";
 
 export interface ApplyOptions {
   /** Checks and reports, and changes nothing. */
@@ -34,17 +33,12 @@ export interface ApplyOptions {
   readonly prune?: boolean;
   /** Returns only when the loads and evolutions have ended, with the `error` of each that failed. */
   readonly wait?: boolean;
+  /** With `dryRun`, contacts no source, sink or outside catalog. What only they could tell is reported as `unchecked`. */
+  readonly offline?: boolean;
+  /** The values of the files' `${var:name}`. */
+  readonly variables?: Variables;
   readonly signal?: AbortSignal;
 }
-
-const KINDS: Readonly<Record<Declaration["statement"]["kind"], AppliedChange["kind"]>> = {
-  createCatalog: "catalog",
-  createDatabase: "database",
-  createTable: "table",
-  createView: "view",
-  createFunction: "function",
-  createMaterializedTable: "materialized table",
-};
 
 export async function applyFiles(
   parts: EngineParts,
@@ -52,11 +46,13 @@ export async function applyFiles(
   options: ApplyOptions,
 ): Promise<AppliedChange[]> {
   const { dryRun = false, prune = false, wait = false, signal = new AbortController().signal } = options;
+  if (options.offline && !dryRun) throw new UserError("Only a dry run can be offline. Add --dry-run.");
+  const scripts = await Array.fromAsync(files, (file) => parseFile(parts, file, options));
+  if (options.offline)
+    return reportOf(await rehearseOffline(parts, declarationsIn(parts, scripts, signal), prune, signal));
   const planner = new Planner(parts.workers.planning, "", signal);
-  const contextOf = ({ session, warnings }: Pick<Step, "session" | "warnings">): StatementContext =>
-    newContext(parts, session, { signal, planner, warn: (warning) => warnings.add(warning) });
-  const atPlace = <T>({ place }: Pick<Step, "place">, work: () => Promise<T>): Promise<T> =>
-    work().catch((error) => Promise.reject(placed(error, place)));
+  const contextOf = contextsOf(parts, planner, signal);
+  const readDeclarations = (): Declaration[] => inOrder(parts, declarationsIn(parts, scripts, signal));
 
   // A rehearsal cannot be interrupted, so other requests get their turns between its phases.
   const takeTurn = turnTaker();
@@ -82,9 +78,8 @@ export async function applyFiles(
   };
   const [pending, awaited]: [Step[], Set<string>] = [[], new Set()];
 
-  const scripts = await Array.fromAsync(files, (file) => parseFile(parts, file, signal));
   const surveys = new Map<string, Survey>();
-  const early = readDeclarations(parts, scripts, signal);
+  const early = readDeclarations();
   const claimed = early.map(({ name }) => name);
   for (const declaration of early) {
     await atPlace(declaration, async () => {
@@ -97,7 +92,7 @@ export async function applyFiles(
   const earlyWarnings = new Map(early.map(({ statement, warnings }) => [statement, warnings]));
   /** Fills `pending`, and reports what performing it will do. */
   const prepare = async (): Promise<AppliedChange[]> => {
-    const declarations = readDeclarations(parts, scripts, signal);
+    const declarations = readDeclarations();
     const steps: Step[] = [];
     for (const declaration of declarations) {
       await atPlace(declaration, async () => authorizeDeclaration(contextOf(declaration), declaration));
@@ -105,10 +100,7 @@ export async function applyFiles(
       const inferred = await atPlace(declaration, () =>
         inferredColumns(contextOf(declaration), declaration, declarations),
       );
-      const allowances = { prune, inferred, survey: surveys.get(fullName(declaration.name)) };
-      const plan = (context: StatementContext): Change => planChange(context, declaration, allowances);
-      const authorized = (context: StatementContext): void => authorizeDeclaration(context, declaration);
-      steps.push({ ...declaration, kind: KINDS[declaration.statement.kind], plan, authorize: authorized });
+      steps.push(stepOf(declaration, { prune, inferred, survey: surveys.get(fullName(declaration.name)) }));
     }
     if (prune) steps.push(...pruningSteps(parts, declarations));
 
@@ -139,16 +131,9 @@ export async function applyFiles(
   return wait && !dryRun ? awaitLoads(parts, report, signal) : report;
 }
 
-/** A declaration changes what exists, IF NOT EXISTS or not. But anyone's file may make sure of its database. */
-function authorizeDeclaration(context: StatementContext, { statement, name }: Declaration): void {
-  const database = statement.kind === "createDatabase" && context.catalog.objects.namespace(name[0], name[1]);
-  if (database && Bun.deepEquals(database, namespaceOf(statement))) return;
-  authorize(context, { ...statement, ifNotExists: false });
-}
-
 /** The files may read the tables of an outside catalog that they create, which the rehearsal must therefore know. */
 async function surveyNewCatalog(
-  contextOf: (declaration: Declaration) => StatementContext,
+  contextOf: ContextOf,
   declaration: Declaration,
   all: readonly Declaration[],
 ): Promise<Survey | undefined> {
@@ -176,45 +161,6 @@ async function impliedTables(
   return tables
     .filter(({ name }) => !declared.has(fullName(partsOf(name))))
     .map((table) => ({ statement: table, place }));
-}
-
-/** Columns are inferred once, so that a new file never changes a table. */
-async function inferredColumns(
-  context: StatementContext,
-  { statement, name }: Declaration,
-  all: readonly Declaration[],
-): Promise<Inferred> {
-  if (statement.kind !== "createTable") return NOTHING_INFERRED;
-  const [ofCatalog] = all.flatMap((one) =>
-    one.statement.kind === "createCatalog" && one.name[0] === name[0] ? [namespaceOf(one.statement).options] : [],
-  );
-  const given = connectorOptions(context, statement, ofCatalog);
-  if (!lacksColumns(statement, given)) return NOTHING_INFERRED;
-  const current = context.catalog.objects.find(name as QualifiedName);
-  if (current?.kind !== "table" || current.outside?.yields) return inferColumns(context, statement, given);
-  const options = Object.entries(current.options).filter(([key]) => mayBeInferred(key) || mayBeInferredOfTopic(key));
-  const key = current.schema.primaryKey?.columns;
-  const found = isReplica(current) ? declarationOf(current).fields : physicalFields(current.schema);
-  const fields = statement.elements.some(({ kind }) => kind === "physical") ? [] : found;
-  return { fields, key, options: Object.fromEntries(options) };
-}
-
-function pruningSteps(parts: EngineParts, declarations: readonly Declaration[]): Step[] {
-  const kept = new Set(declarations.map(({ name }) => fullName(name)));
-  const databases = new Set(declarations.map(({ name }) => fullName(name.slice(0, 2))));
-  return parts.catalog.objects
-    .all()
-    .filter(({ name }) => databases.has(fullName(name.slice(0, 2))) && !kept.has(fullName(name)))
-    .filter((object) => parts.access.has("OWNERSHIP", object) && (object.kind !== "table" || !object.outside))
-    .map((object) => ({
-      name: object.name,
-      kind: kindOf(object),
-      reads: [],
-      session: newSession(parts),
-      warnings: new Set(),
-      plan: (context) => planPruning(context, object),
-      authorize: ({ access }) => access.require("OWNERSHIP", object),
-    }));
 }
 
 /** The rehearsal saw the new versions of what a step reads, and of what reads it. Other builds may go on. */

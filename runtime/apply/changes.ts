@@ -17,6 +17,7 @@ import {
   type CatalogObject,
   fullName,
   isMaterialized,
+  type MaterializedTable,
   type Routine,
   type Table,
   type View,
@@ -59,7 +60,7 @@ import { recordInlined } from "../statements/ddl/views.ts";
 import { newId } from "../system/ids.ts";
 import type { Declaration } from "./declarations.ts";
 
-export type Action = "create" | "nothing" | "metadata only" | "state kept" | "rebuilt" | "drop";
+export type Action = "create" | "nothing" | "metadata only" | "state kept" | "rebuilt" | "drop" | "unchecked";
 
 export interface AppliedChange {
   /** The full name. */
@@ -68,6 +69,8 @@ export interface AppliedChange {
   readonly action: Action;
   readonly reason: string;
   readonly warnings: readonly string[];
+  /** Set if its own definition changes. Each is as SHOW CREATE prints it, with its secrets masked. */
+  readonly definition?: { readonly before: string; readonly after: string };
   /** Why its rows could not be built, if that was waited for. */
   readonly error?: string;
 }
@@ -261,9 +264,26 @@ function materializedChange(
   const { action, reason, planned, warning } = evolution;
   if (action === "nothing") return NOTHING;
   if (warning) context.warn(warning);
+  warnIfRolledBack(context, current, planned.table);
   const record = (commit: Commit): void => recordEvolution(commit, context, evolution);
   const check = sourceCheck(context, planned, { replays: action === "rebuild" });
   return { action: EVOLUTION_ACTIONS[action], reason, record, perform, check };
+}
+
+/** The files have the last word, so a rollback lasts only if they are reverted too. */
+function warnIfRolledBack(
+  { catalog, warn }: StatementContext,
+  current: MaterializedTable,
+  next: MaterializedTable,
+): void {
+  const { version, rolledBackTo } = current.materialization;
+  if (rolledBackTo === undefined) return;
+  const undone = catalog.history.definitions().find((one) => one.tableId === current.id && one.version === version - 1);
+  if (undone?.statement !== next.materialization.statement) return;
+  warn(
+    `It was rolled back from this very definition to version ${rolledBackTo}, and applying the file undoes that. ` +
+      "To keep the rollback, revert the file.",
+  );
 }
 
 /** It runs once the rehearsal is undone, so it keeps the connectors' options as they are now. It creates no sink. */

@@ -11,15 +11,17 @@ import type {
   CreateView,
   Statement,
 } from "../../core/sql/ast/statement.ts";
+import { NOWHERE } from "../../core/sql/ast/synthetic.ts";
 import { functionNamesIn, tableNamesIn } from "../../core/sql/ast/tree.ts";
-import { locate } from "../../core/sql/script-text.ts";
 import { fullName, type Namespace } from "../catalog/objects/definitions.ts";
 import { filedParts } from "../catalog/objects/routines.ts";
 import { namespaceOf } from "../ddl/changes/namespaces.ts";
 import { defaultDatabaseOf } from "../ddl/outside/default-database.ts";
+import { asWritten, type FilledScript, type Variables } from "../execution/planning/variables.ts";
 import { Planner } from "../planner/planner.ts";
 import { DEFAULT_CATALOG, DEFAULT_DATABASE } from "../planner/resolver.ts";
-import { StatementError, within } from "../session/statement-error.ts";
+import { filledScript } from "../session/filled-script.ts";
+import { locationIn, StatementError, within } from "../session/statement-error.ts";
 import {
   type EngineParts,
   newContext,
@@ -39,7 +41,7 @@ export interface SqlFile {
 /** A user's mistake, and where in which file it is. */
 export class ApplyError extends StatementError {
   constructor(cause: UserError, { file, number, span }: Place) {
-    super(cause, number, locate(file.sql, within(cause.span, span).start));
+    super(cause, number, locationIn(file, within(cause.span, span)));
     this.file = file.name;
   }
 
@@ -47,7 +49,7 @@ export class ApplyError extends StatementError {
 }
 
 export interface Place {
-  readonly file: SqlFile;
+  readonly file: FilledScript & Pick<SqlFile, "name">;
   /** Of the statement in the file, from 1. */
   readonly number: number;
   readonly span: Span;
@@ -63,26 +65,32 @@ export interface Declaration {
   readonly warnings: Set<string>;
 }
 
-type Placed = Pick<Declaration, "place"> & { readonly statement: Statement };
+export type Placed = Pick<Declaration, "place"> & { readonly statement: Statement };
 
 export function placed(error: unknown, place: Place | undefined): unknown {
   return error instanceof UserError && place ? new ApplyError(error, place) : error;
+}
+
+export function atPlace<T>({ place }: { readonly place?: Place }, work: () => Promise<T>): Promise<T> {
+  return work().catch((error) => Promise.reject(placed(error, place)));
 }
 
 export function newSession({ defaultSettings }: EngineParts): SessionState {
   return { catalog: DEFAULT_CATALOG, database: DEFAULT_DATABASE, settings: defaultSettings, temporary: new Map() };
 }
 
-export function readDeclarations(parts: EngineParts, scripts: readonly Placed[][], signal: AbortSignal): Declaration[] {
+/** In the order of the files. */
+export function declarationsIn(parts: EngineParts, scripts: readonly Placed[][], signal: AbortSignal): Declaration[] {
   // A file may USE a catalog that another one creates.
   const catalogs = new Map<string, Namespace>();
   for (const { statement } of scripts.flat()) {
     if (statement.kind === "createCatalog") catalogs.set(partsOf(statement.name)[0], namespaceOf(statement));
   }
 
-  const declarations = scripts.flatMap((script) => {
+  return scripts.flatMap((script) => {
     const session = newSession(parts);
-    const untold: string[] = [];
+    const { name, warnings = [] } = script[0]?.place.file ?? {};
+    const untold = warnings.map((warning) => `In ${name}, ${warning}`);
     return script.flatMap(({ statement, place }) => {
       try {
         const context = newContext(parts, session, { signal, warn: (warning) => untold.push(warning) });
@@ -93,11 +101,18 @@ export function readDeclarations(parts: EngineParts, scripts: readonly Placed[][
       }
     });
   });
-  return inOrder(parts, declarations);
 }
 
-export async function parseFile({ workers }: EngineParts, file: SqlFile, signal: AbortSignal): Promise<Placed[]> {
-  const planner = new Planner(workers.planning, file.sql, signal);
+export async function parseFile(
+  parts: EngineParts,
+  { name, sql }: SqlFile,
+  options: { readonly variables?: Variables; readonly signal?: AbortSignal },
+): Promise<Placed[]> {
+  const filled = await filledScript(parts, sql, options).catch((error) => {
+    throw placed(error, { file: { name, ...asWritten(sql) }, number: error.statement, span: NOWHERE });
+  });
+  const file = { name, ...filled };
+  const planner = new Planner(parts.workers.planning, file.text, options.signal);
   const takeTurn = turnTaker();
   const script: Placed[] = [];
   try {
@@ -107,7 +122,7 @@ export async function parseFile({ workers }: EngineParts, file: SqlFile, signal:
     }
     return script;
   } catch (error) {
-    throw placed(error, { file, number: script.length + 1, span: { start: 0, end: 0 } });
+    throw placed(error, { file, number: script.length + 1, span: NOWHERE });
   }
 }
 
@@ -167,7 +182,8 @@ function declare(
   }
 }
 
-function inOrder({ catalog: { objects } }: EngineParts, declarations: readonly Declaration[]): Declaration[] {
+/** Each comes after those that it needs. */
+export function inOrder({ catalog: { objects } }: EngineParts, declarations: readonly Declaration[]): Declaration[] {
   const byName = new Map<string, Declaration>();
   for (const declaration of declarations) {
     const { name, place, statement } = declaration;
@@ -182,7 +198,7 @@ function inOrder({ catalog: { objects } }: EngineParts, declarations: readonly D
       continue;
     }
     const { file, span } = first.place;
-    const where = `${file.name}, line ${locate(file.sql, span.start).line}`;
+    const where = `${file.name}, line ${locationIn(file, span).line}`;
     throw placed(new UserError(`${fullName(name)} is defined twice: first in ${where}.`, statement.name.span), place);
   }
 

@@ -4,14 +4,15 @@
  */
 
 import type { Job } from "../catalog/jobs/job.ts";
-import { fullName } from "../catalog/objects/definitions.ts";
+import { type CatalogObject, fullName } from "../catalog/objects/definitions.ts";
 import type { Commit } from "../catalog/sqlite/database.ts";
 import { DependantsError } from "../ddl/changes/dependants.ts";
 import { promote } from "../jobs/transitions/versions.ts";
 import { Deferred } from "../planner/deferral.ts";
 import type { EngineParts, StatementContext } from "../statements/context/context.ts";
-import type { AppliedChange, Change } from "./changes.ts";
+import type { Action, AppliedChange, Change } from "./changes.ts";
 import { type Declaration, type Place, placed } from "./declarations.ts";
+import { shownDefinition } from "./shown-definition.ts";
 
 export interface Step extends Pick<Declaration, "name" | "reads" | "session" | "warnings"> {
   readonly kind: AppliedChange["kind"];
@@ -21,12 +22,18 @@ export interface Step extends Pick<Declaration, "name" | "reads" | "session" | "
   readonly authorize: (context: StatementContext) => void;
 }
 
-interface Rehearsal {
+export interface Rehearsal {
   /** The changes, in an order in which none is refused. */
   readonly changes: Map<Step, Change>;
   /** By full name, the tables that a change of another object rebuilds, and why. */
   readonly followers: Map<string, string>;
+  /** Of each step that changes a definition, that before and after it. */
+  readonly definitions: Map<Step, AppliedChange["definition"]>;
+  /** All that the catalog would hold. */
+  readonly objects: readonly CatalogObject[];
 }
+
+const ALTERATIONS: readonly Action[] = ["metadata only", "state kept", "rebuilt"];
 
 /**
  * Upstream goes first, but a change that a dependant forbids is put off: the dependant's own change may end that,
@@ -37,8 +44,9 @@ export function rehearse(
   steps: readonly Step[],
   contextOf: (step: Step) => StatementContext,
 ): Rehearsal {
-  const { changes, followers }: Rehearsal = { changes: new Map(), followers: new Map() };
-  parts.catalog.rehearse((commit) => {
+  const [changes, followers] = [new Map<Step, Change>(), new Map<string, string>()];
+  const definitionOf = (step: Step): string => shownDefinition(contextOf(step), step);
+  const { altered, objects } = parts.catalog.rehearse((commit) => {
     commit((one) => void finishBuilds(one, parts));
     for (let waiting = steps; waiting.length > 0; ) {
       const refusals = new Map<Step, unknown>();
@@ -65,14 +73,27 @@ export function rehearse(
       if (refusals.size === waiting.length) throw refusals.get(waiting[0]);
       waiting = [...refusals.keys()];
     }
+    const altered = [...changes].flatMap(([step, { action }]) =>
+      ALTERATIONS.includes(action) ? { step, after: definitionOf(step) } : [],
+    );
+    return { altered, objects: parts.catalog.objects.all() };
   });
-  return { changes, followers };
+  const definitions = new Map(altered.map(({ step, after }) => [step, { before: definitionOf(step), after }]));
+  return { changes, followers, definitions, objects };
 }
 
-export function reportOf({ changes, followers }: Rehearsal): AppliedChange[] {
+export function reportOf({ changes, followers, definitions }: Rehearsal): AppliedChange[] {
   const report = new Map<string, AppliedChange>();
-  for (const [{ name, kind, warnings }, { action, reason }] of changes) {
-    report.set(fullName(name), { object: fullName(name), kind, action, reason, warnings: [...warnings] });
+  for (const [step, { action, reason }] of changes) {
+    const [object, definition] = [fullName(step.name), definitions.get(step)];
+    report.set(object, {
+      object,
+      kind: step.kind,
+      action,
+      reason,
+      warnings: [...step.warnings],
+      ...(definition && { definition }),
+    });
   }
   for (const [object, reason] of followers) {
     const own = report.get(object);

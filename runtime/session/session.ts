@@ -9,6 +9,7 @@ import { fullName } from "../catalog/objects/definitions.ts";
 import { type Completion, complete } from "../completion/complete.ts";
 import type { Options } from "../connectors/connector/connector.ts";
 import type { Outline } from "../execution/planning/outline.ts";
+import type { FilledScript, Variables } from "../execution/planning/variables.ts";
 import { checkSetting, overlaid, readSettings, type Settings } from "../options/settings.ts";
 import { Planner } from "../planner/planner.ts";
 import { DEFAULT_CATALOG, DEFAULT_DATABASE, Resolver, type SystemViews } from "../planner/resolver.ts";
@@ -31,6 +32,7 @@ import { type Listing, listing } from "../statements/inspect/listing.ts";
 import { describeStatement } from "../statements/prepare.ts";
 import { PreparedLookup } from "../statements/query/prepared-lookup.ts";
 import { turnTaker } from "../system/turns.ts";
+import { filledScript } from "./filled-script.ts";
 import { PreparedStatement } from "./prepared-statement.ts";
 import { located } from "./statement-error.ts";
 import { StatementSetPieces } from "./statement-set.ts";
@@ -40,6 +42,8 @@ export interface ExecuteOptions {
   readonly params?: readonly unknown[];
   /** A query goes on until its sources end, and gives a changelog: see `Result.changelog`. */
   readonly follow?: boolean;
+  /** The values of the script's `${var:name}`. */
+  readonly variables?: Variables;
   /** These override the session's, for this script alone. */
   readonly settings?: Options;
   /** Keeps the script's queries for `repeat`, in the place of those of an earlier script. */
@@ -137,12 +141,14 @@ export class Session {
 
   /** Runs each statement when its result is asked for, and stops at the first error. Read a result before the next. */
   async *execute(script: string, options: ExecuteOptions = {}): AsyncGenerator<Result> {
-    const planner = new Planner(this.parts.workers.planning, script, options.signal);
+    const filled = await filledScript(this.parts, script, options);
+    this.#pendingWarnings.push(...filled.warnings);
+    const planner = new Planner(this.parts.workers.planning, filled.text, options.signal);
     const takeTurn = turnTaker();
     const queries = new Map<number, Repeater>();
     this.#queries = queries;
     for (let number = 1; ; number++) {
-      const parsed = await parseNext(planner, script, number);
+      const parsed = await parseNext(planner, filled, number);
       if (!parsed) return;
       await takeTurn();
       if (options.isRepeatable && onlyReads(parsed.statement)) queries.set(number, this.#repeater(parsed, options));
@@ -169,7 +175,8 @@ export class Session {
 
   /** Parses and types one statement, which can then be executed many times with values for its placeholders. */
   async prepare(sql: string, { types = [], signal }: PrepareOptions = {}): Promise<PreparedStatement> {
-    const parsed = await parseNext(new Planner(this.parts.workers.planning, sql, signal), sql, 1);
+    const filled = await filledScript(this.parts, sql, { signal });
+    const parsed = await parseNext(new Planner(this.parts.workers.planning, filled.text, signal), filled, 1);
     if (!parsed?.isLast) throw new UserError("Only a text of exactly one statement can be prepared.");
     const { statement, planner, locate } = parsed;
     const { placeholders } = planner;
@@ -285,13 +292,13 @@ async function* failingWith<T>(explain: (error: unknown) => unknown, items: Asyn
 }
 
 /** Undefined at the end of the script. `number` counts its statements from 1. */
-async function parseNext(planner: Planner, script: string, number: number): Promise<Parsed | undefined> {
+async function parseNext(planner: Planner, script: FilledScript, number: number): Promise<Parsed | undefined> {
   try {
     const statement = await planner.nextStatement();
     if (!statement) return undefined;
     const { span } = statement;
     const locate = (error: unknown): unknown => located(error, script, number, span);
-    return { statement, planner, isLast: endsAt(script, span.end), locate };
+    return { statement, planner, isLast: endsAt(script.text, span.end), locate };
   } catch (error) {
     throw located(error, script, number);
   }

@@ -1,5 +1,7 @@
 import { type Span, UserError } from "../../core/errors.ts";
+import { NOWHERE } from "../../core/sql/ast/synthetic.ts";
 import { type Location, locate } from "../../core/sql/script-text.ts";
+import { type FilledScript, spanAsWritten } from "../execution/planning/variables.ts";
 
 /** A user's mistake, and where in the script it is. */
 export class StatementError extends UserError {
@@ -14,9 +16,14 @@ export class StatementError extends UserError {
 }
 
 /** Gives a user's mistake its place in the script. */
-export function located(error: unknown, script: string, statement: number, span: Span = { start: 0, end: 0 }): unknown {
+export function located(error: unknown, script: FilledScript, statement: number, span: Span = NOWHERE): unknown {
   if (!(error instanceof UserError)) return error;
-  return new StatementError(error, statement, locate(script, within(error.span, span).start));
+  return new StatementError(error, statement, locationIn(script, within(error.span, span)));
+}
+
+/** The user sees the script as it was written, with no variable's value in it. */
+export function locationIn(script: FilledScript, span: Span): Location {
+  return locate(script.written, spanAsWritten(script, span).start);
 }
 
 /** An error's own place, unless that is in text which the statement did not hold. Before a statement has parsed, it has no span. */

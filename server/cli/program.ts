@@ -7,6 +7,10 @@ import { LOG_FORMATS } from "./terminal/log.ts";
 import { Interrupted } from "./terminal/signals.ts";
 import { describeError, OutputClosed, report } from "./terminal/terminal.ts";
 
+type Pairs = Readonly<Record<string, string>>;
+
+const addSetting = addPair("KEY=VALUE, as in table.local-time-zone=UTC");
+
 /** Returns the exit code. */
 export async function run(args: readonly string[]): Promise<number> {
   // A failed write is dealt with where it was made.
@@ -51,16 +55,17 @@ function program(): Command {
     .addOption(new Option("--log-format <format>", "of the log on standard error").choices(LOG_FORMATS).default("text"))
     .option("--log-requests", "log each request's route, status, time and user")
     .action(async (flags) => (await import("./commands/serve.ts")).serve(flags));
-  clientCommand(mtbin, "sql")
+  withVariables(clientCommand(mtbin, "sql"))
     .description("Run SQL from -e, -f or standard input; with none, open a shell")
     .addOption(new Option("-e, --execute <sql>", "the SQL to run").conflicts("file"))
     .option("-f, --file <file>", "the file of SQL to run")
     .addOption(new Option("--format <format>", "how to print results").choices(FORMATS).default("table"))
     .action(async (flags) => (await import("./commands/sql.ts")).sql(flags));
-  clientCommand(mtbin, "apply")
+  withVariables(clientCommand(mtbin, "apply"))
     .description("Make the catalog match the definitions in SQL files")
-    .argument("<path...>", "files, or folders to search for *.sql")
+    .argument("<path...>", "files, or folders to search for *.sql; *.test.sql is passed over")
     .option("--dry-run", "print what would happen to each table and why, and change nothing")
+    .option("--offline", "with --dry-run: contact no source or sink, and start no job")
     .option("--prune", "drop the tables, views and stored columns that the files lack, in the databases they use")
     .option("--no-wait", "return at once, without waiting for loads and evolutions")
     .action(async (paths, flags) => (await import("./commands/apply.ts")).apply(paths, flags));
@@ -116,6 +121,16 @@ function clientCommand(parent: Command, name: string): Command {
     .addOption(memoryOption().conflicts("url"));
 }
 
+function withVariables(command: Command): Command {
+  return command
+    .option(
+      "--var <name=value>",
+      `give \${var:name} this value in every option (repeatable)`,
+      addPair("NAME=VALUE, as in topic=orders"),
+    )
+    .option("--vars <file>", "read such values from a file with a name=value on each line (repeatable)", addPath);
+}
+
 function memoryOption(): Option {
   return new Option("--memory <size>", "keep the process near this size, as in 4gb; by default, half of the machine's");
 }
@@ -154,8 +169,10 @@ function addPath(path: string, earlier: readonly string[] = []): string[] {
   return [...earlier, path];
 }
 
-function addSetting(pair: string, earlier: Readonly<Record<string, string>> = {}): Record<string, string> {
-  const equals = pair.indexOf("=");
-  if (equals < 1) throw new InvalidArgumentError("It must be KEY=VALUE, as in table.local-time-zone=UTC.");
-  return { ...earlier, [pair.slice(0, equals)]: pair.slice(equals + 1) };
+function addPair(form: string): (pair: string, earlier?: Pairs) => Pairs {
+  return (pair, earlier) => {
+    const equals = pair.indexOf("=");
+    if (equals < 1) throw new InvalidArgumentError(`It must be ${form}.`);
+    return { ...earlier, [pair.slice(0, equals)]: pair.slice(equals + 1) };
+  };
 }

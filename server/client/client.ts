@@ -1,4 +1,4 @@
-import type { Cell, Completion, Engine, TextForm } from "../../runtime/engine.ts";
+import type { Cell, Completion, Engine, TextForm, Variables } from "../../runtime/engine.ts";
 import type { StatementResult } from "../results/statement-result.ts";
 
 /** What the commands need of mtbin, whether it runs in this process or behind a URL. */
@@ -10,6 +10,7 @@ export interface Client {
 
 export interface ReadOptions {
   readonly signal: AbortSignal;
+  readonly variables?: Variables;
   /** The one form in which the rows can be read as text. Only the default, "json rows", gives pages of cells too. */
   readonly form?: TextForm;
 }

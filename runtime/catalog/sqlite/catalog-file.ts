@@ -128,6 +128,15 @@ export function openCatalogImage(path: string, image: Uint8Array, formats: Forma
   });
 }
 
+/** A copy in memory of a data directory's catalog, or a new one if there is none. A server may be running. */
+export function openCatalogCopy(dataDirectory: string, formats: Formats): CatalogFile {
+  const path = join(dataDirectory, CATALOG_FILE);
+  if (existsSync(path)) return openCatalogImage(path, catalogImage(path), formats);
+  const sqlite = new Database(":memory:", { strict: true });
+  migrate(sqlite, formats);
+  return { path, sqlite, close: () => sqlite.close() };
+}
+
 /** Returns the catalog for a data directory that succeeds the one that was backed up. */
 export function asRestored(image: Uint8Array, formats: Formats): Uint8Array {
   using sqlite = inMemory(image);

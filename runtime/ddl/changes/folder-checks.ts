@@ -193,7 +193,7 @@ function checkApart(
   root: string,
   isItself: (claimant: Claimant, place: string | undefined) => boolean,
 ): void {
-  const data = machine.disk.realPath(machine.paths.dataDirectory);
+  const data = placeOf(machine, machine.paths.dataDirectory) ?? machine.paths.dataDirectory;
   if (contains(root, data) || STORED_FOLDERS.some(([folder]) => overlap(root, placeOf(machine, join(data, folder))))) {
     throw new UserError(`The path '${path}' overlaps the data directory. Give a folder of its own.`);
   }

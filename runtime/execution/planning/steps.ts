@@ -33,9 +33,11 @@ import { type Bindable, parsed, withLongDefinitionUnparsed } from "../../../core
 import { outlineOf } from "./outline.ts";
 import { withTableRenamed } from "./renaming.ts";
 import { definitionWithoutSecrets } from "./secrets.ts";
+import { fillVariables } from "./variables.ts";
 
 export const PLANNING_STEPS = {
   outlineOf,
+  fillVariables,
   planSnapshot,
   planContinuous,
   planStream,

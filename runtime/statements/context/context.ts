@@ -2,11 +2,12 @@ import type { BindContext } from "../../../core/plan/bind/index.ts";
 import type { Placeholders } from "../../../core/plan/bind/placeholders.ts";
 import type { PointLookup } from "../../../core/plan/point-lookup.ts";
 import type { Literal } from "../../../core/types/expression.ts";
-import { semanticsOf } from "../../../core/types/semantics.ts";
+import { type Semantics, semanticsOf } from "../../../core/types/semantics.ts";
 import type { Row } from "../../../core/types/value.ts";
 import type { Access } from "../../access/access.ts";
 import type { CatalogObject } from "../../catalog/objects/definitions.ts";
-import type { Options } from "../../connectors/connector/connector.ts";
+import type { ConnectorTable, Options } from "../../connectors/connector/connector.ts";
+import type { InferredTable } from "../../connectors/connector/source.ts";
 import type { Enricher } from "../../ddl/materialized/enricher.ts";
 import type { Warn } from "../../ddl/tables/tables.ts";
 import { Statuses } from "../../jobs/status/status.ts";
@@ -54,10 +55,14 @@ export interface StatementContext extends EngineParts {
   readonly planner: Planner;
   readonly signal: AbortSignal;
   readonly warn: Warn;
+  readonly infer: Infer;
   /** Whether a query goes on, and gives its changes. */
   readonly follow?: boolean;
   readonly onLookup?: (done: LookupDone) => void;
 }
+
+/** Asks a table's source for its columns. */
+export type Infer = (table: ConnectorTable, semantics: Semantics) => Promise<InferredTable>;
 
 /** A point lookup that has passed every check, and what it reads. */
 export interface LookupDone {
@@ -81,15 +86,14 @@ export function newContext(
     parameterTypes,
     systemViews,
     planner = new Planner(),
+    infer = (table, semantics) => parts.workers.quick.call("inferColumns", { table, ...semantics }, { signal }),
   }: Pick<StatementContext, "signal" | "warn" | "follow" | "onLookup"> &
-    Partial<Pick<StatementContext, "planner">> &
+    Partial<Pick<StatementContext, "planner" | "infer">> &
     Placeholders & { readonly systemViews?: SystemViews },
 ): StatementContext {
   const settings = readSettings(session.settings);
-  const discover: Discover = (table) => {
-    const request = { table, ...semanticsOf(settings) };
-    return planner.awaited(request, () => parts.workers.quick.call("inferColumns", request, { signal }));
-  };
+  const semantics = semanticsOf(settings);
+  const discover: Discover = (table) => planner.awaited([table, semantics], () => infer(table, semantics));
   const resolver = new Resolver(
     parts.catalog,
     session,
@@ -98,8 +102,8 @@ export function newContext(
     warn,
     new FileTables(discover, warn),
   );
-  const binding = { catalog: resolver, ...semanticsOf(settings), params, areTyped, parameterTypes };
-  return { ...parts, session, settings, resolver, binding, planner, signal, warn, follow, onLookup };
+  const binding = { catalog: resolver, ...semantics, params, areTyped, parameterTypes };
+  return { ...parts, session, settings, resolver, binding, planner, signal, warn, infer, follow, onLookup };
 }
 
 /** The statuses of tables, as far as the caller may be told of them. */

@@ -152,7 +152,7 @@ export async function inferColumns(
   statement: CreateTable,
   given = connectorOptions(context, statement),
 ): Promise<Inferred> {
-  const { workers, settings, warn } = context;
+  const { infer, settings, warn } = context;
   if (!lacksColumns(statement, given)) return NOTHING_INFERRED;
   if (isCdc(optionsOf(statement.options))) {
     const declared = statement.elements.flatMap((element) => (element.kind === "physical" ? element.name.name : []));
@@ -165,7 +165,7 @@ export async function inferColumns(
     partitionBy: statement.partitionBy.map(({ name }) => name),
     options: given,
   };
-  const { fields, options = {} } = await workers.quick.call("inferColumns", { table, ...semanticsOf(settings) });
+  const { fields, options = {} } = await infer(table, semanticsOf(settings));
   for (const { warning } of fields) if (warning) warn(warning);
   return { fields: fields.map(({ name, type }) => ({ name, type })), key: keyOf(fields), options };
 }

@@ -107,10 +107,16 @@ export function viewFields({ binding }: Pick<StatementContext, "binding">, view:
 }
 
 export function showCreate(context: StatementContext, statement: ShowCreate): Outcome {
-  return listOutcome("result", [step("definitionWithoutSecrets", createStatement(context, statement))]);
+  return listOutcome("result", [createStatementWithoutSecrets(context, statement)]);
 }
 
-function createStatement(context: StatementContext, { object: wanted, name, orAlter }: ShowCreate): string {
+type Subject = Pick<ShowCreate, "object" | "name" | "orAlter">;
+
+export function createStatementWithoutSecrets(context: StatementContext, subject: Subject): string {
+  return step("definitionWithoutSecrets", createStatement(context, subject));
+}
+
+function createStatement(context: StatementContext, { object: wanted, name, orAlter }: Subject): string {
   const common = { span: NOWHERE, ifNotExists: false };
   if (wanted === "catalog") {
     const { options, comment = null } = requireNamespace(context, wanted, name);

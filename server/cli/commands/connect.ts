@@ -1,6 +1,6 @@
 /** Gives a command its client: a server, or an engine in this process that finishes its work before the process ends. */
 
-import { Engine, UserError } from "../../../runtime/engine.ts";
+import { Engine, type EngineOptions, UserError } from "../../../runtime/engine.ts";
 import { type Client, rowsOf } from "../../client/client.ts";
 import { RemoteClient } from "../../client/remote.ts";
 import { Progress } from "../terminal/progress.ts";
@@ -20,14 +20,13 @@ const FAILED_TABLES = `SELECT table_catalog, table_schema, table_name FROM infor
   WHERE status = 'FAILED'`;
 
 export async function withClient(
-  { data, url, plugins, limit, memory, ...access }: ClientFlags,
+  flags: ClientFlags,
   { signal, flushes }: { readonly signal: AbortSignal; readonly flushes: boolean },
   work: (client: Client) => Promise<void>,
 ): Promise<void> {
+  const { url } = flags;
   const client =
-    url === undefined
-      ? await Engine.open({ dataDirectory: data, limits: limit, memory, log: report, ...(await loadPlugins(plugins)) })
-      : new RemoteClient(url, credentialsOf(access));
+    url === undefined ? await Engine.open(await engineOptionsOf(flags)) : new RemoteClient(url, credentialsOf(flags));
   try {
     await (url === undefined && flushes ? thenFlush(client, signal, work) : work(client));
   } catch (error) {
@@ -36,6 +35,10 @@ export async function withClient(
   } finally {
     await client.close();
   }
+}
+
+export async function engineOptionsOf({ data, limit, memory, plugins }: ClientFlags): Promise<EngineOptions> {
+  return { dataDirectory: data, limits: limit, memory, log: report, ...(await loadPlugins(plugins)) };
 }
 
 /** A table that had failed before the command began gets only a warning, or nobody could look into why. */

@@ -6,6 +6,8 @@ import type { RouteDescription } from "../openapi.ts";
 const ApplyRequest = z.strictObject({
   files: z.array(z.strictObject({ name: z.string(), sql: z.string() })),
   dryRun: z.boolean().optional(),
+  offline: z.boolean().optional(),
+  variables: z.record(z.string(), z.string()).optional(),
   prune: z.boolean().optional(),
   wait: z.boolean().optional(),
 });

@@ -15,6 +15,7 @@ const SqlRequest = z.strictObject({
   sql: z.string(),
   params: z.array(z.unknown()).nullish(),
   settings: z.record(z.string(), z.union([z.string(), z.number(), z.bigint(), z.boolean()])).nullish(),
+  variables: z.record(z.string(), z.string()).optional(),
   follow: z.boolean().optional(),
 });
 
@@ -49,6 +50,7 @@ export async function runSql(context: Context, log: Log, lasting?: Session): Pro
   const { follow } = body;
   const options = {
     params: body.params ?? [],
+    variables: body.variables,
     follow,
     isRepeatable: lasting !== undefined,
     signal: request.raw.signal,

@@ -155,3 +155,19 @@ test("a mistake in any file changes nothing, and names its place", async () => {
     expect(await t.sql("SHOW TABLES")).toEqual([]);
   }
 });
+
+test("after a rollback, the reverted file changes nothing, and the one that was undone is applied with a warning", async () => {
+  const t = await TestEngine.open();
+  await t.sql("CREATE TABLE t (a INT); INSERT INTO t VALUES (2)");
+  const applied = async (value, dryRun) => {
+    const sql = `CREATE MATERIALIZED TABLE m AS SELECT SUM(${value}) AS total FROM t`;
+    const [{ action, warnings }] = await t.engine.apply([{ name: "m.sql", sql }], { wait: true, dryRun });
+    return [action, ...warnings];
+  };
+  await applied("a");
+  await applied("-a");
+  await t.sql("ALTER MATERIALIZED TABLE m ROLLBACK");
+  expect([await applied("a"), await applied("a + 1", true)]).toEqual([["nothing"], ["rebuilt"]]);
+  expect(await applied("-a")).toEqual(["rebuilt", expect.stringContaining("rolled back from this very definition")]);
+  expect(await t.sql("TABLE m")).toEqual([[-2]]);
+});

@@ -27,7 +27,9 @@ const MYSQL_SSL_MODES = {
 /** A variable may hold the whole URL, or one of its parts, in which nothing then needs an escape. */
 export function parseJdbcUrl(written: string, warnings: string[]): JdbcUrl {
   const isSplit = URL_PARTS.test(written);
-  const parts = URL_PARTS.exec(isSplit ? written : revealed(written))?.groups;
+  const parts = URL_PARTS.exec(
+    isSplit ? written : revealed(written, "jdbc:postgresql://host/database?user=user"),
+  )?.groups;
   if (!parts || Number(parts.port) > 65_535) {
     throw new UserError(
       "The option 'url' must be jdbc:postgresql://host:port/database or jdbc:mysql://host:port/database, with one host.",

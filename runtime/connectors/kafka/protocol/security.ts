@@ -27,6 +27,7 @@ export interface TokenLogin {
 }
 
 const ENDPOINT = "oauthbearer.token.endpoint.url";
+const JAAS_EXAMPLE = "username=user password=secret clientId=client clientSecret=secret";
 const EXTENSION = /^(?:extension|unsecuredLoginExtension)_([A-Za-z]+)$/;
 
 export function securityOf(properties: OptionReader): { tls: TlsSettings | undefined; login: Login | undefined } {
@@ -49,7 +50,7 @@ function loginOf(sasl: OptionReader): Login {
 
 /** Each value is revealed by itself, so a password may hold quotes. A variable may also hold the whole. */
 function jaasOf(written: string): OptionReader {
-  const entries = (written.includes("=") ? written : revealed(written)).matchAll(
+  const entries = (written.includes("=") ? written : revealed(written, JAAS_EXAMPLE)).matchAll(
     /(?<![\w.])([\w.]+)\s*=\s*(?:"((?:\\.|[^"\\])*)"|'((?:\\.|[^'\\])*)'|([^\s;]+))/g,
   );
   return new OptionReader(
