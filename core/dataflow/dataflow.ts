@@ -37,6 +37,8 @@ export interface DataflowOptions
 }
 
 export interface OperatorStats extends Readonly<OperatorWork> {
+  /** The part of its time that was spent outside this dataflow. */
+  readonly addedMs: number;
   /** In memory. */
   readonly state: StateSize;
   /** The names of its state tables in a checkpoint. */
@@ -188,6 +190,11 @@ export class Dataflow {
     yield* this.#advance("if moved");
   }
 
+  /** Counts the time that it took to read and decode rows of the relation, as that of its first scan. */
+  countReading(relationId: string, busyMs: number): void {
+    this.#source(relationId).scans[0].stage.meter.add({ rowsIn: 0, rowsOut: 0, busyMs });
+  }
+
   /** The relation has no more rows for now. */
   *drained(relationId: string, poll: Drained): Iterable<Batch> {
     const { watermark } = this.#source(relationId);
@@ -294,7 +301,12 @@ export class Dataflow {
 
   /** Of each operator, in the order of the plan. */
   operatorStats(): OperatorStats[] {
-    return this.#stages.map(({ operator, meter, tables }) => ({ ...meter.work, state: sizeOf(operator), tables }));
+    return this.#stages.map(({ operator, meter, tables }) => ({
+      ...meter.work,
+      addedMs: meter.addedMs,
+      state: sizeOf(operator),
+      tables,
+    }));
   }
 
   /** What each operator has done since the last such call. */

@@ -19,6 +19,7 @@ import type { Semantics } from "../types/semantics.ts";
 import { NULL_TYPE } from "../types/sql-type.ts";
 import { Combiner } from "./aggregate/combiner.ts";
 import { Dataflow, type DataflowOptions, type Precomputed } from "./dataflow.ts";
+import { OperatorMeter } from "./operator/meter.ts";
 import { Exchange } from "./shards/exchange.ts";
 
 export interface PrecomputerOptions extends Semantics, Pick<DataflowOptions, "kernel" | "pause" | "stopwatch"> {}
@@ -35,6 +36,9 @@ interface Running {
   readonly operators: readonly PhysicalOperator[];
   readonly dataflow: Dataflow;
   readonly outlet: Exchange | Combiner | undefined;
+  /** The id of the aggregate whose work the outlet does, and the count of that. */
+  readonly aggregateId: string | undefined;
+  readonly meter: OperatorMeter;
 }
 
 /** After an error it is spent. Disposing of it frees what an unfinished run holds in the kernel. */
@@ -64,7 +68,13 @@ export class Precomputer implements Disposable {
       const outlet = output.split
         ? new Exchange(kernel, output)
         : output.combinesFor && new Combiner(output.combinesFor, kernel);
-      return { operators, dataflow, outlet };
+      return {
+        operators,
+        dataflow,
+        outlet,
+        aggregateId: output.combinesFor?.id,
+        meter: new OperatorMeter(options.stopwatch),
+      };
     });
     const isTimed = fragments.some(({ operators: [scan] }) => scan.kind === "scan" && scan.watermarked);
     this.#timeColumns = isTimed
@@ -72,12 +82,14 @@ export class Precomputer implements Disposable {
       : [];
   }
 
-  /** Takes a batch with the columns of the read. It yields wherever its caller may pause or give up. */
-  *add(batch: Batch): Iterable<void> {
+  /** Takes a batch with the columns of the read, which took `readMs` to decode. It yields wherever its caller may pause or give up. */
+  *add(batch: Batch, readMs = 0): Iterable<void> {
+    this.#fragments[0]?.dataflow.countReading(this.read.relation.id, readMs);
     this.#times.push(pickColumns(batch, this.#timeColumns));
     for (const fragment of this.#fragments) {
       for (const output of fragment.dataflow.push(this.read.relation.id, batch)) {
-        if (output !== this.options.pause) this.#keep(fragment, fragment.outlet?.add(output) ?? [output], batch);
+        const ready = (): Batch[] => fragment.outlet?.add(output) ?? [output];
+        if (output !== this.options.pause) this.#keep(fragment, fragment.meter.combining(output.length, ready), batch);
         yield;
       }
     }
@@ -86,10 +98,14 @@ export class Precomputer implements Disposable {
   /** Ends a run of one or more batches. The next `add` begins another. */
   finish(): PrecomputedRows {
     const work = this.#fragments.flatMap((fragment) => {
+      const { dataflow, outlet, aggregateId, meter } = fragment;
       // A stateless operator emits nothing at a flush. It throws for the rows that it has set aside.
-      Array.from(fragment.dataflow.flush());
-      this.#keep(fragment, fragment.outlet?.release() ?? []);
-      return fragment.dataflow.takeWork();
+      Array.from(dataflow.flush());
+      this.#keep(
+        fragment,
+        meter.combining(0, () => outlet?.release() ?? []),
+      );
+      return [...dataflow.takeWork(), ...(aggregateId ? [{ id: aggregateId, ...meter.take() }] : [])];
     });
     const times = concatBatches(this.#times);
     const nulls = constantColumn(NULL_TYPE, null, times.length);

@@ -17,7 +17,7 @@ import { type PhysicalOperator, type PhysicalPlan, upstreamOf } from "./plan.ts"
 /** What is done to rows on their way to one input of an operator. */
 export interface Route {
   /** Set if that is an aggregate whose rows may be combined first. */
-  readonly combinesFor?: Lowered<"aggregate">;
+  readonly combinesFor?: PhysicalOperator & Lowered<"aggregate">;
   /** Set if it runs in shards: how many, and the columns that decide a row's. */
   readonly split?: { readonly shards: number; readonly key: readonly number[] };
 }
@@ -66,7 +66,7 @@ export function doesWork({ operators, output }: Fragment): boolean {
   return operators.length > 1 || output.combinesFor !== undefined || output.split !== undefined;
 }
 
-export function combiningFor(node: Lowered): Route {
+export function combiningFor(node: PhysicalOperator): Route {
   return node.kind === "aggregate" && canCombine(node) ? { combinesFor: node } : {};
 }
 

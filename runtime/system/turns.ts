@@ -8,6 +8,18 @@ const TURN_MS = 10;
 /** A dataflow's `pause`. It lets a join or a window whose rows all end in an aggregate take turns, and be stopped. */
 export const PAUSE: Batch = { length: 0, columns: [], weights: null };
 
+let lapStartedMs = 0;
+
+/**
+ * The time since the last call on this thread, or since a task's turn last ended. Called before and after a wait for rows,
+ * it gives the time of reading them, without the turns that other tasks took meanwhile.
+ */
+export function lapMs(): number {
+  const startedMs = lapStartedMs;
+  lapStartedMs = performance.now();
+  return lapStartedMs - startedMs;
+}
+
 /** Returns a function for a long loop to await between batches. It costs nothing until the turn is over. */
 export function turnTaker(): () => Promise<void> | undefined {
   let startedMs = performance.now();
@@ -15,6 +27,7 @@ export function turnTaker(): () => Promise<void> | undefined {
     if (performance.now() - startedMs < TURN_MS) return undefined;
     collectIfOverBudget();
     countWorkTime();
+    lapMs();
     return new Promise((resume) =>
       setImmediate(() => {
         startedMs = performance.now();

@@ -40,6 +40,8 @@ import { totalOrder } from "./window-sql.ts";
 const MAX_QUERY_DEPTH = 20;
 /** A top-N of up to so many rows is light. */
 const LIGHT_RANKS = 1000;
+/** Starts the id of each made-up relation. */
+const STAND_IN = "$stage";
 
 export type Stage = DataflowStage | DuckDbStage | LimitStage | PartitionedStage | SortStage;
 
@@ -105,12 +107,37 @@ export interface StagedPlan {
   readonly root: Stage;
   /** For each node of the given plan that is not the dataflow's alone. */
   readonly placements: ReadonlyMap<Plan, Placement>;
+  /** The node of the given plan that a node of a stage computes, finishes or stands for. */
+  originOf(node: Plan): Plan;
 }
 
 export function stagesOf(plan: Plan, { useDuckDb, spills, sparesDuckDb }: StagingOptions): StagedPlan {
   const placements = new Map<Plan, Placement>();
   let relations = 0;
-  const standIn = (node: Plan, fields = fieldsOf(node)): Scan => scanOf(`$stage${relations++}`, fields);
+  const origins = new Map<Plan, Plan>();
+  const originOf = (node: Plan): Plan => origins.get(node) ?? node;
+  const standIn = (node: Plan, fields = fieldsOf(node)): Scan =>
+    madeFor(node, scanOf(`${STAND_IN}${relations++}`, fields));
+
+  function madeFor<Made extends Plan>(node: Plan, made: Made): Made {
+    origins.set(made, originOf(node));
+    return made;
+  }
+
+  /** The filters that were added count as part of the nodes beneath them. */
+  function withKeyFilters(node: Plan, filters: ReadonlyMap<number, KeyFilter>): Plan {
+    const trace = (given: Plan, made: Plan): void => {
+      if (made === given) return;
+      madeFor(given, made);
+      if (made.kind === "filter" && made.input === given) return;
+      for (const [port, input] of inputsOf(given).entries()) trace(input, inputsOf(made)[port]);
+    };
+    return filters.entries().reduce((given, filter) => {
+      const made = withKeyFilter(given, ...filter);
+      trace(given, made);
+      return made;
+    }, node);
+  }
 
   function stageOf(node: Plan): Stage {
     if (isBareLimit(node)) return { kind: "limit", input: stageOf(node.input), offset: node.offset, limit: node.limit };
@@ -151,11 +178,11 @@ export function stagesOf(plan: Plan, { useDuckDb, spills, sparesDuckDb }: Stagin
   /** The sums are fitted to their types afterwards, since DuckDB has no work if the partial groups come in one part. */
   function mergingStage(node: Aggregate): Stage {
     const { exact, fitted } = withExactSums(node);
-    const merging = duckDbStage(exact);
+    const merging = duckDbStage(madeFor(node, exact));
     if (!fitted) return merging;
     placements.set(node, "dataflow, then DuckDB");
     const scan = standIn(exact);
-    const plan = { ...build.project(scan, fitted), fields: node.fields };
+    const plan = madeFor(node, { ...build.project(scan, fitted), fields: node.fields });
     return { kind: "dataflow", plan, inputs: new Map([[scan.relation.id, merging]]) };
   }
 
@@ -182,7 +209,7 @@ export function stagesOf(plan: Plan, { useDuckDb, spills, sparesDuckDb }: Stagin
       key: keys[port],
     }));
     const scans = inputs.map(({ scan }) => scan);
-    return { kind: "partitioned", plan: withInputs(node, scans), inputs };
+    return { kind: "partitioned", plan: madeFor(node, withInputs(node, scans)), inputs };
   }
 
   function dataflowStage(root: Plan, mayLeaveRoot = useDuckDb): DataflowStage {
@@ -198,10 +225,10 @@ export function stagesOf(plan: Plan, { useDuckDb, spills, sparesDuckDb }: Stagin
       const split = mayLeave && node.kind === "join" && splitCondition(node);
       if (split) {
         placements.set(node, "DuckDB, then dataflow");
-        return build.filter(cut(split.join), split.rest);
+        return madeFor(node, build.filter(cut(madeFor(node, split.join)), split.rest));
       }
       const kept = inputsOf(node).map((input) => keep(input, mayLeave && !seesArrivalOrder(node)));
-      return withInputs(withTiesBroken(node), kept);
+      return madeFor(node, withInputs(withTiesBroken(node), kept));
     };
     return { kind: "dataflow", plan: keep(root, mayLeaveRoot), inputs };
   }
@@ -212,7 +239,7 @@ export function stagesOf(plan: Plan, { useDuckDb, spills, sparesDuckDb }: Stagin
       const inputOf = (node: Plan): Plan => (partial ? (node as Aggregate).input : node);
       const scan = standIn(rows, partial && partialFields(partial));
       const filteredInput = (filters: ReadonlyMap<number, KeyFilter>): Stage =>
-        stageOf(inputOf(filters.entries().reduce((node, filter) => withKeyFilter(node, ...filter), rows)));
+        stageOf(inputOf(withKeyFilters(rows, filters)));
       const table = { scan, input: stageOf(inputOf(rows)), partial, rows, filteredInput };
       // Other rows are cheap to make again, and each use may have its own filters.
       const same = partial && tables.find((other) => canShare(other.rows, rows));
@@ -233,13 +260,18 @@ export function stagesOf(plan: Plan, { useDuckDb, spills, sparesDuckDb }: Stagin
     };
     return {
       kind: "duckdb",
-      plan: keep(root, 0),
+      plan: madeFor(root, keep(root, 0)),
       tables,
       onlyMerges: root.kind === "aggregate" && startsOnDataflow(root),
     };
   }
 
-  return { root: stageOf(plan), placements };
+  return { root: stageOf(plan), placements, originOf };
+}
+
+/** Whether it reads the rows of another stage. */
+export function isStandIn(node: Plan): boolean {
+  return node.kind === "scan" && node.relation.id.startsWith(STAND_IN);
 }
 
 function suitsDuckDb(node: Plan): boolean {

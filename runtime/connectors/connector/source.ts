@@ -142,6 +142,8 @@ export interface SourcePiece {
   readonly batch: Batch | null;
   /** Set if the request's `fragments` have run. The batch then serves only to count the rows and to tell their times. */
   readonly precomputed?: Precomputed;
+  /** Set if it was decoded ahead, and no fragments have counted that time. */
+  readonly decodeMs?: number;
   /** After this piece. Null forgets the split. */
   readonly position: Position | null;
   /** Only if the request `retracts`: all earlier rows of the split no longer hold. */

@@ -8,6 +8,7 @@ import { KEPT_RECORDS } from "../../../core/latest.ts";
 import type { Fragment } from "../../../core/physical/fragments.ts";
 import type { RelationRead } from "../../../core/plan/reads.ts";
 import { type Semantics, semanticsOf } from "../../../core/types/semantics.ts";
+import { lapMs } from "../../system/turns.ts";
 import type { ConnectorTable } from "../connector/connector.ts";
 import type { SourcePiece } from "../connector/source.ts";
 import { textBytesOf } from "./bad-records.ts";
@@ -95,8 +96,9 @@ export class PieceCollector {
 async function asDecoded<OwnPiece extends Piece>(decoded: AsyncIterable<OwnPiece>): Promise<Collected<OwnPiece>> {
   const pieces: OwnPiece[] = [];
   let bytes = 0;
+  lapMs();
   for await (const piece of decoded) {
-    pieces.push(piece);
+    pieces.push({ ...piece, decodeMs: lapMs() });
     bytes += (piece.batch ? byteSize(piece.batch) : 0) + textBytesOf(piece.skipped ?? []);
     if (bytes > MAX_DECODED_BYTES) break;
   }

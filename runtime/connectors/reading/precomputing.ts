@@ -6,7 +6,7 @@ import type { Kernel } from "../../../core/kernel/kernel.ts";
 import type { Fragment } from "../../../core/physical/fragments.ts";
 import type { RelationRead } from "../../../core/plan/reads.ts";
 import type { Semantics } from "../../../core/types/semantics.ts";
-import { PAUSE, turnTaker } from "../../system/turns.ts";
+import { lapMs, PAUSE, turnTaker } from "../../system/turns.ts";
 import type { Part } from "../../workers/task.ts";
 import type { SourcePiece } from "../connector/source.ts";
 
@@ -38,14 +38,16 @@ export class Precomputers {
     const usedShare = (): number =>
       Math.max(precomputer.bytes / MOST_OUTPUT_BYTES, (performance.now() - startedMs) / LONGEST_PRECOMPUTING_MS);
     let hasRows = false;
+    lapMs();
     for await (const batch of batches) {
       hasRows = true;
-      for (const _ of precomputer.add(batch)) {
+      for (const _ of precomputer.add(batch, lapMs())) {
         await takeTurn();
         signal?.throwIfAborted();
         if (usedShare() > OVERRUN) throw new Error("One batch needs more than all of them may have");
       }
       if (usedShare() > 1) break;
+      lapMs();
     }
     const rows = hasRows ? precomputer.finish() : undefined;
     this.#recent = { work, precomputer };

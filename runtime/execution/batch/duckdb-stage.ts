@@ -1,16 +1,19 @@
 /** Runs a stage in DuckDB: it fills the stage's tables, in an order in which they filter each other, and then reads its query. */
 
-import { type Batch, byteCountOf } from "../../../core/batch/batch.ts";
+import { type Batch, byteCountOf, byteSize } from "../../../core/batch/batch.ts";
+import { OperatorMeter } from "../../../core/dataflow/operator/meter.ts";
 import type { FunctionContext } from "../../../core/functions/definition.ts";
 import type { Kernel } from "../../../core/kernel/kernel.ts";
 import { bufferBytes } from "../../../core/memory.ts";
 import type { Estimator } from "../../../core/plan/cost/estimate.ts";
 import { querySql } from "../../../core/plan/duckdb/query-sql.ts";
 import type { DuckDbStage, Stage, StagedTable } from "../../../core/plan/duckdb/stages.ts";
-import { type Scan, typesOf } from "../../../core/plan/nodes/plan.ts";
+import { type Plan, type Scan, typesOf } from "../../../core/plan/nodes/plan.ts";
 import { relationReads } from "../../../core/plan/reads.ts";
+import { PAUSE } from "../../system/turns.ts";
 import type { DuckDb, DuckDbSession } from "../duckdb/duckdb.ts";
 import { INSERT_BYTES, insertsOf, TableLoader } from "../duckdb/table-loader.ts";
+import type { Profiler } from "./profile.ts";
 import { SemiJoins } from "./semi-joins.ts";
 
 /** The tables of a stage wait in memory up to this size, so that they can filter each other. */
@@ -25,6 +28,7 @@ export interface DuckDbEnvironment {
   readonly newKernel: (spent?: Kernel) => Kernel;
   readonly duckDb: () => Promise<DuckDb>;
   readonly partialBytes: number;
+  readonly profiler?: Profiler;
 }
 
 interface Host extends DuckDbEnvironment {
@@ -35,6 +39,7 @@ interface Host extends DuckDbEnvironment {
 }
 
 type Insert = (table: Scan, batches: readonly Batch[]) => Promise<void>;
+type NewLoader = (table: StagedTable, heldBytes: number) => TableLoader;
 
 export class DuckDbStageRunner {
   constructor(private readonly host: Host) {}
@@ -50,35 +55,54 @@ export class DuckDbStageRunner {
       opened = { session, names: new Map(tables.map(({ scan }) => [scan, session.createTable(typesOf(scan))])) };
       return opened;
     };
+    const meter = new OperatorMeter(() => performance.now());
+    const staged = { rows: 0, bytes: 0 };
     const insert: Insert = async (scan, batches) => {
       for (const part of insertsOf(batches)) {
         const { session, names } = await open();
+        const startedMs = performance.now();
         session.insert(names.get(scan) as string, part);
+        meter.add({ rowsIn: part.length, rowsOut: 0, busyMs: performance.now() - startedMs });
+        staged.rows += part.length;
+        staged.bytes += byteSize(part);
         await this.host.breathe();
       }
     };
-    const query = async (): Promise<Iterable<Batch | undefined>> => {
+    const query = async (): Promise<Iterable<Batch>> => {
       const { session, names } = await open();
       const sql = querySql(plan, (scan) => names.get(scan) as string, this.host.context.lossyValues);
-      return session.query(sql, typesOf(plan));
+      return meter.measure(() => Iterator.from(session.query(sql, typesOf(plan))).map((batch) => batch ?? PAUSE));
     };
-    const wholeGroups = onlyMerges ? await this.#loadGroups(tables[0], insert) : await this.#loadTables(stage, insert);
+    const { profiler } = this.host;
+    resources.defer(() => profiler?.add(plan, { ...meter.work, state: staged }, onlyMerges));
+    const partials: [Plan, TableLoader][] = [];
+    resources.defer(() => {
+      for (const [node, { work, heldState }] of partials) profiler?.add(node, { ...work, state: heldState });
+    });
+    const newLoader: NewLoader = ({ scan, partial, rows }, heldBytes) => {
+      const options = { partial, heldBytes, id: scan.relation.id };
+      const loader = new TableLoader({ ...this.host, ...options, insert: (batches) => insert(scan, batches) });
+      if (partial && profiler) partials.push([rows, loader]);
+      return loader;
+    };
+    const wholeGroups = onlyMerges
+      ? await this.#loadGroups(tables[0], newLoader(tables[0], INSERT_BYTES), insert)
+      : await this.#loadTables(stage, newLoader, insert);
     for (const batch of wholeGroups ?? (await query())) {
-      if (batch && batch.length > 0) yield batch;
+      if (batch.length > 0) yield batch;
       await this.host.breathe();
     }
   }
 
   /** Returns the groups instead, if they came in one part. */
-  async #loadGroups(table: StagedTable, insert: Insert): Promise<Iterable<Batch> | undefined> {
-    const loader = this.#loaderOf(table, INSERT_BYTES, insert);
+  async #loadGroups(table: StagedTable, loader: TableLoader, insert: Insert): Promise<Iterable<Batch> | undefined> {
     await this.host.load([table.input], [loader]);
     const groups = loader.wholeGroups();
     if (!groups) await insert(table.scan, (await loader.finish()) ?? []);
     return groups;
   }
 
-  async #loadTables(stage: DuckDbStage, insert: Insert): Promise<undefined> {
+  async #loadTables(stage: DuckDbStage, newLoader: NewLoader, insert: Insert): Promise<undefined> {
     const { kernel, context, estimate } = this.host;
     const semiJoins = new SemiJoins(stage, kernel, context, estimate);
     let roomBytes = bufferBytes(HELD_BYTES);
@@ -87,7 +111,7 @@ export class DuckDbStageRunner {
       pending = pending.filter((table) => !round.includes(table));
       const heldBytes = (table: StagedTable): number =>
         semiJoins.concerns(table) ? roomBytes / round.length : Math.min(roomBytes, INSERT_BYTES);
-      const loaders = round.map((table) => this.#loaderOf(table, heldBytes(table), insert));
+      const loaders = round.map((table) => newLoader(table, heldBytes(table)));
       await this.host.load(
         round.map((table) => semiJoins.inputOf(table)),
         loaders,
@@ -110,9 +134,5 @@ export class DuckDbStageRunner {
       for (const other of pending) if (!costly(table).isDisjointFrom(costly(other))) round.add(other);
     }
     return [...round];
-  }
-
-  #loaderOf({ scan, partial }: StagedTable, heldBytes: number, insert: Insert): TableLoader {
-    return new TableLoader({ ...this.host, partial, heldBytes, insert: (batches) => insert(scan, batches) });
   }
 }

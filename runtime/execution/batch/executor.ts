@@ -18,6 +18,7 @@ import { nodesOf, type Plan } from "../../../core/plan/nodes/plan.ts";
 import { declares } from "../../../core/plan/nodes/registry.ts";
 import type { Disk } from "../../system/disk.ts";
 import { CODE_BYTES, DuckDb } from "../duckdb/duckdb.ts";
+import { Profiler, type RunProfile, withOwnNodes } from "./profile.ts";
 import { type Attempt, ONLY_ATTEMPT } from "./spilling.ts";
 import { type RunEnvironment, StageRunner } from "./stage-runner.ts";
 
@@ -51,6 +52,8 @@ export interface RunOptions extends Pick<RunEnvironment, "scan" | "lookups" | "c
   readonly attempt?: Attempt;
   /** Set for a projection of a table's history, whose deletes and order must stay as they are. */
   readonly asChanges?: boolean;
+  /** Is called after the last row. Without it, nothing is timed. */
+  readonly onProfile?: (profile: RunProfile) => void;
 }
 
 export class BatchExecutor {
@@ -90,15 +93,20 @@ export class BatchExecutor {
       useDuckDb,
       attempt = ONLY_ATTEMPT,
       asChanges,
+      onProfile,
     }: RunOptions,
   ): AsyncGenerator<Batch> {
     signal?.throwIfAborted();
     const { spills } = attempt;
-    const { root, placements } = stagesOf(spills ? withDistinctCallsApart(plan) : plan, {
+    const spillable = spills ? withDistinctCallsApart(plan) : plan;
+    const whole = onProfile ? withOwnNodes(spillable) : spillable;
+    const staged = stagesOf(whole, {
       useDuckDb: useDuckDb || spills,
       spills,
       sparesDuckDb: poolBytes() < CODE_BYTES + LEAST_MEMORY_LIMIT_BYTES,
     });
+    const { root, placements } = staged;
+    const profiler = onProfile && new Profiler(whole, staged);
     // Partial groups need DuckDB only if they outgrow their memory.
     if ([...placements.values()].some((placement) => placement !== "dataflow, then DuckDB")) void this.warm();
     const spent = this.#spent.pop();
@@ -122,8 +130,10 @@ export class BatchExecutor {
       newSpillPath: this.options.newSpillPath,
       duckDb: () => this.#duckDb(),
       partialBytes: this.#memoryLimitBytes * PARTIAL_SHARE,
+      profiler,
     });
     yield* asChanges ? runner.changesOf(plan) : runner.rowsOf(root);
+    if (profiler) onProfile(profiler.profile);
     if (kernel.memoryBytes <= KEPT_MEMORY_BYTES && this.#spent.length < KEPT_MEMORIES) this.#spent.push(kernel);
   }
 

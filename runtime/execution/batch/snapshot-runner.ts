@@ -40,7 +40,8 @@ import { type Destination, openOutput } from "../io/output.ts";
 import { type LoadProgress, ProgressReporter } from "../io/progress.ts";
 import { FailedRows } from "../io/skipping.ts";
 import { scanStored } from "../io/stored-scan.ts";
-import { BatchExecutor } from "./executor.ts";
+import { BatchExecutor, type RunOptions } from "./executor.ts";
+import type { RunProfile } from "./profile.ts";
 import { type Attempt, holdsState, ONLY_ATTEMPT, rowsSpillingIfNeeded, spillingIfNeeded } from "./spilling.ts";
 import { type Positions, type Survey, type SurveyRequest, survey } from "./survey.ts";
 import { type ChangesRequest, tableChanges } from "./table-changes.ts";
@@ -74,6 +75,8 @@ export interface Target {
 }
 
 export interface Write {
+  /** Set if the result is to have a profile. */
+  readonly isProfiled?: boolean;
   readonly query: SnapshotQuery;
   readonly target: Target;
   /** What each row of the query does. For an update it holds the old columns and then the new. A replayed one keeps its weight. */
@@ -100,6 +103,7 @@ export interface Upload extends Omit<UploadedBody, "fields"> {
 }
 
 export interface WriteResult extends Written {
+  readonly profile?: RunProfile;
   readonly rowsRead: number;
   readonly rowsWritten: number;
   readonly skippedRecords: number;
@@ -148,7 +152,7 @@ export class SnapshotRunner {
   }
 
   async #write(
-    { query, target, action, excusedRows, skipFailed }: Write,
+    { query, target, action, excusedRows, skipFailed, isProfiled }: Write,
     control: TaskControl<LoadProgress>,
     attempt: Attempt,
   ): Promise<WriteResult> {
@@ -157,7 +161,11 @@ export class SnapshotRunner {
     const [deletes, inserts] = [0, 1].map(() => new TableWriter(context, files, target.layout, target.partitions));
     const progress = new ProgressReporter(control);
     const failedRows = new FailedRows(excusedRows, skipFailed ? () => true : undefined);
-    const how = { asChanges: action === "replay", passOver: failedRows.passOver };
+    let profile: RunProfile | undefined;
+    const onProfile = (measured: RunProfile): void => {
+      profile = measured;
+    };
+    const how = { asChanges: action === "replay", passOver: failedRows.passOver, ...(isProfiled && { onProfile }) };
     const columns = [...target.layout.fields.keys()];
     const newColumns = action === "update" ? columns.map((index) => index + columns.length) : columns;
     for await (const batch of this.#run(context, query, progress, control.signal, attempt, how)) {
@@ -170,6 +178,7 @@ export class SnapshotRunner {
     const passedRows = failedRows.takePassed();
     return {
       segments: [...deleted.segments, ...inserted.segments],
+      profile,
       unchanged: inserted.unchanged,
       rowsRead: progress.rowsRead,
       rowsWritten: Math.max(deletes.rowsAdded, inserts.rowsAdded),
@@ -251,7 +260,7 @@ export class SnapshotRunner {
     progress: ProgressReporter,
     signal: AbortSignal,
     attempt: Attempt,
-    { asChanges = false, passOver }: Pick<OperatorContext, "passOver"> & { readonly asChanges?: boolean } = {},
+    { asChanges, onProfile, passOver }: Pick<RunOptions & OperatorContext, "asChanges" | "onProfile" | "passOver"> = {},
   ): AsyncGenerator<Batch> {
     const { plan, inputs, useDuckDb, statistics } = query;
     const semantics = semanticsOf(query);
@@ -294,6 +303,7 @@ export class SnapshotRunner {
       useDuckDb,
       attempt,
       asChanges,
+      onProfile,
       signal,
     });
   }
@@ -345,7 +355,7 @@ async function* scan(
   try {
     for await (const piece of reader.poll(input.until)) {
       progress.addPiece(relation, piece);
-      if (piece.batch) yield { ...piece.batch, precomputed: piece.precomputed };
+      if (piece.batch) yield { ...piece.batch, precomputed: piece.precomputed, decodeMs: piece.decodeMs };
     }
   } finally {
     await reader.close();

@@ -3,11 +3,11 @@
 import { type Batch, pickColumns } from "../../../core/batch/batch.ts";
 import { sliceBatch } from "../../../core/batch/reshape.ts";
 import { consolidate, plainRows } from "../../../core/consolidate/consolidate.ts";
-import { Dataflow } from "../../../core/dataflow/dataflow.ts";
+import { Dataflow, type OperatorStats } from "../../../core/dataflow/dataflow.ts";
 import { type Kernel, kernelStateLimit } from "../../../core/kernel/kernel.ts";
 import type { StateStorage } from "../../../core/kernel/stored-state.ts";
 import type { MemoryAccount } from "../../../core/memory.ts";
-import { type Fragment, type Route, scanFragmentsOf } from "../../../core/physical/fragments.ts";
+import { type Fragment, scanFragmentsOf } from "../../../core/physical/fragments.ts";
 import { lower } from "../../../core/physical/lower.ts";
 import { withIds } from "../../../core/physical/plan.ts";
 import type {
@@ -24,7 +24,7 @@ import { type RelationRead, relationReads } from "../../../core/plan/reads.ts";
 import type { JobState } from "../../storage/state/job-state.ts";
 import { Stash } from "../../storage/state/stash.ts";
 import type { Disk } from "../../system/disk.ts";
-import { PAUSE, politely, turnTaker } from "../../system/turns.ts";
+import { lapMs, PAUSE, politely, turnTaker } from "../../system/turns.ts";
 import type { TableLoader } from "../duckdb/table-loader.ts";
 import type { ScannedBatch } from "../io/handing-out.ts";
 import { HeldChanges } from "../io/held-changes.ts";
@@ -163,9 +163,9 @@ export class StageRunner {
     }
   }
 
-  /** Runs the stages side by side, so that a relation which several of them read is scanned once. `results` are the routes of their rows. */
-  async *#changesOf(stages: readonly DataflowStage[], results: readonly Route[] = []): AsyncGenerator<Output> {
-    const { context, scan, lookups } = this.environment;
+  /** Runs the stages side by side, so that a relation which several of them read is scanned once. `loaders` will take their rows. */
+  async *#changesOf(stages: readonly DataflowStage[], loaders: readonly TableLoader[] = []): AsyncGenerator<Output> {
+    const { context, scan, lookups, profiler } = this.environment;
     await using states = new AsyncDisposableStack();
     // What is precomputed for them all names each operator by its id.
     const plans = stages.map(({ plan }, stage) =>
@@ -183,7 +183,15 @@ export class StageRunner {
         storage,
         pause: PAUSE,
         lookUp: lookups?.find,
+        stopwatch: profiler && (() => performance.now()),
       });
+    });
+    const held: (OperatorStats[] | undefined)[] = [];
+    // A LIMIT may end this early.
+    states.defer(() => {
+      for (const [stage, { plan }] of stages.entries()) {
+        profiler?.addDataflow(plan, plans[stage], dataflows[stage].operatorStats(), held[stage]);
+      }
     });
     const inputs = new Map(stages.flatMap((stage) => [...stage.inputs]));
     // Only the scans of this union matter, so its inputs need not have the same columns.
@@ -194,17 +202,25 @@ export class StageRunner {
         return own ? [{ dataflow, stage, columns: own.columns.map((column) => read.columns.indexOf(column)) }] : [];
       });
       const input = inputs.get(id);
-      const fragments = plans.flatMap((plan, stage) => scanFragmentsOf(plan, id, 1, results[stage]));
+      const fragments = plans.flatMap((plan, stage) => scanFragmentsOf(plan, id, 1, loaders[stage]?.route));
       const batches: AsyncIterable<ScannedBatch> = input ? this.rowsOf(input) : scan(read, fragments);
-      for await (const { precomputed, ...batch } of batches) {
+      lapMs();
+      for await (const { precomputed, decodeMs, ...batch } of batches) {
+        // Whoever precomputed a batch has timed its decoding.
+        if (precomputed) for (const loader of loaders) loader.adopt(precomputed);
+        else readers[0].dataflow.countReading(id, decodeMs ?? lapMs());
         await this.#breathe();
         for (const { dataflow, stage, columns } of readers) {
           yield* this.#outputs(stage, dataflow.push(id, pickColumns(batch, columns), {}, precomputed));
         }
+        lapMs();
       }
       for (const { dataflow, stage } of readers) yield* this.#outputs(stage, dataflow.drained(id, { ended: true }));
     }
-    for (const [stage, dataflow] of dataflows.entries()) yield* this.#outputs(stage, dataflow.flush());
+    for (const [stage, dataflow] of dataflows.entries()) {
+      held[stage] = profiler && dataflow.operatorStats();
+      yield* this.#outputs(stage, dataflow.flush());
+    }
   }
 
   /** Eviction is the last resort, as DuckDB and partitions read the disk in order, and a cache reads it by key. */
@@ -232,8 +248,7 @@ export class StageRunner {
   async #load(inputs: readonly Stage[], loaders: readonly TableLoader[]): Promise<void> {
     const together = inputs.filter((input) => input.kind === "dataflow" && emitsOnlyInserts(input.plan));
     const loading = together.map((input) => loaders[inputs.indexOf(input)]);
-    const routes = loading.map(({ route }) => route);
-    for await (const { stage, batch } of this.#changesOf(together as DataflowStage[], routes)) {
+    for await (const { stage, batch } of this.#changesOf(together as DataflowStage[], loading)) {
       await loading[stage].push(batch);
     }
     for (const [index, input] of inputs.entries()) {

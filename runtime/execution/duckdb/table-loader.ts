@@ -4,7 +4,9 @@ import { type Batch, byteSize, type Column, isValid } from "../../../core/batch/
 import { concatBatches } from "../../../core/batch/reshape.ts";
 import { cellReader } from "../../../core/batch/values.ts";
 import { plainRows } from "../../../core/consolidate/consolidate.ts";
-import { Dataflow } from "../../../core/dataflow/dataflow.ts";
+import { Dataflow, type Precomputed } from "../../../core/dataflow/dataflow.ts";
+import { OperatorMeter, type OperatorWork } from "../../../core/dataflow/operator/meter.ts";
+import type { StateSize } from "../../../core/dataflow/operator/operator.ts";
 import type { FunctionContext } from "../../../core/functions/definition.ts";
 import { SATURATED_PRECISION } from "../../../core/functions/operators/fitting.ts";
 import { type Kernel, KernelMemoryError } from "../../../core/kernel/kernel.ts";
@@ -22,6 +24,8 @@ const PARTIAL_FULLNESS = 0.4;
 
 export interface LoaderOptions {
   readonly partial: Aggregate | undefined;
+  /** Tells that aggregate from the other operators whose work is precomputed with its own. */
+  readonly id: string;
   /** The partial groups are handed over, and begun afresh, when they take this much. */
   readonly partialBytes: number;
   /** Holds the first groups. Later ones get a new kernel each time, since dropping it is what frees them. */
@@ -36,6 +40,9 @@ export interface LoaderOptions {
 export class TableLoader {
   /** What may be done to rows before they are pushed. */
   readonly route: Route;
+  /** The most that the partial aggregate has held. */
+  heldState: StateSize = { rows: 0, bytes: 0 };
+  readonly #meter = new OperatorMeter(() => performance.now());
   readonly #partial: PhysicalPlan | undefined;
   #waiting: Batch[] = [];
   #waitingBytes = 0;
@@ -44,11 +51,22 @@ export class TableLoader {
   #hasInserted = false;
 
   constructor(private readonly options: LoaderOptions) {
-    const aggregate = options.partial && lower(options.partial).operators.at(-1);
+    const lowered = options.partial && lower(options.partial).operators.at(-1);
+    const aggregate = lowered && { ...lowered, id: options.id };
     this.#partial = aggregate && planOf({ operators: [aggregate] });
     this.route = aggregate ? combiningFor(aggregate) : {};
     // An aggregate with no keys has a row even if no input comes.
     if (this.#partial) this.#groups = this.#newGroups(this.#partial, options.kernel);
+  }
+
+  /** Of the partial aggregate. */
+  get work(): Readonly<OperatorWork> {
+    return this.#meter.work;
+  }
+
+  /** Counts what combiners on other threads have done for it. */
+  adopt({ work }: Precomputed): void {
+    for (const done of work) if (done.id === this.options.id) this.#meter.add(done);
   }
 
   /** Takes inserts, of any weight. */
@@ -60,14 +78,16 @@ export class TableLoader {
     }
     this.#groups ??= this.#newGroups(this.#partial, this.options.newKernel());
     const { dataflow, kernel } = this.#groups;
-    const closed = dataflow.feed(0, batch);
-    for (const rows of rowsOf(this.#groups, closed)) await this.#stage(rows);
-    if (dataflow.stats().stateBytes > partialBytes || kernel.fullness > PARTIAL_FULLNESS) await this.#stageGroups();
+    this.#meter.work.rowsIn += batch.length;
+    for (const rows of this.#rowsOf(this.#groups, dataflow.feed(0, batch))) await this.#stage(rows);
+    const { stateRows: rows, stateBytes: bytes } = dataflow.stats();
+    if (bytes >= this.heldState.bytes) this.heldState = { rows, bytes };
+    if (bytes > partialBytes || kernel.fullness > PARTIAL_FULLNESS) await this.#stageGroups();
   }
 
   /** Instead of `finish`: the aggregate's own rows, if its memory held all the groups. */
   wholeGroups(): Iterable<Batch> | undefined {
-    return this.#groups && !this.#hasStaged ? rowsOf(this.#groups) : undefined;
+    return this.#groups && !this.#hasStaged ? this.#rowsOf(this.#groups) : undefined;
   }
 
   /** Returns all the rows, if they were few enough to be held. */
@@ -82,10 +102,14 @@ export class TableLoader {
     return { kernel, dataflow: new Dataflow(partial, { ...this.options.context, kernel }) };
   }
 
+  #rowsOf({ kernel, dataflow }: Groups, changes = dataflow.flush()): Iterable<Batch> {
+    return this.#meter.measure(() => Iterator.from(changes).flatMap((batch) => plainRows(kernel, batch)));
+  }
+
   async #stageGroups(): Promise<void> {
     const groups = this.#groups;
     this.#groups = undefined;
-    for (const rows of groups ? rowsOf(groups) : []) {
+    for (const rows of groups ? this.#rowsOf(groups) : []) {
       // The run begins again, and DuckDB then sums the rows themselves.
       if (rows.columns.some(isSaturated)) throw new KernelMemoryError();
       await this.#stage(rows);
@@ -121,10 +145,6 @@ export function* insertsOf(batches: readonly Batch[]): Generator<Batch> {
 interface Groups {
   readonly kernel: Kernel;
   readonly dataflow: Dataflow;
-}
-
-function* rowsOf({ kernel, dataflow }: Groups, changes = dataflow.flush()): Generator<Batch> {
-  for (const batch of changes) yield* plainRows(kernel, batch);
 }
 
 /** Whether some sum has stopped at the first number that no DECIMAL holds. */

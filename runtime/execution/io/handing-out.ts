@@ -24,6 +24,7 @@ const MOST_AHEAD_BYTES = 128 << 20;
 /** With `precomputed`, the batch is as a `SourcePiece` then has it. */
 export interface ScannedBatch extends Batch {
   readonly precomputed?: Precomputed;
+  readonly decodeMs?: number;
 }
 
 export interface PrecomputingTasks {

@@ -21,7 +21,7 @@ import { allSettled } from "../../system/locks.ts";
 import { cpuTimes } from "../../system/work-time.ts";
 import { InlineWorker } from "../../workers/worker.ts";
 import { type Arrangement, shareOfJob } from "./arrangement.ts";
-import { addReports, type OperatorReport } from "./operator-reports.ts";
+import { addReports, type OperatorReport, withWork } from "./operator-reports.ts";
 import { createShardTasks } from "./shard.ts";
 import type { FragmentStatus, OpenShard, ShardContext } from "./shard-messages.ts";
 import { ShardThreads } from "./shard-threads.ts";
@@ -47,6 +47,7 @@ export class JobShards {
   /** The files of the commit that the job was opened from. A rescaled shard's checkpoint names some of them again. */
   #inherited = new Set<string | null>();
   /** The new files of a checkpoint that has not been handed to a commit. */
+  #reported: readonly OperatorReport[] = [];
   #uncommitted: string[] = [];
 
   constructor(
@@ -116,15 +117,26 @@ export class JobShards {
     this.#uncommitted = [];
   }
 
-  /** Puts the sums over the shards in the place of the reports of their stand-ins. */
+  /** What each operator has done on all threads since the last call. `reports` are those of the job's own dataflow. */
   withTheirs(reports: readonly OperatorReport[]): OperatorReport[] {
     const all = [...reports];
+    const positionOf = (node: PhysicalOperator): number => this.plan.operators.indexOf(node);
     for (const [{ operators }, { statuses }] of this.#operators) {
       for (const [at, node] of operators.entries()) {
-        all[this.plan.operators.indexOf(node)] = statuses.map((status) => status.operators[at]).reduce(addReports);
+        all[positionOf(node)] = statuses.map((status) => status.operators[at]).reduce(addReports);
       }
+      // The stand-in saw the rows before they were combined, and spent the time of their exchange.
+      const head = positionOf(operators[0]);
+      all[head] = { ...all[head], rowsIn: reports[head].rowsIn, busyMs: all[head].busyMs + reports[head].busyMs };
     }
-    return all;
+    for (const [{ output }, { statuses }] of this.#operators) {
+      if (!output.combinesFor) continue;
+      const at = positionOf(output.combinesFor);
+      all[at] = statuses.reduce((report, { combining }) => withWork(report, combining), all[at]);
+    }
+    const earlier = this.#reported;
+    this.#reported = all;
+    return all.map((report, at) => withWork(report, earlier[at], -1));
   }
 
   gaugesOf(dataflow: Dataflow): Gauges {
@@ -133,7 +145,7 @@ export class JobShards {
     const keyedMs = (): number =>
       dataflow
         .operatorStats()
-        .reduce((sum, { busyMs }, at) => sum + (keyed.has(this.plan.operators[at]) ? busyMs : 0), 0);
+        .reduce((sum, { busyMs, addedMs }, at) => sum + (keyed.has(this.plan.operators[at]) ? busyMs - addedMs : 0), 0);
     return {
       cores: this.machine.newShardWorker ? availableParallelism() : 1,
       room: this.#shardable.length > 0 ? Math.floor(poolBytes() / (this.#shardable.length * LEAST_KERNEL_BYTES)) : 1,

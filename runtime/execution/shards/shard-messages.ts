@@ -1,5 +1,6 @@
 /** What a job's thread asks of its shards, and what comes back. It is plain data, as it crosses threads. */
 import type { Batch } from "../../../core/batch/batch.ts";
+import type { OperatorWork } from "../../../core/dataflow/operator/meter.ts";
 import type { LeftOut, OperatorContext } from "../../../core/dataflow/operator/operator.ts";
 import type { Piece } from "../../../core/dataflow/shards/exchange.ts";
 import type { Semantics } from "../../../core/types/semantics.ts";
@@ -64,6 +65,8 @@ export interface ShardReply {
 
 export interface FragmentStatus {
   readonly operators: readonly OperatorReport[];
+  /** What it has done for the next operator, if that is an aggregate whose rows it combines. */
+  readonly combining: OperatorWork;
   /** In its kernel. */
   readonly allocatedBytes: number;
   /** These three are as its `JobState` tells them. */

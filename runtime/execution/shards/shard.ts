@@ -3,6 +3,7 @@
 import type { Batch } from "../../../core/batch/batch.ts";
 import { buffersOf } from "../../../core/batch/buffers.ts";
 import { Dataflow } from "../../../core/dataflow/dataflow.ts";
+import { OperatorMeter } from "../../../core/dataflow/operator/meter.ts";
 import type { LeftOut } from "../../../core/dataflow/operator/operator.ts";
 import { Exchange, type Piece } from "../../../core/dataflow/shards/exchange.ts";
 import type { Kernel } from "../../../core/kernel/kernel.ts";
@@ -60,6 +61,7 @@ class FragmentRunner {
   readonly #state: JobState;
   readonly #dataflow: Dataflow;
   readonly #exchange: Exchange;
+  readonly #exchangeMeter = new OperatorMeter(() => performance.now());
   readonly #lock = new Lock();
   /** Of the request that is under way. */
   readonly #leftOut: LeftOut[] = [];
@@ -119,12 +121,14 @@ class FragmentRunner {
     };
     const untaken: Promise<void>[] = [];
     for await (const batch of politely(this.#outputOf(command), signal)) {
-      const pieces = batch === PAUSE ? [] : this.#exchange.add(batch);
+      const pieces =
+        batch === PAUSE ? [] : this.#exchangeMeter.combining(batch.length, () => this.#exchange.add(batch));
       if (pieces.length > 0) untaken.push(emit(handedOver(pieces)));
       if (untaken.length > UNTAKEN_EVENTS) await untilAborted(untaken.shift() as Promise<void>, signal);
     }
     return {
-      pieces: command.kind === "push" ? [] : handedOver(this.#exchange.release()),
+      pieces:
+        command.kind === "push" ? [] : handedOver(this.#exchangeMeter.combining(0, () => this.#exchange.release())),
       counted: { lateRows: counters.lateRows, skippedRows: counters.skippedRows - skippedRows },
       leftOut: this.#leftOut.splice(0),
       status: this.status(),
@@ -169,6 +173,7 @@ class FragmentRunner {
     const [dataflow, state] = [this.#dataflow, this.#state];
     return {
       operators: reportsOf(dataflow, state),
+      combining: { ...this.#exchangeMeter.work },
       allocatedBytes: this.#kernel.wasm.allocatedBytes(),
       coldBytes: state.coldBytes(dataflow),
       isLarge: state.memory.isLarge,

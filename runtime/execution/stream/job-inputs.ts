@@ -19,6 +19,7 @@ import type { SegmentDraft } from "../../storage/tables/segment.ts";
 import { readChanges, readSnapshot } from "../../storage/tables/table-reader.ts";
 import { SourceReplacedError } from "../../system/errors.ts";
 import { LIMITS } from "../../system/limits.ts";
+import { lapMs } from "../../system/turns.ts";
 import type { TaskContext } from "../io/context.ts";
 import { handingOut } from "../io/handing-out.ts";
 import { openSource } from "../io/open-source.ts";
@@ -188,12 +189,15 @@ export class JobInputs {
         : readChanges(this.context, input.layout, input.commits, read);
     if ("snapshot" in input) progress.expectRows(read.relation.id, input.snapshot);
     const work = { ...semanticsOf(this.program), read, fragments: this.fragmentsOf(read.relation.id) };
+    lapMs();
     for await (const { precomputed, ...whole } of handingOut(batches, work, this.context.sideWorkers)) {
+      this.dataflow.countReading(read.relation.id, lapMs());
       for (const batch of precomputed ? [whole] : splitBatch(whole)) {
         await emit(this.#push(read.relation.id, batch, {}, precomputed));
         signal.throwIfAborted();
       }
       progress.addRows(read.relation.id, whole.length);
+      lapMs();
     }
     await emit(this.#drained(read.relation.id, input, input.options));
   }
@@ -258,7 +262,10 @@ export class JobInputs {
   async #readPiece(source: OpenSource, work: Work): Promise<void> {
     const { relation, reader, poll } = source;
     if (!poll) return;
+    lapMs();
     const next = await poll.pieces.next();
+    // Whoever precomputed a piece has timed its decoding.
+    if (!next.done && !next.value.precomputed) this.dataflow.countReading(relation, next.value.decodeMs ?? lapMs());
     if (next.done) {
       source.caughtUpTo = poll.since;
       source.poll = undefined;

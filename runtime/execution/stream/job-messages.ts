@@ -95,7 +95,7 @@ export interface StepResult {
   /** When it needs a step although no input has come; Infinity if it never does. */
   readonly nextTimerMs: number;
   readonly stats: DataflowStats & EventTime;
-  /** In the order of the physical plan. */
+  /** In the order of the physical plan. Their work is that of this step. */
   readonly operators: readonly OperatorReport[];
   /** Set if the job is to be opened afresh after this commit, as other work needs some of its memory. */
   readonly isHoarding: boolean;

@@ -1,7 +1,8 @@
 /** What each table's jobs have done since the engine opened. It is kept in memory, and an idle table adds nothing. */
 
 import { type Job, ROLES } from "../../catalog/jobs/job.ts";
-import type { OperatorReport } from "../../execution/shards/operator-reports.ts";
+import type { RunProfile } from "../../execution/batch/profile.ts";
+import { type OperatorReport, withWork } from "../../execution/shards/operator-reports.ts";
 import type { Clock } from "../../system/clock.ts";
 import { LIMITS } from "../../system/limits.ts";
 
@@ -12,7 +13,15 @@ export interface Refresh {
   readonly rowsWritten: number;
   /** How far behind the table had fallen by its end. */
   readonly lagMs: number;
+  /** Of a step: what each operator of the stored plan did in it. */
   readonly operators?: readonly OperatorReport[];
+  /** Of a FULL run. */
+  readonly profile?: RunProfile;
+}
+
+/** The sums over a job's steps, however often it was opened, or its last run. */
+export interface Measured extends Pick<Refresh, "operators" | "profile"> {
+  readonly jobId: string;
 }
 
 /** The refreshes that ended in one period of `LIMITS.activityPeriodMs`, with the greatest of their lags. */
@@ -31,8 +40,8 @@ class TableActivity {
   errorCount = 0;
   /** Oldest first. */
   readonly periods: Period[] = [];
-  /** Of the last job to serve the table. */
-  measured?: { readonly jobId: string; readonly operators: readonly OperatorReport[] };
+  /** Of the last job in each role. */
+  readonly measured = new Map<Job["role"], Measured>();
 }
 
 export class Activity {
@@ -44,11 +53,19 @@ export class Activity {
     return this.#tables.getOrInsertComputed(tableId, () => new TableActivity());
   }
 
-  record(job: Job, { startedMs, rowsRead, rowsWritten, lagMs, operators }: Refresh): void {
+  /** A job that has come to serve its table goes on from what it did to build it. */
+  measuredOf({ id, tableId, role }: Job): Measured | undefined {
+    const { measured } = this.of(tableId);
+    return [measured.get(role), ...measured.values()].find((one) => one?.jobId === id);
+  }
+
+  record(job: Job, { startedMs, rowsRead, rowsWritten, lagMs, operators, profile }: Refresh): void {
     // A publisher only passes on rows that have been counted.
     if (!ROLES[job.role].feedsTable) return;
     const table = this.of(job.tableId);
-    if (operators && job.role === "serves") table.measured = { jobId: job.id, operators };
+    const earlier = this.measuredOf(job)?.operators;
+    const sums = operators?.map((report, at) => withWork(report, earlier?.[at]));
+    if (sums || profile) table.measured.set(job.role, { jobId: job.id, operators: sums, profile });
     if (job.mode === "CONTINUOUS" && rowsRead + rowsWritten === 0) return;
     const nowMs = this.clock.nowMs();
     const period = periodAt(table.periods, nowMs);

@@ -195,7 +195,8 @@ export class FullController extends JobController {
     const servedUntilMs = Math.max(this.#servedUntilMs, isWhole ? run.startedMs : tickMs);
     const recorded = recordRun(commit, services, { job, table, owner, run, outcome, fingerprints, servedUntilMs });
     commit.afterwards(() => {
-      supervisor.activity.record(recorded.job, { ...recorded.rows, startedMs: run.startedMs, lagMs: this.lagMs });
+      const refresh = { ...recorded.rows, startedMs: run.startedMs, lagMs: this.lagMs, profile: outcome.profile };
+      supervisor.activity.record(recorded.job, refresh);
       if (!ROLES[job.role].writesInPlace) supervisor.jobsChanged();
       else if (recorded.hasChanged) supervisor.backlogs.handOn(job);
       this.job = recorded.job;

@@ -32,7 +32,8 @@ export interface FullRun extends RunInput {
   readonly onProgress: (load: LoadProgress) => void;
 }
 
-export interface RunOutcome extends Pick<WriteResult, "rowsRead" | "skippedRecords" | "skippedPage" | "passedRows"> {
+export interface RunOutcome
+  extends Pick<WriteResult, "rowsRead" | "skippedRecords" | "skippedPage" | "passedRows" | "profile"> {
   /** Of a new version that had to admit old rows. */
   readonly shape?: Pick<MaterializedTable, "layout" | "schema">;
   /** Set if it has read nothing, so that the records which the run before it left out are still the table's. */
@@ -77,8 +78,8 @@ export async function performRun(full: FullRun): Promise<RunOutcome> {
     const isEmptied = dated && run.scope.length === 0 ? await dated.emptinessTest() : () => true;
     const replacement = isServed ? replace(full, scope, result, expired, isEmptied) : await build(full, result);
     kept = replacement.added;
-    const { rowsRead, skippedRecords, skippedPage, passedRows } = result;
-    return { rowsRead, skippedRecords, skippedPage, passedRows, scope, dated, ...replacement };
+    const { rowsRead, skippedRecords, skippedPage, passedRows, profile } = result;
+    return { rowsRead, skippedRecords, skippedPage, passedRows, profile, scope, dated, ...replacement };
   } finally {
     services.storage.discard([...new Set(result.segments).difference(new Set(kept))]);
   }
@@ -120,7 +121,8 @@ async function checkNothingExpired({ services, job, table, pinned }: FullRun): P
 
 function write(full: FullRun, query: SnapshotQuery, partitions: KnownPartitions): Promise<WriteResult> {
   const skipping = { excusedRows: excusedAfter([full.job]), skipFailed: full.job.progress.skipsFailed };
-  const request = { query, target: { layout: full.table.layout, partitions }, action: "insert", ...skipping } as const;
+  const target = { layout: full.table.layout, partitions };
+  const request = { query, target, action: "insert", isProfiled: true, ...skipping } as const;
   return full.services.workers.refresh.call("write", request, { signal: full.signal, onEvent: full.onProgress });
 }
 

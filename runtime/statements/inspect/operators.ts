@@ -6,7 +6,8 @@ import { describeOperator } from "../../../core/plan/explain.ts";
 import { inputsOf, type Plan } from "../../../core/plan/nodes/plan.ts";
 import { printRoughSize } from "../../../core/units.ts";
 import type { Job } from "../../catalog/jobs/job.ts";
-import type { Activity } from "../../jobs/controller/activity.ts";
+import { NO_STATE } from "../../execution/batch/profile.ts";
+import type { Activity, Measured } from "../../jobs/controller/activity.ts";
 
 export interface ShownOperator extends ReturnType<typeof describeOperator> {
   /** From 1, in the order of EXPLAIN's lines. */
@@ -16,38 +17,56 @@ export interface ShownOperator extends ReturnType<typeof describeOperator> {
    * The form in which the stored plan runs it. There is none, and so no work, where another line has its operator: the
    * topmost of neighbouring filters and projections, and the first place of a shared subplan.
    */
-  readonly variant: string | undefined;
-  /** This and the size are unknown until the job has taken a step in this process. */
+  readonly variant?: string;
+  /** This and the size are unknown until the job has taken a step, or made a run, in this process. */
   readonly work: Readonly<OperatorWork> | undefined;
-  readonly size: (StateSize & { readonly diskBytes: number }) | undefined;
+  readonly size: (StateSize & { readonly diskBytes?: number }) | undefined;
   /** Of a FULL table. */
-  readonly runsOn: string | undefined;
+  readonly runsOn?: string;
 }
 
 export function operatorsOf(job: Job, activity: Activity): ShownOperator[] {
-  const { engine, plan, physical } = job.program;
   // A cluster makes a plan of its own.
-  if (engine) return [];
-  const placement = job.mode === "FULL" ? placementOf(plan) : undefined;
-  const { measured } = activity.of(job.tableId);
-  const reports = measured?.jobId === job.id ? measured.operators : undefined;
-  const keepsState = reports !== undefined && job.status !== "FINISHED";
-  const byOrigin = new Map(
-    physical?.operators.map(({ origin, variant }, index) => [origin, { variant, work: reports?.[index] }]),
-  );
+  if (job.program.engine) return [];
+  const measured = activity.measuredOf(job);
+  const plan = measured?.profile?.plan ?? job.program.plan;
+  const figuresOf = job.mode === "FULL" ? runFigures(plan, measured) : jobFigures(job, measured);
   let origin = 0;
   let lastId = 0;
   const list = (node: Plan, parentId?: number): ShownOperator[] => {
     const id = ++lastId;
     const inputs = inputsOf(node).flatMap((input) => list(input, id));
-    const { variant, work } = byOrigin.get(origin++) ?? {};
     const description = describeOperator(node);
-    const state = placement ? undefined : description.state;
-    const size =
-      state && keepsState ? { rows: 0, bytes: 0, ...work?.state, diskBytes: work?.diskBytes ?? 0 } : undefined;
-    return [{ ...description, id, parentId, state, variant, work, size, runsOn: placement?.(node) }, ...inputs];
+    return [{ ...description, id, parentId, ...figuresOf(node, origin++, description.state) }, ...inputs];
   };
   return list(plan);
+}
+
+/** `origin` is the node's position in `nodesOf`, and `state` what a job keeps for it. */
+type Figures = (
+  node: Plan,
+  origin: number,
+  state: string | undefined,
+) => Omit<ShownOperator, "id" | "parentId" | "title" | "details">;
+
+function jobFigures({ program, status }: Job, { operators: reports }: Partial<Measured> = {}): Figures {
+  const keepsState = reports !== undefined && status !== "FINISHED";
+  const byOrigin = new Map(
+    program.physical?.operators.map(({ origin, variant }, index) => [origin, { variant, work: reports?.[index] }]),
+  );
+  return (_, origin, state) => {
+    const { variant, work } = byOrigin.get(origin) ?? {};
+    const size = state && keepsState ? { ...NO_STATE, ...work?.state, diskBytes: work?.diskBytes ?? 0 } : undefined;
+    return { state, variant, work, size };
+  };
+}
+
+function runFigures(plan: Plan, { profile }: Partial<Measured> = {}): Figures {
+  const placement = placementOf(plan);
+  return (node, origin) => {
+    const { runsOn = placement(node), work = undefined } = profile?.nodes[origin] ?? {};
+    return { state: undefined, runsOn, work, size: work?.state.rows ? work.state : undefined };
+  };
 }
 
 /** What EXPLAIN adds to the operator's line. */
@@ -58,7 +77,7 @@ export function remarkOn({ variant, state, work, size }: ShownOperator): string 
     work && `time: ${count(work.busyMs)} ms`,
     work && size && `kept: ${count(size.rows)} rows`,
     work && size && `memory: ${printRoughSize(size.bytes)}`,
-    work && size && `disk: ${printRoughSize(size.diskBytes)}`,
+    work && size?.diskBytes !== undefined && `disk: ${printRoughSize(size.diskBytes)}`,
   ];
   return parts.filter(Boolean).join("; ");
 }
