@@ -39,7 +39,8 @@ export function inferredOptions(stored: readonly Field[], own: Inferred["options
     const value = imply(stored, reader);
     return value === undefined ? [] : [[reader.fullName(name), value]];
   });
-  return { ...Object.fromEntries(implied), [reader.fullName("strict")]: "true" };
+  const strictness = INFERENCES.get(own.format)?.isLenient ? {} : { [reader.fullName("strict")]: "true" };
+  return { ...Object.fromEntries(implied), ...strictness };
 }
 
 export function mayBeInferred(option: string): boolean {

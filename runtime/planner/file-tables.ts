@@ -13,7 +13,7 @@ import { mayBeInferred } from "../../core/formats/inference.ts";
 import { splitGlob } from "../../core/glob.ts";
 import type { FileRequest } from "../../core/plan/catalog-view.ts";
 import type { FileClauses, Query, UnparsedQuery } from "../../core/sql/ast/query.ts";
-import { hintedOptions, pathTablesIn } from "../../core/sql/ast/tree.ts";
+import { branchesOf, hintedOptions, pathTablesIn } from "../../core/sql/ast/tree.ts";
 import { parseType } from "../../core/sql/grammar/parser.ts";
 import { fieldList } from "../../core/sql/print/text.ts";
 import { parsed } from "../../core/sql/print/unparsed.ts";
@@ -101,7 +101,9 @@ export class FileTables {
       ...new Map([...found.columns.map((column) => [column.name, column] as const), ...declared]).values(),
     ];
     // A column that turns up later would be missing from the result only if that has them all.
-    const lenience = takesEveryColumn ? {} : { [`${found.options.format}.${IGNORES_COLUMNS}`]: "true" };
+    const prefix = `${found.options.format}.`;
+    const lenience =
+      takesEveryColumn || !found.options[`${prefix}strict`] ? {} : { [prefix + IGNORES_COLUMNS]: "true" };
     const added = Object.entries({ ...found.options, ...lenience }).filter(([key]) => !(key in hints));
     return { ...found, columns, options: { ...hints, ...Object.fromEntries(added) } };
   }
@@ -131,6 +133,9 @@ export class FileTables {
     });
     for (const { name, warning } of found.fields) {
       if (warning && !declared.some((column) => column.name === name)) this.warn(warning);
+    }
+    if (branchesOf(found.fields).some((part) => "name" in part && part.name === "")) {
+      throw new UserError(`A column or member in '${path}' has no name. List the other columns after the path.`);
     }
     // Each type is just what its text will give when the query is bound again.
     const columns = found.fields.map(({ name, type }) => ({ name, type: parseType(typeName(type)) }));

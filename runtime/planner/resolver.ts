@@ -37,6 +37,7 @@ import { idOfPath } from "../catalog/objects/path-ids.ts";
 import { filedParts, signatureOf } from "../catalog/objects/routines.ts";
 import type { Options } from "../connectors/connector/connector.ts";
 import { readWatermarkOptions, WATERMARK_PREFIX } from "../connectors/connector/watermark-options.ts";
+import { formatOfName } from "../connectors/filesystem/source/path-layout.ts";
 import { sourceOf } from "../connectors/registry.ts";
 import { sourceOptionsOf } from "../options/connector-table.ts";
 import { runsOnFlink } from "../options/engine.ts";
@@ -177,7 +178,7 @@ export class Resolver implements CatalogView {
     const others = noun === "function" ? this.functionsIn(catalog, database) : this.objectsIn(catalog, database);
     const names = others.map((one) => one.name[2]);
     const problem = `The ${noun} '${name[2]}' does not exist in ${fullName([catalog, database])}`;
-    const advice = didYouMean(name[2], names);
+    const advice = formatOfName(name[2]) ? ` A path takes single quotes: '${name[2]}'.` : didYouMean(name[2], names);
     if (this.access.isAdmin) throw new UserError(`${problem}.${advice}`, undefined, { condition: "unknownTable" });
     throw new DeniedError(`${problem}, or the user '${this.access.user}' has no grant on it.${advice}`);
   }

@@ -16,6 +16,7 @@ import { codecOf, containerBlocks, containerHeader, markerOf } from "./container
 import { containerDecoder } from "./container-decoder.ts";
 import { AvroCursor } from "./cursor.ts";
 import { avroEncoder } from "./encoder.ts";
+import { avroInference } from "./inference.ts";
 import { avroRowReader, type RecordReader } from "./reader.ts";
 import type { ScalarRules } from "./scalars.ts";
 import { avroSchemaOf, parseAvroSchema } from "./schema.ts";
@@ -25,7 +26,7 @@ export const avro: FormatDefinition = {
   extension: "avro",
   isPositional: true,
   holdsVariants: false,
-  inference: null,
+  inference: avroInference,
   upload: null,
 };
 
@@ -81,7 +82,7 @@ export function avroColumns(fields: readonly Field[], { textOptions, timeZone }:
 }
 
 export function avroTextOptions(options: OptionReader): TextOptions {
-  options.ignore(["strict"], "Avro's columns are never inferred");
+  options.ignore(["strict"], "an Avro file has a schema of its own");
   return { ...textOptionsOf(options), isStrict: false };
 }
 

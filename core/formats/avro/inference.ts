@@ -1,10 +1,38 @@
 /** The columns that an Avro schema stands for. */
+import { UserError } from "../../errors.ts";
 import * as types from "../../types/sql-type.ts";
 import { decimalType, fieldsOfRecord, RowTypes } from "../confluent/inferred-types.ts";
+import { BINARY } from "../format/charset.ts";
+import { DecodeError } from "../format/decoder.ts";
+import { type Inference, mergedFields, type SampledFile } from "../format/inference.ts";
+import { readHeader, writerSchema } from "./container.ts";
+import { AvroCursor, AvroCutShortError } from "./cursor.ts";
 import { isVariableScaleDecimal } from "./scalars.ts";
 import type { AvroType, Meaning } from "./schema.ts";
 
 const PRIMITIVES = { boolean: types.BOOLEAN, float: types.FLOAT, double: types.DOUBLE } as const;
+
+const FIRST_HEADER_BYTES = 16 << 10;
+
+export const avroInference: Inference = {
+  isLenient: true,
+  async columns(files) {
+    const fields = mergedFields(await Array.fromAsync(files, (file) => fieldsOfFile(file)));
+    // Another file may lack the column.
+    return fields.map(({ name, type }) => ({ name, type: types.withNullable(type, true) }));
+  },
+};
+
+async function fieldsOfFile(file: SampledFile, bytes = FIRST_HEADER_BYTES): Promise<readonly types.Field[]> {
+  const { name, text, isWhole } = await file.text(bytes, BINARY);
+  try {
+    const { metadata } = readHeader(new AvroCursor(text));
+    return avroFields(writerSchema(metadata.get("avro.schema") ?? "", 0), "value");
+  } catch (error) {
+    if (error instanceof AvroCutShortError && !isWhole) return fieldsOfFile(file, 4 * text.length);
+    throw error instanceof DecodeError ? new UserError(`Cannot read ${name}: ${error.message}`) : error;
+  }
+}
 
 export function avroFields(schema: AvroType, bareName: string): readonly types.Field[] {
   const rows = new RowTypes();

@@ -1,11 +1,10 @@
 /** The `parquet` format. */
 import type { Batch } from "../../batch/batch.ts";
 import type { Kernel } from "../../kernel/kernel.ts";
-import { commonType } from "../../types/coercion.ts";
-import { arrayOf, type Field, rowOf, type SqlType } from "../../types/sql-type.ts";
+import type { Field } from "../../types/sql-type.ts";
 import { importingTable } from "../arrow/import-context.ts";
 import type { FormatDefinition } from "../format/format.ts";
-import { byColumnName } from "../format/names.ts";
+import { mergedFields } from "../format/inference.ts";
 import { encodeFlatParquet } from "./flat-writer.ts";
 import { lacksFooter, openParquet } from "./reader.ts";
 import { COMPRESSIONS, type Compression, encodeParquet } from "./writer.ts";
@@ -45,19 +44,4 @@ export async function encodeParquetFile(
   const flat =
     isUsual && encodeFlatParquet(kernel, fields, batches, { rowGroupRows: ROW_GROUP_ROWS, usesDeltas: false });
   return flat || encodeParquet(fields, batches, { rowGroupRows: ROW_GROUP_ROWS, compression });
-}
-
-/** One field for each name, of a type that holds them all. If there is none, the files that differ are refused. */
-function mergedFields(files: readonly (readonly Field[])[]): Field[] {
-  return Array.from(byColumnName(files), ([name, versions]) => ({
-    name,
-    type: mergedType(versions.map(({ type }) => type)),
-  }));
-}
-
-function mergedType(types: readonly SqlType[]): SqlType {
-  if (types.every((type) => type.kind === "ROW")) return rowOf(mergedFields(types.map((type) => type.fields)));
-  const elements = types.flatMap((type) => (type.kind === "ARRAY" ? type.element : []));
-  if (elements.length === types.length) return arrayOf(mergedType(elements));
-  return commonType(types) ?? types[0];
 }

@@ -44,15 +44,15 @@ describe("a query", () => {
     expect(await read("x/r[0-9].csv")).toEqual([4]);
   });
 
-  test("k=v folders give columns, in a bucket too", async () => {
+  test.each(["parquet", "avro"])("k=v folders give columns, beside those of %s files in a bucket", async (format) => {
     const t = await TestEngine.open();
     const { url } = new Bucket();
     await t.sql(`
       CREATE TABLE sink (n INT, d DATE, k STRING) PARTITIONED BY (d, k)
-      WITH ('connector' = 'filesystem', 'path' = '${url}/events', 'format' = 'parquet');
+      WITH ('connector' = 'filesystem', 'path' = '${url}/events', 'format' = '${format}');
       INSERT INTO sink VALUES (1, DATE '2025-01-02', 'a/b'), (2, DATE '2025-01-03', NULL); FLUSH`);
     expect(await columnsOf(t, `'${url}/events'`)).toEqual(["n INT", "d DATE", "k STRING"]);
-    expect(await t.sql(`SELECT * FROM '${url}/events/**/*.parquet' WHERE d < '2025-01-03'`)).toEqual([
+    expect(await t.sql(`SELECT * FROM '${url}/events/**/*.${format}' WHERE d < '2025-01-03'`)).toEqual([
       [1, "2025-01-02", "a/b"],
     ]);
   });
@@ -71,6 +71,14 @@ describe("a query", () => {
     expect((await t.session.prepare("TABLE 'p.csv'")).isCurrent).toBe(false);
   });
 
+  test("infers again from a large file that has been written again", async () => {
+    const t = await TestEngine.open();
+    for (const name of ["one", "other"]) {
+      t.addFile("big.csv", [name, ...Array(20_000).fill("7")]);
+      expect(await t.value(`SELECT SUM(${name}) FROM 'big.csv'`)).toBe(140_000);
+    }
+  });
+
   test("says why a path is no table", async () => {
     const t = await withOrders();
     t.addFile("orders/README.md", ["Orders"]);
@@ -79,6 +87,9 @@ describe("a query", () => {
     await refused(t, "TABLE 'orders/*.json'", "No file matches 'orders/*.json'");
     await refused(t, "TABLE 'nothing.csv'", "The path 'nothing.csv' does not exist");
     await refused(t, "TABLE 'orders'", "Choose some, as in 'orders/*.csv'");
+    t.addFile("odd.json", [{ a: 1, b: { "": 2 } }]);
+    await refused(t, "TABLE 'odd.json'", "has no name");
+    await refused(t, 'TABLE "orders/a.csv"', "A path takes single quotes: 'orders/a.csv'");
     await refused(t, "TABLE 'empty.csv'", "holds no record");
     await refused(t, "TABLE 'dump'", "OPTIONS('format' = 'csv')");
     expect(await t.sql("TABLE 'dump' /*+ OPTIONS('format' = 'csv') */")).toEqual([[1, 2]]);
