@@ -1,6 +1,6 @@
 /** A place in the token stream, with the small steps that every rule of the grammar is made of. */
 
-import { type Condition, didYouMean, type Span, UserError } from "../errors.ts";
+import { type Condition, type Span, UserError } from "../errors.ts";
 import { ceilingOf, type LimitName, pastLimit } from "../limits.ts";
 import { keepTime } from "../patience.ts";
 import type { Expression, Identifier, Name } from "./ast/expression.ts";
@@ -36,8 +36,6 @@ export class Cursor {
   isInMeasures = false;
   private readonly ahead: Token[] = [];
   private previous: Token;
-  /** The words and symbols that the grammar would have taken here, for the error if it takes none. */
-  private tried: string[] = [];
   private nesting = 0;
   private statementStart: number;
   private readonly firstParameter: number;
@@ -93,7 +91,6 @@ export class Cursor {
     this.previous = this.peek();
     if (this.previous.key !== ";") this.checkLength(this.previous.end);
     this.ahead.shift();
-    this.tried = [];
     return this.previous;
   }
 
@@ -116,9 +113,7 @@ export class Cursor {
 
   /** Whether these words or symbols come next. */
   at(...keys: string[]): boolean {
-    if (this.peek().key === keys[0] && keys.every((key, distance) => this.peek(distance).key === key)) return true;
-    this.tried.push(keys[0]);
-    return false;
+    return this.peek().key === keys[0] && keys.every((key, distance) => this.peek(distance).key === key);
   }
 
   accept(...keys: string[]): boolean {
@@ -258,7 +253,7 @@ export class Cursor {
 
   fail(expected: string): never {
     const token = this.peek();
-    if (token.kind === "unclosed") this.reject(`This ${token.text} is never closed.`);
+    if (token.kind === "unclosed") this.reject(`This ${token.text} is never closed.${this.advice(token)}`);
     const found = token.kind === "end" ? "the end of the text" : this.excerpt(token);
     this.reject(`Syntax error: expected ${expected}, but found ${found}.${this.advice(token)}`);
   }
@@ -269,14 +264,10 @@ export class Cursor {
     return token.kind === "string" ? text : `'${text}'`;
   }
 
-  /** A misspelt keyword is often taken for an alias, so the error shows only at the token after it. */
-  private advice(token: Token): string {
-    if (this.text[token.start] === '"') return " Strings take 'single quotes'.";
-    const keywords = this.tried.filter((key) => key.length > 3);
-    const suspects = [token, this.previous].filter(
-      ({ kind, key }) => kind === "word" && key.length > 2 && !keywords.includes(key),
-    );
-    return suspects.map((suspect) => didYouMean(suspect.key, keywords)).find((advice) => advice !== "") ?? "";
+  private advice({ kind, start }: Token): string {
+    if (kind === "unclosed")
+      return this.text.slice(0, start).includes("\\'") ? " A quote in a string is written ''." : "";
+    return this.text[start] === '"' ? " Strings take 'single quotes'." : "";
   }
 }
 

@@ -6,16 +6,13 @@ import { expression } from "../../core/sql/grammar/operators.ts";
 import { parseExpression } from "../../core/sql/grammar/parser.ts";
 import { query } from "../../core/sql/grammar/queries.ts";
 import { statement } from "../../core/sql/grammar/statements.ts";
+import { OPERAND_WORDS, OPERATOR_WORDS } from "../../core/sql/mistakes/keywords.ts";
 
 export interface Expectation {
   readonly keywords: ReadonlySet<string>;
   /** What the grammar cannot do without, as its error would say: "a table's name". Empty if the text may end here. */
   readonly needed: string;
 }
-
-/** The grammar finds these by looking ahead, rather than by trying them. */
-const OPERAND_WORDS = ["CASE", "CAST", "EXISTS", "FALSE", "INTERVAL", "NULL", "TRUE", "TRY_CAST"];
-const OPERATOR_WORDS = ["AND", "BETWEEN", "IN", "IS", "LIKE", "NOT", "OR"];
 
 export const EXPRESSION = "an expression";
 

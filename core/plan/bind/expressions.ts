@@ -21,6 +21,8 @@ import { keepTime } from "../../patience.ts";
 import type { Case, Expression, FunctionCall, Name, Operation, OrderItem } from "../../sql/ast/expression.ts";
 import { partsOfCall } from "../../sql/ast/tree.ts";
 import { parseExpression } from "../../sql/grammar/parser.ts";
+import { functionAdvice } from "../../sql/mistakes/foreign-functions.ts";
+import { unknownFunctionAdvice } from "../../sql/mistakes/names.ts";
 import { parseArray } from "../../types/array-text.ts";
 import { columnsRead, type Expr, type Literal, literal, UNTYPED_NULL } from "../../types/expression.ts";
 import { semanticsOf } from "../../types/semantics.ts";
@@ -274,9 +276,13 @@ function bindCall(node: FunctionCall, clause: Clause): Expr {
   const [isBuiltIn, synonyms] = [findFunction(name) !== undefined, synonymsOf(name)];
   if (node.name.qualifier || (!isBuiltIn && synonyms.length === 0)) {
     const names = namesOf([...allFunctions(), ...allAggregates(), ...SYNONYMS]);
-    throw new UserError(`There is no function '${partsOfCall(node).join(".")}'.${didYouMean(name, names)}`, span, {
-      condition: "unknownFunction",
-    });
+    throw new UserError(
+      `There is no function '${partsOfCall(node).join(".")}'.${unknownFunctionAdvice(name, names)}`,
+      span,
+      {
+        condition: "unknownFunction",
+      },
+    );
   }
   const args = bindArguments(node, clause);
   for (const synonym of synonyms) {
@@ -310,9 +316,11 @@ export function bindTableCall(node: FunctionCall, clause: Clause): Expr {
   return at(node.span, () => {
     const declared = userFunctionOf(node, clause.environment);
     if (declared?.form === "table") return bindUserCall(node, declared, clause);
+    const advice =
+      functionAdvice(node.name.name) ??
+      "There are UNNEST, TUMBLE, HOP, CUMULATE, SESSION, FROM_CHANGELOG and TO_CHANGELOG, and those that CREATE FUNCTION … RETURNS TABLE has made.";
     throw new UserError(
-      `There is no table function '${partsOfCall(node).join(".")}'. There are UNNEST, TUMBLE, HOP, CUMULATE, SESSION, FROM_CHANGELOG and TO_CHANGELOG, ` +
-        "and those that CREATE FUNCTION … RETURNS TABLE has made.",
+      `There is no table function '${partsOfCall(node).join(".")}'.${didYouMean(node.name.name, ["UNNEST"])} ${advice}`,
       node.name.span,
       { condition: "unknownFunction" },
     );

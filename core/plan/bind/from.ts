@@ -91,7 +91,9 @@ function aliased(node: SingleTable, source: Source, { expansion }: Environment):
     columns,
     namesColumn && alias.columns.length === 0 ? { ...alias, columns: [alias.name] } : alias,
   );
-  return { rows: source.rows, scope: scopeOf([alias.name.name], named) };
+  const hidden =
+    node.kind === "table" ? { name: node.name.parts[node.name.parts.length - 1].name, by: alias.name } : undefined;
+  return { rows: source.rows, scope: scopeOf([alias.name.name], named, hidden) };
 }
 
 function bindTable(node: Exclude<SingleTable, PivotTable | UnpivotTable>, environment: Environment): Source {

@@ -2,6 +2,8 @@
 import { didYouMean, UserError } from "../../errors.ts";
 import { call } from "../../functions/calls/call.ts";
 import type { Identifier } from "../../sql/ast/expression.ts";
+import { JOIN_WORDS, keywordLike } from "../../sql/mistakes/keywords.ts";
+import { unknownColumnAdvice } from "../../sql/mistakes/names.ts";
 import { type Expr, literal, replaceColumns } from "../../types/expression.ts";
 import { INT, typeName } from "../../types/sql-type.ts";
 import { type Output, type Rows, refTo } from "./rows.ts";
@@ -17,6 +19,8 @@ export interface ScopeColumn extends Output {
 /** One table of a FROM clause. It answers to any ending of its name. */
 export interface Range {
   readonly name: readonly string[];
+  /** Set if a table goes by an alias, which hides its own name. */
+  readonly hidden?: { readonly name: string; readonly by: Identifier };
   readonly columns: readonly ScopeColumn[];
 }
 
@@ -38,9 +42,9 @@ const UNKNOWN_COLUMN = { condition: "unknownColumn" } as const;
 
 export const EMPTY_SCOPE: Scope = { ranges: [], columns: [] };
 
-export function scopeOf(name: readonly string[], unqualified: readonly ScopeColumn[]): Scope {
+export function scopeOf(name: readonly string[], unqualified: readonly ScopeColumn[], hidden?: Range["hidden"]): Scope {
   const columns = unqualified.map((column) => ({ ...column, qualifier: name.at(-1) }));
-  return { ranges: [{ name, columns }], columns };
+  return { ranges: [{ name, hidden, columns }], columns };
 }
 
 /** The scope with the types that its columns have in these rows, where an outer join may have made them nullable. */
@@ -99,10 +103,20 @@ export function unknownName(scopes: readonly Scope[], parts: readonly Identifier
   const columns = scopes.flatMap((scope) => scope.columns.map((column) => column.name));
   if (parts.length === 1) {
     return new UserError(
-      `Column '${name}' was not found in any table.${didYouMean(name, columns)}`,
+      `Column '${name}' was not found in any table.${unknownColumnAdvice(parts[0], columns)}`,
       span,
       UNKNOWN_COLUMN,
     );
+  }
+  const alias = scopes.flatMap(({ ranges }) => ranges).find(({ hidden }) => hidden?.name === name)?.hidden?.by;
+  if (alias) {
+    // Before JOIN, a misspelt LEFT passes for an alias.
+    const keyword = keywordLike(alias.name, JOIN_WORDS);
+    const advice = keyword
+      ? `Did you mean '${keyword}'?`
+      : `Write ${[alias, ...parts.slice(1)].map((part) => part.name).join(".")}.`;
+    const problem = `Table or column '${name}' was not found in the FROM clause, where it has the alias '${alias.name}'.`;
+    return new UserError(`${problem} ${advice}`, keyword ? alias.span : span, UNKNOWN_COLUMN);
   }
   const tables = scopes.flatMap((scope) => scope.ranges.flatMap((range) => range.name.slice(-1)));
   const hint = didYouMean(name, [...tables, ...columns]);

@@ -68,7 +68,7 @@ function optionalJoin(cursor: Cursor): Pick<JoinedTable, "type" | "right" | "con
 
 function refuseForeignJoin(cursor: Cursor): void {
   const { key } = cursor.peek();
-  const isJoin = cursor.at(key, "JOIN") || cursor.at(key, "LEFT");
+  const isJoin = ["JOIN", "LEFT"].includes(cursor.peek(1).key);
   if (isJoin && Object.hasOwn(FOREIGN_JOINS, key)) cursor.refuse(`${key} JOIN`, FOREIGN_JOINS[key]);
 }
 

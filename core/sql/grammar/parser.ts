@@ -6,6 +6,7 @@ import type { Query } from "../ast/query.ts";
 import type { Statement } from "../ast/statement.ts";
 import type { TableElement } from "../ast/table.ts";
 import { boundsOf, Cursor, WIDEST_BOUNDS } from "../cursor.ts";
+import { explained } from "../mistakes/explain.ts";
 import { dataType } from "./data-types.ts";
 import { expression } from "./operators.ts";
 import { query } from "./queries.ts";
@@ -23,11 +24,21 @@ export interface ParsedStatement {
   readonly next: ScriptPlace;
 }
 
+const RULES = { expression, query };
+
 export const SCRIPT_START: ScriptPlace = { offset: 0, parameters: 0 };
 
 /** The first statement from that place on, if there is one. */
 export function statementAt(text: string, place: ScriptPlace, bounds = boundsOf(limit)): ParsedStatement | undefined {
-  const cursor = new Cursor(text, { expression, query }, bounds, place.offset, place.parameters);
+  const cursor = new Cursor(text, RULES, bounds, place.offset, place.parameters);
+  try {
+    return nextStatement(cursor);
+  } catch (error) {
+    throw explained(error, { text, offset: place.offset, rules: RULES, bounds, rule: nextStatement }, cursor.start);
+  }
+}
+
+function nextStatement(cursor: Cursor): ParsedStatement | undefined {
   while (cursor.accept(";"));
   if (cursor.peek().kind === "end") return undefined;
   cursor.beginStatement();
@@ -71,7 +82,7 @@ export function parseTableElements(text: string): TableElement[] {
 
 /** For a grammar that builds on this one. */
 export function cursorOver(text: string): Cursor {
-  return new Cursor(text, { expression, query });
+  return new Cursor(text, RULES);
 }
 
 function parseWhole<T>(text: string, rule: (cursor: Cursor) => T, what: string): T {

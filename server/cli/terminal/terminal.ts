@@ -63,5 +63,9 @@ export function describeError(error: unknown): string {
   // The snippet's caret counts characters, and a terminal counts columns.
   const shown = (part: string): string => printable(part.replaceAll("\t", " "));
   const indent = " ".repeat(Bun.stringWidth(shown([...text].slice(0, caret.length - 1).join(""))));
-  return `${error.message}\n  at ${file ? `${file}, ` : ""}line ${line}, column ${column}:\n  ${shown(text)}\n  ${indent}^`;
+  // For a person, the rest of the word is underlined too.
+  const [word = ""] =
+    (process.stderr.isTTY && /^[\p{L}\p{N}_$]+/u.exec([...text].slice(caret.length - 1).join(""))) || [];
+  const underline = "^".padEnd(Bun.stringWidth(word), "~");
+  return `${error.message}\n  at ${file ? `${file}, ` : ""}line ${line}, column ${column}:\n  ${shown(text)}\n  ${indent}${underline}`;
 }

@@ -141,8 +141,8 @@ test("a statement is parsed before a later one fails", () => {
 
 test.each([
   ["SELEC 1", "Did you mean 'SELECT'?", "SELEC"],
-  ["SELECT a FORM t", "Did you mean 'FROM'?", "t"],
-  ["SELECT a FROM t WHER a > 1", "Did you mean 'WHERE'?", "a"],
+  ["SELECT a FORM t", "Did you mean 'FROM'?", "FORM"],
+  ["SELECT a FROM t WHER a > 1", "Did you mean 'WHERE'?", "WHER"],
   ["SELECT a, FROM t", "expected an expression, but found 'FROM'.", "FROM"],
   ["SELECT (1", "expected ')', but found the end of the text.", ""],
   ["SELECT CAST(a AS STRNG)", "Did you mean 'STRING'?", "STRNG"],
