@@ -4,16 +4,14 @@ import { UserError } from "../../core/errors.ts";
 import { allAggregates } from "../../core/functions/aggregates/registry.ts";
 import { allFunctions, findFunction } from "../../core/functions/calls/registry.ts";
 import { SYNONYMS } from "../../core/functions/synonyms/synonyms.ts";
-import { briefly, TooLongError } from "../../core/patience.ts";
-import { bindQuery } from "../../core/plan/bind/index.ts";
-import { parseQuery } from "../../core/sql/grammar/parser.ts";
 import { type Token, tokenAt } from "../../core/sql/lexer.ts";
 import { quoteName, typeName } from "../../core/types/sql-type.ts";
-import { fullName, kindOf } from "../catalog/objects/definitions.ts";
+import { kindOf } from "../catalog/objects/definitions.ts";
 import { calledName } from "../catalog/objects/routines.ts";
 import { INFORMATION_SCHEMA } from "../planner/resolver.ts";
 import type { StatementContext } from "../statements/context/context.ts";
 import { LIMITS } from "../system/limits.ts";
+import { ELEMENT, isName, type Path, Reach } from "./columns.ts";
 import { EXPRESSION, expectationAfter, isBareName } from "./expectation.ts";
 
 export interface Candidate {
@@ -24,43 +22,45 @@ export interface Candidate {
 }
 
 export interface Completion {
-  /** A candidate replaces the text from here to the position. */
+  /** A candidate replaces the text from here to `to`, which is the position, or the end of a word that the position is in. */
   readonly from: number;
+  readonly to: number;
   readonly candidates: readonly Candidate[];
 }
-
-const BEFORE_TABLES = ["FROM", "JOIN", "INTO", "OVERWRITE", "UPDATE", "TABLE"];
 
 export function complete(context: StatementContext, script: string, position: number): Completion {
   if (!(Number.isInteger(position) && position >= 0 && position <= script.length)) {
     throw new UserError(`The position must be from 0 to ${script.length}, the length of the text.`);
   }
-  if (script.length > LIMITS.completedLength) return { from: position, candidates: [] };
+  if (script.length > LIMITS.completedLength) return { from: position, to: position, candidates: [] };
   const before = lastStatement(tokensOf(script.slice(0, position), 0));
   const word =
     before.at(-1)?.end === position && isBeingTyped(before.at(-1) as Token, script) ? before.pop() : undefined;
   const from = word?.start ?? position;
   // In a string or a comment, a letter would begin no word.
-  if (tokensOf(`${script.slice(0, from)}x`, 0).at(-1)?.start !== from) return { from, candidates: [] };
+  if (tokensOf(`${script.slice(0, from)}x`, 0).at(-1)?.start !== from) return { from, to: position, candidates: [] };
   const start = before[0]?.start ?? from;
-  const qualifier: string[] = [];
-  while (before.at(-1)?.key === "." && isName(before.at(-2))) qualifier.unshift(before.splice(-2)[0].text);
+  const qualifier = takePath(before);
+  const reach = reachAt(script, start, position);
 
   const { keywords, needed } = expectationAfter(script.slice(start, before.at(-1)?.end ?? start));
   const isExpression = needed === EXPRESSION;
   const words = qualifier.length > 0 ? [] : [...keywords];
+  const definitions = qualifier.length === 0 && needed.startsWith("a table") ? reach.definitions : [];
   const candidates = [
     ...(isExpression || needed.includes("column")
-      ? columns(context, statementAround(script, start, position), qualifier)
+      ? reach.columns(context.binding, qualifier).map(({ name, type }) => named(name, "column", typeName(type)))
       : []),
-    ...names(context, needed, qualifier),
+    ...definitions.map(({ name }) => named(name, "table", "WITH")),
+    ...names(context, needed, qualifier.map(String)),
     ...words.sort().map((text): Candidate => ({ text, kind: "keyword" })),
     ...(isExpression && qualifier.length === 0 ? [...userFunctions(context), ...functions()] : []),
   ];
   const unquoted = (text: string): string => text.replace(/^`/, "").toLowerCase();
   const typed = unquoted(script.slice(from, position));
   const fitting = candidates.filter(({ text }) => unquoted(text).startsWith(typed));
-  return { from, candidates: [...Map.groupBy(fitting, ({ text }) => text).values()].map(([first]) => first) };
+  const distinct = [...Map.groupBy(fitting, ({ text }) => text).values()].map(([first]) => first);
+  return { from, to: endOfWord(script, from, position), candidates: distinct };
 }
 
 function tokensOf(text: string, offset: number): Token[] {
@@ -73,15 +73,35 @@ function lastStatement(tokens: Token[]): Token[] {
   return tokens.slice(tokens.findLastIndex(({ key }) => key === ";") + 1);
 }
 
-function statementAround(script: string, start: number, position: number): Token[] {
+/** A back quote that is being typed is closed first, or it would swallow the rest. */
+function reachAt(script: string, start: number, position: number): Reach {
   const isOpen = tokensOf(script, start).at(-1)?.kind === "unclosed";
-  const tokens = tokensOf(isOpen ? `${script.slice(0, position)}\`${script.slice(position)}` : script, start);
+  const text = isOpen ? `${script.slice(0, position)}\`${script.slice(position)}` : script;
+  const tokens = tokensOf(text, start);
   const end = tokens.findIndex(({ key }) => key === ";");
-  return end < 0 ? tokens : tokens.slice(0, end);
+  return new Reach(text, end < 0 ? tokens : tokens.slice(0, end), position);
 }
 
-function isName(token: Token | undefined): boolean {
-  return token?.kind === "word" || token?.kind === "quotedName";
+/** Takes the names and subscripts that lead up to a dot at the end of the tokens. */
+function takePath(tokens: Token[]): Path {
+  const path: Path[number][] = [];
+  while (tokens.at(-1)?.key === ".") {
+    let last = tokens.length - 2;
+    const steps: Path[number][] = [];
+    for (; tokens[last]?.key === "]"; steps.push(ELEMENT)) {
+      last = tokens.slice(0, last).findLastIndex(({ key }) => key === "[") - 1;
+    }
+    if (!isName(tokens[last])) break;
+    path.unshift(tokens.splice(last)[0].text, ...steps);
+  }
+  return path;
+}
+
+/** The end of the word that begins at `from`. A back quote that is still open may pair with one far off. */
+function endOfWord(script: string, from: number, position: number): number {
+  const token = tokenAt(script, from);
+  const isOneName = token.kind === "word" || (token.kind === "quotedName" && !/[\n,(.]|\s$/.test(token.text));
+  return from < position && isOneName ? token.end : position;
 }
 
 function isBeingTyped(token: Token, script: string): boolean {
@@ -111,36 +131,6 @@ function names(context: StatementContext, needed: string, qualifier: readonly st
     .map((scope) => [...scope, ...qualifier])
     .filter((path) => path.length < depth)
     .flatMap((path) => inside(path).sort(byText));
-}
-
-/** Of every table that the statement names, before the position or after it. */
-function columns({ binding }: StatementContext, tokens: readonly Token[], qualifier: readonly string[]): Candidate[] {
-  const found: Candidate[] = [];
-  const tables = new Set<string>();
-  let clause = "";
-  for (const [index, { key }] of tokens.entries()) {
-    if (["SELECT", "FROM", "WHERE", "BY"].includes(key)) clause = key;
-    if (!(BEFORE_TABLES.includes(key) || (key === "," && clause === "FROM")) || !isName(tokens[index + 1])) continue;
-    let last = index + 1;
-    while (tokens[last + 1]?.key === "." && isName(tokens[last + 2])) last += 2;
-    const parts = tokens.slice(index + 1, last + 1).flatMap((token) => (isName(token) ? token.text : []));
-    const alias = tokens[tokens[last + 1]?.key === "AS" ? last + 2 : last + 1]?.text;
-    if (qualifier.length > 0 && qualifier.at(-1) !== alias && qualifier.at(-1) !== parts.at(-1)) continue;
-    tables.add(fullName(parts));
-  }
-  const deadlineMs = Date.now() + LIMITS.completionMs;
-  for (const table of tables.values().take(LIMITS.completedTables)) {
-    try {
-      const { fields } = briefly(
-        deadlineMs - Date.now(),
-        () => bindQuery(parseQuery(`SELECT * FROM ${table}`), binding).plan,
-      );
-      found.push(...fields.map(({ name, type }) => named(name, "column", typeName(type))));
-    } catch (error) {
-      if (!(error instanceof UserError || error instanceof TooLongError)) throw error;
-    }
-  }
-  return found;
 }
 
 function userFunctions({ catalog, resolver, session }: StatementContext): Candidate[] {

@@ -22,6 +22,8 @@ const LARGE_PAGE_BYTES = 256 << 10;
 export interface Changelog {
   /** Changes come in no order. This is the query's, as far as its columns, counted without `$op`, can tell it. */
   readonly order: readonly SortKey[];
+  /** So many of the last columns were not selected, and were added for the option `sortKeys`. */
+  readonly sortKeys?: number;
 }
 
 /** So many rows, encoded. */

@@ -44,6 +44,8 @@ export interface ExecuteOptions {
   readonly follow?: boolean;
   /** The values of the script's `${var:name}`. */
   readonly variables?: Variables;
+  /** A changelog also has the columns that its query is ordered by but does not select, for a caller who shows it in order. */
+  readonly sortKeys?: boolean;
   /** These override the session's, for this script alone. */
   readonly settings?: Options;
   /** Keeps the script's queries for `repeat`, in the place of those of an earlier script. */

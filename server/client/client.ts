@@ -13,6 +13,8 @@ export interface ReadOptions {
   readonly variables?: Variables;
   /** The one form in which the rows can be read as text. Only the default, "json rows", gives pages of cells too. */
   readonly form?: TextForm;
+  /** As the engine's option of this name. */
+  readonly sortKeys?: boolean;
 }
 
 /** Keeps its USE, SET and temporary objects until the client closes. */

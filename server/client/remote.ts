@@ -54,12 +54,15 @@ export class RemoteClient implements Client {
   async *#execute(
     session: ClientSession,
     script: string,
-    { signal, form = "json rows", variables }: ReadOptions,
+    { signal, form = "json rows", sortKeys = false, variables }: ReadOptions,
   ): AsyncGenerator<StatementResult> {
     const id = this.#ids.get(session) ?? (await this.#post<{ id: string }>("sessions", {}, signal)).id;
     this.#ids.set(session, id);
     const [type, body] = variables ? ["json", JSON.stringify({ sql: script, variables })] : ["sql", script];
-    const headers = { Accept: `${TRANSCRIPT_TYPE}; form="${form}"`, "Content-Type": `application/${type}` };
+    const headers = {
+      Accept: `${TRANSCRIPT_TYPE}; form="${form}"; sortkeys=${sortKeys}`,
+      "Content-Type": `application/${type}`,
+    };
     const response = await this.#send(`sessions/${id}/sql`, { method: "POST", headers, body, signal });
     if (response.status === 404) {
       this.#ids.delete(session);

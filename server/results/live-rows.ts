@@ -7,6 +7,17 @@ export interface SortColumn {
   readonly nullsFirst: boolean;
 }
 
+export interface Changelog {
+  readonly order: readonly SortColumn[];
+  /** So many of the last columns were not selected, and are there only to order the rows. */
+  readonly sortKeys?: number;
+}
+
+interface Column {
+  readonly name: string;
+  readonly type: string;
+}
+
 type Row<Cell> = readonly Cell[];
 
 /** Sorts `item 9` before `item 10`. */
@@ -19,6 +30,7 @@ const REST_FACTOR = 4;
 
 /** As much of a result as there is room for. */
 export interface Viewport<Cell> {
+  readonly columns: readonly Column[];
   readonly rows: readonly Row<Cell>[];
   readonly caption: string;
   /** Whether these are the newest rows, which push each other out of sight. */
@@ -26,9 +38,9 @@ export interface Viewport<Cell> {
 }
 
 export interface Viewer<Cell> {
-  /** Without `$op`. */
-  readonly columns: readonly { readonly type: string }[];
-  readonly order: readonly SortColumn[];
+  /** Those of the changes, with `$op` first. */
+  readonly columns: readonly Column[];
+  readonly changelog: Changelog;
   /** How many rows it can show. */
   room(): number;
   show(viewport: Viewport<Cell>): void;
@@ -72,7 +84,7 @@ export class LiveRows<Cell> {
   /** With no order only the newest rows are shown, so the oldest can go. With one, any row may come into sight. */
   #forgetExcess(): void {
     if (this.#entries.size <= HELD_ROWS) return;
-    if (this.viewer.order.length > 0) {
+    if (this.viewer.changelog.order.length > 0) {
       throw new this.viewer.Refusal(
         `The result is too large to keep in order, at over ${counted(HELD_ROWS)}. Add a LIMIT.`,
       );
@@ -87,22 +99,27 @@ export class LiveRows<Cell> {
     this.#rest = undefined;
     if (!this.#isConsistent || !this.#hasNews) return;
     const startedMs = performance.now();
-    const { columns, order } = this.viewer;
+    const columns = this.viewer.columns.slice(1);
+    const { order, sortKeys = 0 } = this.viewer.changelog;
+    const selected = <Item>(items: readonly Item[]): Item[] => items.slice(0, columns.length - sortKeys);
     const room = this.viewer.room();
     const all = [...this.#entries.values()].flatMap(({ row, count }) =>
       Array<Row<Cell>>(Math.min(count, room)).fill(row),
     );
     const isTail = order.length === 0 && this.#size > room;
     const rows = isTail ? all.slice(-room) : sortedRows(all, columns, order).slice(0, room);
-    this.viewer.show({ rows, isTail, caption: captionOf(rows.length, this.#size, isTail ? "newest" : "first") });
+    const caption = captionOf(rows.length, this.#size, isTail ? "newest" : "first");
+    this.viewer.show({ columns: selected(columns), rows: rows.map(selected), isTail, caption });
     this.#hasNews = false;
     const restMs = Math.max(SHORTEST_REST_MS, (performance.now() - startedMs) * REST_FACTOR);
     this.#rest = setTimeout(() => this.#show(), restMs);
   }
 }
 
-export function captionOf(shown: number, total: number, which: "first" | "newest"): string {
-  return shown < total ? `The ${which} ${shown.toLocaleString("en")} of ${counted(total)}` : counted(total);
+/** Unless the result `isWhole`, the total is only what has been counted so far. */
+export function captionOf(shown: number, total: number, which: "first" | "newest", isWhole = true): string {
+  if (shown >= total) return `${isWhole ? "" : "At least "}${counted(total)}`;
+  return `The ${which} ${shown.toLocaleString("en")} of ${isWhole ? "" : "at least "}${counted(total)}`;
 }
 
 function counted(rows: number): string {
@@ -112,7 +129,7 @@ function counted(rows: number): string {
 /** By the query's order, and then by every column, so that a row which changes keeps its place. */
 export function sortedRows<Cell>(
   rows: Iterable<Row<Cell>>,
-  columns: readonly { readonly type: string }[],
+  columns: readonly Pick<Column, "type">[],
   order: readonly SortColumn[] = [],
 ): Row<Cell>[] {
   const asked = order.map((key) => ({ ...key, compareTexts: byCodeUnits }));

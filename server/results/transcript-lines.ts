@@ -10,6 +10,8 @@
  * `mtbin sql --url` names a `form` of text in `Accept`, so that it can pass the rows on unread. They then come as:
  *
  *     {"bytes":1234,"formulas":["note"]}              followed by so many bytes of that text
+ *
+ * With `sortkeys=true` there, the changes of a query also have the columns that it is ordered by, for `live-rows.ts`.
  */
 export const TRANSCRIPT_TYPE = "application/vnd.mtbin.transcript+ndjson";
 

@@ -87,7 +87,7 @@ export class Statuses {
       status: publisher?.status === "FAILED" ? "FAILED" : isStopping ? "STOPPING" : stateOf(job, fault, delay),
       lagMs: isRemote && isLive(job) && job.status !== "RUNNING" ? undefined : lagMs,
       watermarkMs: lastStepOf(job).watermarkMs,
-      waitingFor: delay.waitingFor,
+      waitingFor: jobs[1]?.status === "SUSPENDED" ? "RESUME, which builds its new version" : delay.waitingFor,
       stateBytes: job.progress.stateBytes,
       shards: job.program.physical ? shardsOf(job).count : undefined,
       lateRows: lastStepOf(job).lateRows,

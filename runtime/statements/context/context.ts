@@ -58,6 +58,8 @@ export interface StatementContext extends EngineParts {
   readonly infer: Infer;
   /** Whether a query goes on, and gives its changes. */
   readonly follow?: boolean;
+  /** Whether such a query also gives the columns that it is ordered by. */
+  readonly sortKeys?: boolean;
   readonly onLookup?: (done: LookupDone) => void;
 }
 
@@ -80,6 +82,7 @@ export function newContext(
     signal,
     warn,
     follow,
+    sortKeys,
     onLookup,
     params,
     areTyped,
@@ -87,7 +90,7 @@ export function newContext(
     systemViews,
     planner = new Planner(),
     infer = (table, semantics) => parts.workers.quick.call("inferColumns", { table, ...semantics }, { signal }),
-  }: Pick<StatementContext, "signal" | "warn" | "follow" | "onLookup"> &
+  }: Pick<StatementContext, "signal" | "warn" | "follow" | "sortKeys" | "onLookup"> &
     Partial<Pick<StatementContext, "planner" | "infer">> &
     Placeholders & { readonly systemViews?: SystemViews },
 ): StatementContext {
@@ -103,7 +106,7 @@ export function newContext(
     new FileTables(discover, warn),
   );
   const binding = { catalog: resolver, ...semantics, params, areTyped, parameterTypes };
-  return { ...parts, session, settings, resolver, binding, planner, signal, warn, infer, follow, onLookup };
+  return { ...parts, session, settings, resolver, binding, planner, signal, warn, infer, follow, sortKeys, onLookup };
 }
 
 /** The statuses of tables, as far as the caller may be told of them. */

@@ -17,6 +17,7 @@ import {
   withNullable,
 } from "../../../core/types/sql-type.ts";
 import type { Value } from "../../../core/types/value.ts";
+import type { Run } from "../../catalog/jobs/history.ts";
 import { isLive, type Job, shownIdOf } from "../../catalog/jobs/job.ts";
 import { lastStepOf } from "../../catalog/jobs/job-progress.ts";
 import { inputsOf } from "../../catalog/jobs/program.ts";
@@ -134,6 +135,12 @@ export function informationSchema(parts: EngineParts): ReadonlyMap<string, Syste
       }));
     });
   };
+  const runStatus = ({ status, jobId }: Run): string => {
+    const job = status === "RUNNING" ? parts.catalog.jobs.byId(jobId) : undefined;
+    // A FULL table's run goes on while its schedule is suspended, but a load stops.
+    const isHalted = job?.status === "SUSPENDED" && (job.role === "builds" || job.mode === "CONTINUOUS");
+    return isHalted ? "SUSPENDED" : status;
+  };
   const columns = () =>
     visible().flatMap((object) => fieldsOf(parts, object).map((field, index) => ({ object, field, index })));
   return new Map(
@@ -205,7 +212,7 @@ export function informationSchema(parts: EngineParts): ReadonlyMap<string, Syste
         ...NAME,
         job_id: [STRING, (run) => run.id],
         kind: [STRING, (run) => run.kind],
-        status: [STRING, (run) => run.status],
+        status: [STRING, runStatus],
         started_at: [INSTANT, (run) => instant(run.startedMs)],
         duration_ms: [BIGINT, (run) => count(run.durationMs)],
         partitions: [STRING, (run) => run.partitions?.join(", ")],

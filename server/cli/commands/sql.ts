@@ -1,6 +1,6 @@
 /** `mtbin sql`. */
 
-import { FORMS, type Format, printResults } from "../output/output.ts";
+import { type Format, printResults, readingFor } from "../output/output.ts";
 import { shell } from "../shell/shell.ts";
 import { Progress } from "../terminal/progress.ts";
 import { stopSignal } from "../terminal/signals.ts";
@@ -24,7 +24,7 @@ export async function sql(flags: SqlFlags): Promise<void> {
     const progress = new Progress(client);
     const run = (text: string, signal: AbortSignal): Promise<void> =>
       progress.during(
-        printResults(session.execute(text, { signal, variables, form: FORMS[flags.format] }), flags.format),
+        printResults(session.execute(text, { signal, variables, ...readingFor(flags.format) }), flags.format),
       );
     return script === undefined ? shell(session, run, stop) : inFile(flags.file, run(script, stop));
   });

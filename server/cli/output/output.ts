@@ -1,5 +1,6 @@
 /** A script's results on standard output in the chosen format, and its warnings on standard error. */
 import { cellText, type TextForm } from "../../../runtime/engine.ts";
+import type { ReadOptions } from "../../client/client.ts";
 import { bytesOf, jsonDocument, type Part } from "../../results/json.ts";
 import { discardRows, holdsData, type StatementResult } from "../../results/statement-result.ts";
 import { canRedraw, print, printable, printableLines, report } from "../terminal/terminal.ts";
@@ -7,7 +8,7 @@ import { tableLines } from "./table.ts";
 import { watch } from "./watch.ts";
 
 /** The form in which each format needs the rows. */
-export const FORMS = {
+const FORMS = {
   table: "json rows",
   csv: "csv",
   json: "json rows",
@@ -17,6 +18,16 @@ export const FORMS = {
 
 export type Format = keyof typeof FORMS;
 export const FORMATS = Object.keys(FORMS) as Format[];
+
+/** How the results must be asked for, to be printed in the format. */
+export function readingFor(format: Format): Omit<ReadOptions, "signal"> {
+  return { form: FORMS[format], sortKeys: showsLive(format) };
+}
+
+/** Whether a query that is followed is shown as a table that changes in place, and not as its changes. */
+function showsLive(format: Format): boolean {
+  return format === "table" && canRedraw(process.stdout) && canRedraw(process.stderr);
+}
 
 export async function printResults(results: AsyncIterable<StatementResult>, format: Format): Promise<void> {
   const write = (text: Part): Promise<void> =>
@@ -28,7 +39,7 @@ export async function printResults(results: AsyncIterable<StatementResult>, form
   for await (const result of reportingWarnings(results)) {
     // A program that reads the output wants the rows, without an OK for each statement before them.
     if (format !== "table" && !holdsData(result)) continue;
-    if (result.changelog && format === "table" && canRedraw(process.stdout) && canRedraw(process.stderr)) {
+    if (result.changelog && showsLive(format)) {
       await watch(result);
       continue;
     }

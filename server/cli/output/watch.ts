@@ -11,15 +11,15 @@ const LINES_BESIDE_ROWS = 6;
 
 /** When the query ends or is cancelled, the rows that were last shown stay on the screen. */
 export async function watch(result: StatementResult): Promise<void> {
-  const columns = result.columns.slice(1);
+  const { columns, changelog = { order: [] } } = result;
   let shown: string[] = [];
-  const show = ({ rows, caption }: Viewport<Cell>): void => {
+  const show = ({ columns, rows, caption }: Viewport<Cell>): void => {
     shown = [...framedLines(columns, rows), caption];
     const status = `${caption} at ${new Date().toTimeString().slice(0, 8)}. Ctrl-C stops watching.`;
     showFrame({ lines: shown.with(-1, status).map(clipped) });
   };
   const room = (): number => Math.max(1, frameSize().height - LINES_BESIDE_ROWS);
-  const live = new LiveRows<Cell>({ columns, order: result.changelog?.order ?? [], room, show, Refusal: UserError });
+  const live = new LiveRows<Cell>({ columns, changelog, room, show, Refusal: UserError });
   try {
     for await (const page of result.pages()) live.take(page);
   } finally {

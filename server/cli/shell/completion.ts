@@ -6,10 +6,12 @@ const LISTED_LINES = 8;
 const GAP = 2;
 
 /** Types as much as all the candidates share. If there is still a choice, returns it as lines of that width. */
-export function applyCompletion(draft: Draft, { from, candidates }: Completion, width: number): string[] {
+export function applyCompletion(draft: Draft, { from, to, candidates }: Completion, width: number): string[] {
   const texts = [...new Set(candidates.map(({ text }) => text))];
   if (texts.length === 0) return [];
   const shared = texts.reduce(sharedStart);
+  // The one candidate takes the place of the whole word.
+  if (texts.length === 1) draft.replace(to, "");
   if (texts.length === 1 || shared.length > draft.cursor - from) draft.replace(from, shared);
   return texts.length === 1 ? [] : inColumns(texts, width);
 }

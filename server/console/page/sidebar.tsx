@@ -1,13 +1,14 @@
 import { useEffect, useRef, useState } from "preact/hooks";
 import { token } from "./data/api.ts";
-import { statusOf, type Table } from "./data/catalog.ts";
+import { type Catalog, statusOf } from "./data/catalog.ts";
 import { namespaceOf, tableHref } from "./data/names.ts";
+import { tablesFound } from "./data/search.ts";
 import { Icon, iconOf } from "./parts/icon.tsx";
 import { StatusDot } from "./parts/status.tsx";
 import type { Theme } from "./parts/theme.ts";
 
 interface SidebarProps {
-  readonly tables: readonly Table[];
+  readonly catalog: Catalog | undefined;
   /** The page that is open, or the id of its table. */
   readonly place: string;
   readonly theme: Theme;
@@ -15,7 +16,7 @@ interface SidebarProps {
   readonly onSignOut: () => void;
 }
 
-export function Sidebar({ tables, place, theme, onTheme, onSignOut }: SidebarProps) {
+export function Sidebar({ catalog, place, theme, onTheme, onSignOut }: SidebarProps) {
   const [search, setSearch] = useState("");
   const input = useRef<HTMLInputElement>(null);
   useEffect(() => {
@@ -28,9 +29,8 @@ export function Sidebar({ tables, place, theme, onTheme, onSignOut }: SidebarPro
     addEventListener("keydown", focusSearch);
     return () => removeEventListener("keydown", focusSearch);
   }, []);
-  const found = tables.filter(({ name }) =>
-    `${namespaceOf(name)}.${name[2]}`.toLowerCase().includes(search.trim().toLowerCase()),
-  );
+  const { tables = [], user, role } = catalog ?? {};
+  const found = tablesFound(tables, search);
   const openFirst = (event: Event): void => {
     event.preventDefault();
     if (found.length === 0) return;
@@ -61,24 +61,36 @@ export function Sidebar({ tables, place, theme, onTheme, onSignOut }: SidebarPro
         />
         {search === "" && <kbd>/</kbd>}
       </form>
-      <div class="sidebar-tables">
+      <div class="sidebar-tables" data-is-searched={search !== ""}>
         {[...Map.groupBy(found, ({ name }) => namespaceOf(name))].map(([namespace, members]) => (
           <section key={namespace}>
             <h2>{namespace || "default_database"}</h2>
             {members.map((table) => (
-              <a key={table.id} href={tableHref(table.name)} title={table.name[2]} aria-current={current(table.id)}>
+              <a
+                key={table.id}
+                href={tableHref(table.name)}
+                aria-current={current(table.id)}
+                onClick={() => setSearch("")}
+              >
                 <Icon name={iconOf(table)} />
-                <span class="clipped">{table.name[2]}</span>
+                <span class="table-name">{table.name[2]}</span>
                 <StatusDot status={statusOf(table)} />
               </a>
             ))}
           </section>
         ))}
-        {found.length === 0 && <p class="muted">{tables.length > 0 ? "No table has that name." : "No tables yet."}</p>}
+        {catalog && found.length === 0 && (
+          <p class="muted">{tables.length > 0 ? "No table has that name." : "No tables yet."}</p>
+        )}
       </div>
       <button type="button" onClick={() => onTheme(otherTheme)}>
         <Icon name={otherTheme} /> {otherTheme === "dark" ? "Dark theme" : "Light theme"}
       </button>
+      {user && (
+        <p class="user">
+          Signed in as <strong>{user}</strong>, {role}
+        </p>
+      )}
       {token.get() !== null && (
         <button type="button" onClick={onSignOut}>
           <Icon name="leave" /> Sign out

@@ -1,20 +1,27 @@
-import { useEffect, useRef, useState } from "preact/hooks";
-import { type ApiError, token } from "./data/api.ts";
+import { useEffect, useRef } from "preact/hooks";
+import { isRefusal, messageOf } from "./data/api.ts";
+import { useCatalog } from "./data/catalog.ts";
 import { Notice } from "./parts/messages.tsx";
 
-interface SignInProps {
-  /** The server's latest. */
-  readonly refusal: ApiError;
-  readonly onToken: (token: string) => void;
+export interface SignInReason {
+  /** Whether the server refused a token that it was given. */
+  readonly wasRefused: boolean;
+  /** The script that ended the last token made these. */
+  readonly newTokens: readonly string[];
 }
 
-export function SignIn({ refusal, onToken }: SignInProps) {
-  const [answered, setAnswered] = useState<ApiError | undefined>(undefined);
+interface SignInProps extends SignInReason {
+  /** With null, the server has turned out to need none. */
+  readonly onToken: (token: string | null) => void;
+}
+
+export function SignIn({ wasRefused, newTokens, onToken }: SignInProps) {
   const input = useRef<HTMLInputElement>(null);
   useEffect(() => input.current?.focus(), []);
+  const { value: catalog, error } = useCatalog();
+  useEffect(() => catalog && onToken(null), [catalog]);
   const submit = (event: Event): void => {
     event.preventDefault();
-    setAnswered(refusal);
     onToken(input.current?.value.trim() ?? "");
   };
   return (
@@ -36,9 +43,14 @@ export function SignIn({ refusal, onToken }: SignInProps) {
           title="A token has only ASCII letters, digits and punctuation."
           required
         />
-        {token.get() !== null && refusal !== answered && (
-          <Notice tone="error">The server did not accept that token.</Notice>
+        {newTokens.length > 0 ? (
+          <Notice tone="info" title="Copy what your script made now. A token is shown only once.">
+            <code>{newTokens.join("\n")}</code>
+          </Notice>
+        ) : (
+          wasRefused && <Notice tone="error">The server did not accept that token.</Notice>
         )}
+        {error !== undefined && !isRefusal(error) && <Notice tone="warning">{messageOf(error)}</Notice>}
         <button type="submit" class="primary">
           Sign in
         </button>

@@ -2,7 +2,7 @@
 import type { Context } from "hono";
 import { HTTPException } from "hono/http-exception";
 import { z } from "zod";
-import { type Log, type Session, TEXT_FORMS, type TextForm, UserError } from "../../../runtime/engine.ts";
+import { type Log, type Result, type Session, TEXT_FORMS, type TextForm, UserError } from "../../../runtime/engine.ts";
 import { jsonDocument } from "../../results/json.ts";
 import { writeTranscript } from "../../results/transcript.ts";
 import { TRANSCRIPT_TYPE } from "../../results/transcript-lines.ts";
@@ -37,6 +37,7 @@ export const COMPLETION_ROUTE: RouteDescription = {
   body: CompletionRequest,
   answer: z.object({
     from: z.int(),
+    to: z.int(),
     candidates: z.array(z.object({ text: z.string(), kind: z.string(), detail: z.string().optional() })),
   }),
 };
@@ -55,15 +56,17 @@ export async function runSql(context: Context, log: Log, lasting?: Session): Pro
     isRepeatable: lasting !== undefined,
     signal: request.raw.signal,
   };
-  const results = lasting ? session.executePiece(body.sql, options) : session.execute(body.sql, options);
+  const run = (sortKeys = false): AsyncGenerator<Result> =>
+    session[lasting ? "executePiece" : "execute"](body.sql, { ...options, sortKeys });
   const refuseToFollow = (): never => {
     throw new UserError(`A result that goes on must be streamed. Accept one of: ${ROW_MEDIA_TYPES.join(", ")}.`);
   };
   return respond(context, log, {
-    results,
+    results: run(),
     encoders: {
-      "application/json": () => (follow ? refuseToFollow() : jsonDocument(results)),
-      [TRANSCRIPT_TYPE]: (report, { form }) => writeTranscript(results, report, textFormOf(form)),
+      "application/json": () => (follow ? refuseToFollow() : jsonDocument(run())),
+      [TRANSCRIPT_TYPE]: (report, { form, sortkeys }) =>
+        writeTranscript(run(sortkeys === "true"), report, textFormOf(form)),
     },
   });
 }

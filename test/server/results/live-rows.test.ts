@@ -5,7 +5,13 @@ import { LiveRows } from "../../../server/results/live-rows.ts";
 function sightsOf(pages, { type = "INT", order = [] } = {}) {
   const sights = [];
   const show = ({ rows, caption }) => sights.push([rows.flat(), caption]);
-  const live = new LiveRows({ columns: [{ type }], order, room: () => 3, show, Refusal: Error });
+  const live = new LiveRows({
+    columns: [{ type: "STRING" }, { type }],
+    changelog: { order },
+    room: () => 3,
+    show,
+    Refusal: Error,
+  });
   for (const page of pages) live.take(page);
   live.end();
   return sights;

@@ -31,6 +31,11 @@ export class ApiError extends Error {
   }
 }
 
+/** Whether the server wants a token, or another one. */
+export function isRefusal(error: unknown): boolean {
+  return error instanceof ApiError && error.status === 401;
+}
+
 /** It is forgotten when the tab closes. */
 export const token = new Stored("sessionStorage", "mtbin.token");
 

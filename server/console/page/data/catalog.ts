@@ -1,6 +1,12 @@
 /** Every table and view, with its health and its lineage: what all the pages show. */
 import { readRecords } from "./api.ts";
-import { type Name, sqlName } from "./names.ts";
+import { type Name, namespaceOf, sqlName } from "./names.ts";
+import { type Polled, usePolled } from "./polling.ts";
+
+/** The catalog is small, so a server that takes longer over it is in trouble. */
+const PATIENCE_MS = 3000;
+
+const TROUBLES = ["FAILED", "DEGRADED"];
 
 interface Named {
   readonly table_catalog: string;
@@ -27,6 +33,7 @@ export interface Health extends Named {
   readonly skipped_rows: number;
   readonly next_refresh_at: string | null;
   readonly last_error: string | null;
+  readonly error_count: number;
   readonly waiting_for: string | null;
   readonly load_progress: number | null;
   readonly load_rows_read: number | null;
@@ -43,10 +50,13 @@ interface Dependency extends Named {
 interface InsertJob extends Dependency {
   readonly status: string;
   readonly error: string | null;
+  readonly waiting_for: string | null;
 }
 
+type Keeper = Pick<Health, "status" | "last_error"> & Partial<Pick<Health, "waiting_for">>;
+
 /** A row of `information_schema.replicated_tables`. */
-type Replication = Named & Pick<Health, "status" | "last_error">;
+type Replication = Named & Keeper;
 
 export interface Table extends TableRecord {
   /** Its name in SQL. */
@@ -61,15 +71,33 @@ export interface Table extends TableRecord {
   readonly sourceIds: readonly string[];
 }
 
+export interface Catalog {
+  readonly tables: readonly Table[];
+  /** Null on a server that has no users. */
+  readonly user: string | null;
+  readonly role: string;
+}
+
+interface UserRecord {
+  readonly "user name": string | null;
+  readonly role: string;
+}
+
 const CATALOG = ["tables", "materialized_tables", "dependencies", "insert_jobs", "replicated_tables"]
   .map((view) => `SELECT * FROM information_schema.${view}`)
+  .concat("SHOW CURRENT USER")
   .join(";");
 
 const nameOf = (record: Named): Name => [record.table_catalog, record.table_schema, record.table_name];
 const idOf = (record: Named): string => sqlName(nameOf(record));
 
-export async function loadTables(signal: AbortSignal): Promise<Table[]> {
-  const records = await readRecords<[TableRecord[], Health[], Dependency[], InsertJob[], Replication[]]>(
+/** It is read again every second, and at once when `reloads` changes. */
+export function useCatalog(reloads = 0): Polled<Catalog> {
+  return usePolled(loadCatalog, [reloads], { patienceMs: PATIENCE_MS });
+}
+
+async function loadCatalog(signal: AbortSignal): Promise<Catalog> {
+  const records = await readRecords<[TableRecord[], Health[], Dependency[], InsertJob[], Replication[], [UserRecord]]>(
     { sql: CATALOG },
     signal,
   );
@@ -94,7 +122,9 @@ export async function loadTables(signal: AbortSignal): Promise<Table[]> {
       sourceIds: [...new Set(sourceIds)],
     };
   });
-  return tables.sort((a, b) => a.id.localeCompare(b.id));
+  tables.sort((a, b) => namespaceOf(a.name).localeCompare(namespaceOf(b.name)) || a.name[2].localeCompare(b.name[2]));
+  const [{ "user name": user, role }] = records[5];
+  return { tables, user, role };
 }
 
 export function kindOf({ health, table_type, connector }: Table): string {
@@ -107,12 +137,25 @@ export function isOnFlink({ engine }: Health): boolean {
   return engine === "flink";
 }
 
-/** A plain table has one only if it follows Postgres, or if an INSERT job that writes it has failed. */
-export function statusOf({ health, replication, inserts }: Table): string | undefined {
-  return (health ?? replication)?.status ?? inserts.find(({ status }) => status === "FAILED")?.status;
+/** A plain table has one only if it follows Postgres, or if INSERT jobs write it. It is then that of the worst. */
+export function statusOf(table: Table): string | undefined {
+  return keeperOf(table)?.status;
 }
 
-export function errorOf({ health, replication, inserts }: Table): string | undefined {
-  const wait = health?.status === "DEGRADED" && health.waiting_for ? `It waits for ${health.waiting_for}.` : undefined;
-  return (health ?? replication)?.last_error ?? wait ?? inserts.find(({ error }) => error)?.error ?? undefined;
+export function errorOf(table: Table): string | undefined {
+  const { status, last_error, waiting_for } = keeperOf(table) ?? {};
+  const isHeldUp = waiting_for && (status === "DEGRADED" || status === "SUSPENDED");
+  return last_error ?? (isHeldUp ? `It waits for ${waiting_for}.` : undefined);
+}
+
+/** Puts failed tables first, and then those that are behind. */
+export function byTrouble(a: string | undefined, b: string | undefined): number {
+  const rank = (status: string | undefined): number => [...TROUBLES, status].indexOf(status);
+  return rank(a) - rank(b);
+}
+
+/** How the job is that keeps the table's rows. */
+export function keeperOf({ health, replication, inserts }: Table): Keeper | undefined {
+  const [insert] = inserts.toSorted((a, b) => byTrouble(a.status, b.status));
+  return health ?? replication ?? (insert && { ...insert, last_error: insert.error });
 }

@@ -18,6 +18,10 @@ export function namespaceOf([catalog, database]: Name): string {
   return database === "default_database" ? "" : database;
 }
 
+export function shownName(name: Name): string {
+  return [namespaceOf(name), name[2]].filter(Boolean).join(".");
+}
+
 export function tableHref(name: Name, tab?: string): string {
   return `#/tables/${[...name, ...(tab ? [tab] : [])].map(encodeURIComponent).join("/")}`;
 }

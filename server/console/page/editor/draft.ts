@@ -3,6 +3,15 @@ import { Stored } from "../data/stored.ts";
 
 export const draft = new Stored("sessionStorage", "mtbin.draft");
 
+const author = new Stored("sessionStorage", "mtbin.draft-author");
+
+/** A draft outlasts a change of token, but not a change of user. */
+export function draftOf(user: string | null): string {
+  if (author.get() !== user) draft.set(null);
+  author.set(user);
+  return draft.get() ?? "";
+}
+
 /** The editor listens here. */
 export const requests = new EventTarget();
 

@@ -1,25 +1,31 @@
 /** The editor's session on the server, which keeps its USE, SET and temporary objects. */
-import { captionOf, LiveRows, type SortColumn, type Viewport } from "../../../results/live-rows.ts";
+import { type Changelog, captionOf, LiveRows, type Viewport } from "../../../results/live-rows.ts";
 import { linesOf, TRANSCRIPT_TYPE } from "../../../results/transcript-lines.ts";
 import { ApiError, type Cell, type Column, type ErrorBody, parseExact, post } from "../data/api.ts";
 
 /** The rest of a result is only counted. */
 const SHOWN_ROWS = 1000;
 const WATCHED_ROWS = 100;
+/** Rows may come faster than they are read, and the page must still answer a click on Stop. */
+const LONGEST_TURN_MS = 20;
+const ANSWER_TYPE = `${TRANSCRIPT_TYPE}; sortkeys=true`;
+/** Kinds of statement. Whatever is created may be temporary. */
+const LEAVES_STATE = /^(use|set|create|statementSet)/;
 
 export interface Completions {
   readonly from: number;
+  readonly to: number;
   readonly candidates: readonly { readonly text: string; readonly kind: string; readonly detail?: string }[];
 }
 
-export type ScriptResult = Heading & Viewport<Cell>;
+export type ScriptResult = Heading & Omit<Viewport<Cell>, "columns">;
 
 interface Heading {
   readonly kind: string;
   readonly columns: readonly Column[];
   readonly warnings: readonly string[];
   /** Of a query that is followed. */
-  readonly changelog?: { readonly order: readonly SortColumn[] };
+  readonly changelog?: Changelog;
 }
 
 type Page = readonly (readonly Cell[])[];
@@ -27,23 +33,33 @@ type Entry = Heading | { readonly rows: Page } | { readonly end: true } | { read
 
 export class EditorSession {
   #id: string | undefined;
+  /** Whether a script may have left something in it that a new session would lack. */
+  #hasState = false;
 
   async complete(sql: string, position: number, signal: AbortSignal): Promise<Completions> {
-    const path = this.#id ? `sessions/${this.#id}/complete` : "complete";
-    return (await post(path, { sql, position }, { signal })).json();
+    const ask = (path: string): Promise<Response> => post(path, { sql, position }, { signal });
+    const inSession = this.#id ? await unlessLost(ask(`sessions/${this.#id}/complete`)) : undefined;
+    return (inSession ?? (await ask("complete"))).json();
   }
 
   /** Calls `show` with all the results so far, each time that there is more to see. With `follow`, a query goes on. */
   async run(sql: string, follow: boolean, signal: AbortSignal, show: (results: ScriptResult[]) => void): Promise<void> {
     const results: ScriptResult[] = [];
     let reader: PageReader | undefined;
+    let restedMs = performance.now();
     try {
       for await (const line of linesOf(await this.#send({ sql, follow }, signal))) {
+        if (performance.now() - restedMs > LONGEST_TURN_MS) {
+          await new Promise((resolve) => setTimeout(resolve, LONGEST_TURN_MS));
+          restedMs = performance.now();
+          signal.throwIfAborted();
+        }
         const entry = parseExact<Entry>(line);
         if ("error" in entry) throw new ApiError(entry.error);
         if ("rows" in entry) reader?.take(entry.rows);
         if ("end" in entry) reader?.end();
         if (!("kind" in entry)) continue;
+        this.#hasState ||= LEAVES_STATE.test(entry.kind);
         const index = results.length;
         reader = readerOf(entry, (result) => {
           results[index] = result;
@@ -56,34 +72,47 @@ export class EditorSession {
   }
 
   async #send(request: object, signal: AbortSignal): Promise<Response> {
+    const isNew = this.#id === undefined;
     this.#id ??= (await (await post("sessions", {}, { signal })).json()).id;
-    try {
-      return await post(`sessions/${this.#id}/sql`, request, { signal, accept: TRANSCRIPT_TYPE });
-    } catch (error) {
-      if (!(error instanceof ApiError && error.status === 404)) throw error;
-      this.#id = undefined;
-      throw new Error(
-        "The server has lost this session, as it does at a restart, and ran nothing. " +
-          "The next run starts a new one, without the earlier USE, SET and temporary objects.",
-      );
-    }
+    const response = await unlessLost(post(`sessions/${this.#id}/sql`, request, { signal, accept: ANSWER_TYPE }));
+    if (response) return response;
+    this.#id = undefined;
+    if (!isNew && !this.#hasState) return this.#send(request, signal);
+    this.#hasState = false;
+    throw new Error(
+      "The server has lost this session, as it does at a restart, and ran nothing. " +
+        "The next run starts a new one, without the earlier USE, SET and temporary objects.",
+    );
   }
+}
+
+/** Undefined if the server does not know the session. */
+function unlessLost(response: Promise<Response>): Promise<Response | undefined> {
+  return response.catch((error: unknown) => {
+    if (error instanceof ApiError && error.status === 404) return undefined;
+    throw error;
+  });
+}
+
+export function tokensIn(results: readonly ScriptResult[]): string[] {
+  const made = results.filter(({ kind, columns }) => kind.endsWith("User") && columns[0].name === "token");
+  return made.flatMap(({ rows }) => rows.flat().map(String));
 }
 
 type PageReader = Pick<LiveRows<Cell>, "take" | "end">;
 
 function readerOf(heading: Heading, show: (result: ScriptResult) => void): PageReader {
-  if (heading.changelog) {
-    const columns = heading.columns.slice(1);
-    const viewer = { ...heading.changelog, columns, room: () => WATCHED_ROWS, Refusal: Error };
-    return new LiveRows({ ...viewer, show: (viewport) => show({ ...heading, columns, ...viewport }) });
+  const { columns, changelog } = heading;
+  if (changelog) {
+    const viewer = { columns, changelog, room: () => WATCHED_ROWS, Refusal: Error };
+    return new LiveRows({ ...viewer, show: (viewport) => show({ ...heading, ...viewport }) });
   }
   let rows: Page = [];
   let total = 0;
-  const take = (page: Page): void => {
+  const take = (page: Page, isWhole = false): void => {
     if (total < SHOWN_ROWS) rows = rows.concat(page.slice(0, SHOWN_ROWS - total));
     total += page.length;
-    show({ ...heading, rows, caption: captionOf(rows.length, total, "first") });
+    show({ ...heading, rows, caption: captionOf(rows.length, total, "first", isWhole) });
   };
-  return { take, end: () => take([]) };
+  return { take, end: () => take([], true) };
 }

@@ -28,7 +28,7 @@ export interface Script {
 export class SqlEditor {
   readonly #view: EditorView;
 
-  constructor(parent: HTMLElement, session: EditorSession, run: (follow: boolean) => void) {
+  constructor(parent: HTMLElement, doc: string, session: EditorSession, run: (follow: boolean) => void) {
     const runKey = (key: string, follow: boolean) => ({
       key,
       run: () => {
@@ -55,7 +55,7 @@ export class SqlEditor {
       keymap.of([runKey("Mod-Enter", false), runKey("Shift-Mod-Enter", true), { key: "Tab", run: acceptFirst }]),
       keymap.of([...defaultKeymap, ...historyKeymap]),
     ];
-    this.#view = new EditorView({ parent, doc: draft.get() ?? "", extensions });
+    this.#view = new EditorView({ parent, doc, extensions });
   }
 
   /** The selection, or with none the whole text. */
@@ -120,6 +120,6 @@ function completionsFrom(session: EditorSession): CompletionSource {
     const found = await session.complete(context.state.doc.toString(), context.pos, stop.signal).catch(() => null);
     if (!found) return null;
     const options = found.candidates.map(({ text, kind, detail }) => ({ label: text, detail: detail ?? kind }));
-    return { from: found.from, options, filter: false };
+    return { from: found.from, to: found.to, options, filter: false };
   };
 }

@@ -64,7 +64,7 @@ export function Grid({ result: { columns, rows }, isLive = false, order, onOrder
   );
 }
 
-function isOrderable({ type }: Column): boolean {
+export function isOrderable({ type }: Column): boolean {
   return !/^(ARRAY|MAP|MULTISET|ROW|STRUCTURED|VARIANT)\b/.test(type);
 }
 

@@ -6,6 +6,7 @@ export function useWidth(element: RefObject<HTMLElement | null>): number {
   const [width, setWidth] = useState(0);
   useLayoutEffect(() => {
     const observer = new ResizeObserver(([entry]) => setWidth(Math.floor(entry.contentRect.width)));
+    setWidth(element.current?.clientWidth ?? 0);
     if (element.current) observer.observe(element.current);
     return () => observer.disconnect();
   }, [element]);

@@ -1,9 +1,10 @@
 import { useMemo, useRef } from "preact/hooks";
 import { errorOf, kindOf, statusOf, type Table } from "../data/catalog.ts";
-import { namespaceOf, tableHref } from "../data/names.ts";
+import { tableHref } from "../data/names.ts";
 import { compact } from "../parts/format.ts";
 import { Icon, iconOf } from "../parts/icon.tsx";
 import { LagMeter, StatusBadge } from "../parts/status.tsx";
+import { TableName } from "../parts/table-name.tsx";
 import { useWidth } from "../parts/width.ts";
 import { type Box, layOut } from "./layout.ts";
 
@@ -15,7 +16,7 @@ export function PipelineGraph({ tables }: { readonly tables: readonly Table[] })
   const room = useWidth(frame);
   const shape = JSON.stringify(tables.map(({ id, health, sourceIds }) => [id, Boolean(health), sourceIds]));
   const { width, height, boxes, edges } = useMemo(() => layOut(tables), [shape]);
-  const statuses = new Map(tables.map((table) => [table.id, statusOf(table) ?? table.inserts[0]?.status]));
+  const statuses = new Map(tables.map((table) => [table.id, statusOf(table)]));
   const placed = tables.flatMap((table) => {
     const box = boxes.get(table.id);
     return box ? [{ table, box }] : [];
@@ -24,7 +25,7 @@ export function PipelineGraph({ tables }: { readonly tables: readonly Table[] })
   placed.sort((a, b) => a.box.left - b.box.left || a.box.top - b.box.top);
   const zoom = Math.min(1, Math.max(LEAST_ZOOM, (room || width) / width));
   return (
-    <section ref={frame} class="card graph" aria-label="Graph of the pipeline">
+    <section ref={frame} class="card graph" aria-label="Graph of the pipeline" data-scrolls="graph">
       <div style={{ width: `${width}px`, height: `${height}px`, zoom }}>
         <svg width={width} height={height} aria-hidden="true">
           <marker id="arrow" viewBox="0 0 8 8" refX="8" refY="4" markerWidth="5" markerHeight="5" orient="auto">
@@ -55,10 +56,10 @@ function TableNode({ table, box }: { readonly table: Table; readonly box: Box })
     >
       <div class="node-name">
         <Icon name={iconOf(table)} />
-        <strong class="clipped">{name[2]}</strong>
+        <TableName name={name} />
       </div>
       <div class="node-facts">
-        <span class="clipped">{[namespaceOf(name), kindOf(table), rows].filter(Boolean).join(" · ")}</span>
+        <span class="clipped">{[kindOf(table), rows].filter(Boolean).join(" · ")}</span>
         <StatusBadge status={statusOf(table)} />
       </div>
       {health && <LagMeter health={health} />}

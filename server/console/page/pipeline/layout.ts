@@ -1,9 +1,13 @@
 /** Places the tables from left to right, each after those that it reads. */
 import { Graph, layout, type Point } from "@dagrejs/dagre";
 import type { Table } from "../data/catalog.ts";
+import { shownName } from "../data/names.ts";
 
 const WIDTH = 236;
+/** With a name of one line. */
 const HEIGHTS = { materialized: 104, plain: 60 };
+/** The room for a name's line in the style sheet's `.node-name`, less a letter that may not fit at its end. */
+const NAME_LINE = { width: 176, height: 20 };
 
 export interface Box {
   readonly left: number;
@@ -22,8 +26,12 @@ export interface Layout {
 
 export function layOut(tables: readonly Table[]): Layout {
   const graph = new Graph().setGraph({ rankdir: "LR", nodesep: 22, ranksep: 56, marginx: 24, marginy: 28 });
-  for (const { id, health } of tables) {
-    graph.setNode(id, { width: WIDTH, height: health ? HEIGHTS.materialized : HEIGHTS.plain });
+  const ruler = new OffscreenCanvas(0, 0).getContext("2d") as OffscreenCanvasRenderingContext2D;
+  ruler.font = `bold ${getComputedStyle(document.body).fontSize} ${getComputedStyle(document.body).fontFamily}`;
+  for (const { id, name, health } of tables) {
+    const furtherLines = Math.floor(ruler.measureText(shownName(name)).width / NAME_LINE.width);
+    const height = (health ? HEIGHTS.materialized : HEIGHTS.plain) + furtherLines * NAME_LINE.height;
+    graph.setNode(id, { width: WIDTH, height });
   }
   for (const { id, sourceIds } of tables) {
     for (const source of sourceIds) if (graph.hasNode(source) && source !== id) graph.setEdge(source, id, {});

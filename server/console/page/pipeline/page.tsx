@@ -1,14 +1,13 @@
-import { errorOf, isOnFlink, kindOf, statusOf, type Table } from "../data/catalog.ts";
-import { namespaceOf, tableHref } from "../data/names.ts";
+import { byTrouble, errorOf, isOnFlink, kindOf, statusOf, type Table } from "../data/catalog.ts";
+import { tableHref } from "../data/names.ts";
 import { openInEditor } from "../editor/draft.ts";
 import { EXAMPLE } from "../editor/example.ts";
 import { bytes, count } from "../parts/format.ts";
 import { Empty } from "../parts/messages.tsx";
 import { LagMeter, StatusBadge } from "../parts/status.tsx";
+import { TableName } from "../parts/table-name.tsx";
 import { Tile } from "../parts/tiles.tsx";
 import { PipelineGraph } from "./graph.tsx";
-
-const TROUBLES = ["FAILED", "DEGRADED"];
 
 export function PipelinePage({ tables }: { readonly tables: readonly Table[] }) {
   return (
@@ -20,7 +19,7 @@ export function PipelinePage({ tables }: { readonly tables: readonly Table[] }) 
         <>
           <Summary tables={tables} />
           <PipelineGraph tables={tables} />
-          <MaterializedTables tables={tables} />
+          <KeptTables tables={tables} />
         </>
       ) : (
         <Welcome />
@@ -47,12 +46,14 @@ function Welcome() {
 
 function Summary({ tables }: { readonly tables: readonly Table[] }) {
   const healths = tables.flatMap(({ health }) => health ?? []);
-  const running = healths.filter(({ status }) => status === "RUNNING").length;
-  const [failed, degraded] = TROUBLES.map((status) => tables.filter((table) => statusOf(table) === status).length);
+  const statuses = tables.flatMap((table) => statusOf(table) ?? []);
+  const [running, failed, degraded] = ["RUNNING", "FAILED", "DEGRADED"].map(
+    (status) => statuses.filter((one) => one === status).length,
+  );
   return (
     <dl class="tiles">
       <Tile label="Running">
-        {running} of {healths.length}
+        {running} of {statuses.length}
       </Tile>
       <Tile label="Behind or retrying" status={degraded > 0 ? "DEGRADED" : undefined}>
         {degraded}
@@ -66,11 +67,9 @@ function Summary({ tables }: { readonly tables: readonly Table[] }) {
   );
 }
 
-/** Those in trouble come first. */
-function MaterializedTables({ tables }: { readonly tables: readonly Table[] }) {
-  const rank = (status: string): number => (TROUBLES.includes(status) ? TROUBLES.indexOf(status) : TROUBLES.length);
-  const listed = tables.flatMap((table) => (table.health ? [{ table, health: table.health }] : []));
-  listed.sort((a, b) => rank(a.health.status) - rank(b.health.status));
+/** Every table that a job keeps: by its definition, by an INSERT or from Postgres. Those in trouble come first. */
+function KeptTables({ tables }: { readonly tables: readonly Table[] }) {
+  const listed = tables.filter(statusOf).sort((a, b) => byTrouble(statusOf(a), statusOf(b)));
   if (listed.length === 0) {
     return (
       <div class="card">
@@ -81,11 +80,11 @@ function MaterializedTables({ tables }: { readonly tables: readonly Table[] }) {
     );
   }
   return (
-    <div class="card list">
+    <div class="card list kept" data-scrolls="list">
       <table>
         <thead>
           <tr>
-            <th>Materialized table</th>
+            <th>Table</th>
             <th>Status</th>
             <th>Refresh</th>
             <th>Lag against freshness</th>
@@ -94,31 +93,38 @@ function MaterializedTables({ tables }: { readonly tables: readonly Table[] }) {
           </tr>
         </thead>
         <tbody>
-          {listed.map(({ table, health }) => (
-            <tr key={table.id}>
-              <td>
-                <a href={tableHref(table.name)}>{table.name[2]}</a> <span class="muted">{namespaceOf(table.name)}</span>
-                {errorOf(table) && (
-                  <small class="clipped cause" title={errorOf(table)}>
-                    {errorOf(table)}
-                  </small>
-                )}
-              </td>
-              <td>
-                <StatusBadge status={health.status} />
-              </td>
-              <td>{kindOf(table)}</td>
-              <td>
-                <LagMeter health={health} />
-              </td>
-              <td class="number">{count(table.row_count)}</td>
-              <td class="number">
-                {bytes(health.refresh_mode === "FULL" || isOnFlink(health) ? null : health.state_bytes)}
-              </td>
-            </tr>
+          {listed.map((table) => (
+            <KeptTable key={table.id} table={table} />
           ))}
         </tbody>
       </table>
     </div>
+  );
+}
+
+function KeptTable({ table }: { readonly table: Table }) {
+  const { name, health, inserts, row_count } = table;
+  const error = errorOf(table);
+  const hasState = health?.refresh_mode === "CONTINUOUS" && !isOnFlink(health);
+  return (
+    <tr>
+      <td>
+        <a href={tableHref(name)}>
+          <TableName name={name} />
+        </a>
+        {error && (
+          <small class="cause" title={error}>
+            {error}
+          </small>
+        )}
+      </td>
+      <td>
+        <StatusBadge status={statusOf(table)} />
+      </td>
+      <td>{inserts.length > 0 ? "INSERT job" : kindOf(table)}</td>
+      <td>{health && <LagMeter health={health} />}</td>
+      <td class="number">{count(row_count)}</td>
+      <td class="number">{bytes(hasState ? health.state_bytes : null)}</td>
+    </tr>
   );
 }

@@ -9,11 +9,19 @@ import { Notice } from "../parts/messages.tsx";
 const REBUILD_QUESTION =
   "Refreshing a continuous table builds it again from all its input. It goes on serving meanwhile. Refresh it?";
 
+/** A failed table that is resumed may fail again between two looks at it, so that only its count of errors tells. */
+interface Retry {
+  readonly time: string;
+  readonly errorCount: number;
+}
+
 /** The buttons that act on a table, and what came of the last one. */
 export function useActions(table: Table, onChange: () => void): Record<"buttons" | "outcome", ComponentChildren> {
   const { id, health } = table;
   const [isBusy, setBusy] = useState(false);
   const [outcome, setOutcome] = useState<ComponentChildren>(null);
+  const [retry, setRetry] = useState<Retry | undefined>(undefined);
+  const hasFailed = health?.status === "FAILED";
   const alter = async (action: "SUSPEND" | "RESUME" | "REFRESH"): Promise<void> => {
     if (isBusy || (action === "REFRESH" && health?.refresh_mode === "CONTINUOUS" && !confirm(REBUILD_QUESTION))) return;
     setBusy(true);
@@ -21,6 +29,8 @@ export function useActions(table: Table, onChange: () => void): Record<"buttons"
       const [{ warnings = [] }] = await runSql({ sql: `ALTER MATERIALIZED TABLE ${id} ${action}` });
       const notes =
         action === "REFRESH" ? ["A refresh has started. Refreshes shows how it ends.", ...warnings] : warnings;
+      const time = new Date().toLocaleTimeString("sv");
+      setRetry(action === "RESUME" && hasFailed ? { time, errorCount: health.error_count } : undefined);
       setOutcome(notes.length > 0 && <Notice tone="info">{notes.join("\n")}</Notice>);
     } catch (error) {
       setOutcome(<Notice tone="error">{messageOf(error)}</Notice>);
@@ -28,7 +38,7 @@ export function useActions(table: Table, onChange: () => void): Record<"buttons"
     setBusy(false);
     onChange();
   };
-  const isStopped = health?.status === "SUSPENDED" || health?.status === "FAILED";
+  const isStopped = health?.status === "SUSPENDED" || hasFailed;
   const query = `SELECT * FROM ${id} LIMIT 100;`;
   // A button that is `disabled` would lose the keyboard's focus.
   const buttons = (
@@ -53,5 +63,10 @@ export function useActions(table: Table, onChange: () => void): Record<"buttons"
       )}
     </div>
   );
-  return { buttons, outcome };
+  const relapse = retry && hasFailed && health.error_count > retry.errorCount && (
+    <Notice tone="warning">
+      It was resumed at {retry.time}, and has failed again. Put right what the error names.
+    </Notice>
+  );
+  return { buttons, outcome: relapse || outcome };
 }

@@ -1,9 +1,10 @@
 import type { ComponentChildren } from "preact";
-import { errorOf, isOnFlink, kindOf, statusOf, type Table } from "../data/catalog.ts";
-import { namespaceOf, tableHref } from "../data/names.ts";
+import { errorOf, isOnFlink, keeperOf, kindOf, statusOf, type Table } from "../data/catalog.ts";
+import { tableHref } from "../data/names.ts";
 import { Icon, iconOf } from "../parts/icon.tsx";
 import { Notice } from "../parts/messages.tsx";
 import { StatusBadge } from "../parts/status.tsx";
+import { TableName } from "../parts/table-name.tsx";
 import type { Theme } from "../parts/theme.ts";
 import { useActions } from "./actions.tsx";
 import { Activity } from "./activity.tsx";
@@ -33,13 +34,12 @@ export function TablePage({ table, tables, tab, theme, onChange }: TablePageProp
       <header>
         <div>
           <h1>
-            <span class="clipped">{name[2]}</span> <StatusBadge status={status} />
+            <TableName name={name} /> <StatusBadge status={status} />
           </h1>
           <p class="facts">
             <span>
               <Icon name={iconOf(table)} /> {kindOf(table)}
             </span>
-            {namespaceOf(name) && <span>In {namespaceOf(name)}</span>}
             {health && <span>Version {health.definition_version}</span>}
             <Neighbours label="Reads" tables={tables.filter(({ id }) => table.sourceIds.includes(id))} />
             <Neighbours label="Feeds" tables={tables.filter(({ sourceIds }) => sourceIds.includes(table.id))} />
@@ -52,7 +52,7 @@ export function TablePage({ table, tables, tab, theme, onChange }: TablePageProp
       {error && (
         <Notice
           tone={status === "FAILED" ? "error" : "warning"}
-          title={health && !health.last_error ? "Behind" : "Last error"}
+          title={keeperOf(table)?.last_error ? "Last error" : "Behind"}
         >
           {error}
         </Notice>
@@ -99,7 +99,7 @@ function Neighbours({ label, tables }: { readonly label: string; readonly tables
       {label}
       {tables.map(({ id, name }) => (
         <a key={id} href={tableHref(name)}>
-          {name[2]}
+          <TableName name={name} />
         </a>
       ))}
     </span>

@@ -4,11 +4,11 @@
  */
 import { useState } from "preact/hooks";
 import { captionOf, sortedRows } from "../../../results/live-rows.ts";
-import { runSql } from "../data/api.ts";
+import { type Rows, runSql } from "../data/api.ts";
 import type { Table } from "../data/catalog.ts";
 import { quoted } from "../data/names.ts";
 import { usePolled } from "../data/polling.ts";
-import { Grid, type Order } from "../parts/grid.tsx";
+import { Grid, isOrderable, type Order } from "../parts/grid.tsx";
 import { Icon } from "../parts/icon.tsx";
 import { Empty, Loaded } from "../parts/messages.tsx";
 
@@ -17,10 +17,15 @@ const PAGE_ROWS = 100;
 const MOST_ROWS_ORDERED = 1_000_000;
 const NEWEST_FIRST: Order = { column: "$rowtime", isDescending: true };
 
+interface Page {
+  readonly result: Rows;
+  readonly order: Order | undefined;
+}
+
 export function TableRows({ table }: { readonly table: Table }) {
   const isStored = table.row_count !== null;
   const [isAsked, setAsked] = useState(isStored);
-  if (isAsked) return <Page table={table} isStored={isStored} />;
+  if (isAsked) return <RowsPage table={table} isStored={isStored} />;
   return (
     <Empty title="mtbin does not store these rows">
       <p>
@@ -34,20 +39,35 @@ export function TableRows({ table }: { readonly table: Table }) {
   );
 }
 
-function Page({ table, isStored }: { readonly table: Table; readonly isStored: boolean }) {
+function RowsPage({ table, isStored }: { readonly table: Table; readonly isStored: boolean }) {
   const [isPaused, setPaused] = useState(false);
   const [chosen, setChosen] = useState<Order | undefined>(undefined);
   const total = table.row_count ?? 0;
-  const order = chosen ?? (total > PAGE_ROWS && total <= MOST_ROWS_ORDERED ? NEWEST_FIRST : undefined);
-  const orderBy = order ? `ORDER BY ${quoted(order.column)} ${order.isDescending ? "DESC" : "ASC"}` : "";
-  const sql = `SELECT * FROM ${table.id} ${orderBy} LIMIT ${PAGE_ROWS}`;
+  const usual = total > PAGE_ROWS && total <= MOST_ROWS_ORDERED ? NEWEST_FIRST : undefined;
   const isLive = isStored && !isPaused;
-  const page = usePolled(async (signal) => (await runSql({ sql }, signal))[0], [chosen], isLive);
-  const caption = (shown: number): string =>
-    captionOf(shown, shown < PAGE_ROWS ? shown : Math.max(total, shown), order === NEWEST_FIRST ? "newest" : "first");
+  const load = async (signal: AbortSignal): Promise<Page> => {
+    const read = async (order?: Order): Promise<Page> => {
+      const [result] = await runSql({ sql: queryOf(table, order) }, signal);
+      return { result, order };
+    };
+    return read(chosen ?? usual).catch(async (error: unknown) => {
+      if (!chosen) throw error;
+      // The table's definition may have changed since the column was chosen.
+      const page = await read(usual);
+      if (page.result.columns.some((column) => column.name === chosen.column && isOrderable(column))) throw error;
+      setChosen(undefined);
+      return page;
+    });
+  };
+  const page = usePolled(load, [chosen], { repeats: isLive });
+  const caption = (shown: number, order: Order | undefined): string => {
+    const isCut = shown === PAGE_ROWS;
+    const which = order === NEWEST_FIRST ? "newest" : "first";
+    return captionOf(shown, isCut ? Math.max(total, shown) : shown, which, isStored || !isCut);
+  };
   return (
     <Loaded from={page}>
-      {(result) => (
+      {({ result, order }) => (
         <>
           {result.rows.length > 0 ? (
             <Grid
@@ -60,7 +80,7 @@ function Page({ table, isStored }: { readonly table: Table; readonly isStored: b
             <Empty title="No rows">{whyEmpty(table)}</Empty>
           )}
           <footer>
-            <span>{caption(result.rows.length)}</span>
+            <span>{caption(result.rows.length, order)}</span>
             {isStored && (
               <button type="button" onClick={() => setPaused(isLive)}>
                 <Icon name={isLive ? "pause" : "play"} /> {isLive ? "Freeze" : "Follow changes"}
@@ -71,6 +91,15 @@ function Page({ table, isStored }: { readonly table: Table; readonly isStored: b
       )}
     </Loaded>
   );
+}
+
+function queryOf({ id }: Table, order: Order | undefined): string {
+  if (!order) return `SELECT * FROM ${id} LIMIT ${PAGE_ROWS}`;
+  const key = `${quoted(order.column)} ${order.isDescending ? "DESC" : "ASC"}`;
+  if (order !== NEWEST_FIRST) return `SELECT * FROM ${id} ORDER BY ${key} LIMIT ${PAGE_ROWS}`;
+  // The rows of one commit have one time, and only a window tells them apart by their arrival.
+  const place = `ROW_NUMBER() OVER (ORDER BY ${key})`;
+  return `SELECT * FROM ${id} QUALIFY ${place} <= ${PAGE_ROWS} ORDER BY ${place}`;
 }
 
 function whyEmpty({ health, replication, row_count }: Table): string {
