@@ -20,6 +20,7 @@ import { closeParts, type EngineOptions, openCopy, openParts } from "./lifecycle
 import { readSettings } from "./options/settings.ts";
 import { Resolver } from "./planner/resolver.ts";
 import type { Cell } from "./results/cells.ts";
+import type { ScratchOptions } from "./scratch-engines.ts";
 import type { BackupStatus } from "./services/kept-backup.ts";
 import { type ExecuteOptions, Session } from "./session/session.ts";
 import { type EngineParts, newContext } from "./statements/context/context.ts";
@@ -28,6 +29,7 @@ import { createFromUpload, type NewTable, type NewTableOptions } from "./stateme
 import { uploadRows, writableTable } from "./statements/dml/write.ts";
 import { informationSchema } from "./statements/inspect/information-schema.ts";
 import { type SubscribeOptions, Subscription } from "./subscriptions/subscription.ts";
+import type { TestOptions, TestReport } from "./testing/runner.ts";
 
 export type { RowKind } from "../core/consolidate/row-kinds.ts";
 export { messageOf, stemsFrom, UserError } from "../core/errors.ts";
@@ -79,6 +81,7 @@ export {
 } from "./subscriptions/subscription.ts";
 export { DamagedError, DiskFullError } from "./system/errors.ts";
 export type { Log, LogFields } from "./system/log.ts";
+export type { TestReport } from "./testing/runner.ts";
 
 export interface IngestOptions {
   /** JSON lines, a JSON array, CSV, an Arrow stream or Parquet. */
@@ -109,6 +112,21 @@ export async function applyOffline(
 ): Promise<AppliedChange[]> {
   using parts = await openCopy(engine, flink);
   return await applyFiles(parts, files, { ...options, offline: true });
+}
+
+/** Runs each test on the other files, in an engine of its own that reaches nothing outside. */
+export async function* testFiles(
+  engine: ScratchOptions,
+  files: readonly SqlFile[],
+  tests: readonly SqlFile[],
+  options: TestOptions,
+): AsyncGenerator<TestReport> {
+  const [{ openScratchEngines }, { runTests }] = await Promise.all([
+    import("./scratch-engines.ts"),
+    import("./testing/runner.ts"),
+  ]);
+  using engines = await openScratchEngines(engine, flink);
+  yield* runTests(engines, files, tests, options);
 }
 
 export class Engine {

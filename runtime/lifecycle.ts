@@ -66,7 +66,9 @@ export interface EngineOptions {
   readonly disk?: Disk;
 }
 
-export async function openParts(options: EngineOptions, remote: RemoteEngine<ControllerKind>): Promise<EngineParts> {
+type PartsOptions = EngineOptions & Pick<Services, "avoidsDuckDb">;
+
+export async function openParts(options: PartsOptions, remote: RemoteEngine<ControllerKind>): Promise<EngineParts> {
   const threads = !options.clock && !options.disk && typeof options.functions !== "object";
   const parts = await assemble(options, remote, threads, ({ paths: { dataDirectory }, disk }) => {
     try {
@@ -117,12 +119,12 @@ export async function openCopy(
 }
 
 async function assemble(
-  options: EngineOptions,
+  options: PartsOptions,
   remote: RemoteEngine<ControllerKind>,
   threads: boolean,
   openCatalog: (machine: WorkerContext) => CatalogFile,
 ): Promise<EngineParts & Services<ControllerKind>> {
-  const { log = () => {}, scheduler } = options;
+  const { log = () => {}, scheduler, avoidsDuckDb } = options;
   const defaultSettings = { ...options.settings };
   for (const [key, value] of Object.entries(defaultSettings)) {
     const warning = checkSetting(key, value);
@@ -137,7 +139,7 @@ async function assemble(
   const workers = new Workers(machine, threads);
   const storage = new Storage(catalog, machine, workers, log);
   const host = { machine, catalog };
-  const services = { ...host, workers, storage, remote, log, scheduler, ...pendingMigration(host) };
+  const services = { ...host, workers, storage, remote, log, scheduler, avoidsDuckDb, ...pendingMigration(host) };
   return {
     ...services,
     access: Access.of(catalog, null),

@@ -37,6 +37,7 @@ const LAYERS = [
   "runtime/completion",
   "runtime/session",
   "runtime/apply",
+  "runtime/testing",
   "runtime/migrations",
   "runtime/integrity",
   "runtime/*",

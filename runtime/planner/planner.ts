@@ -69,10 +69,12 @@ export class Planner {
     return this.#nextPlace.parameters - this.#place.parameters;
   }
 
-  /** Of the statement in hand, unless it was too long to parse on this thread. */
+  /** Of the statement in hand, unless it was too long to parse on this thread, or came with no script. */
   get source(): StatementSource | undefined {
     const { script, placeholders } = this;
-    return this.#remote ? undefined : { script, firstPlaceholder: this.#place.parameters, placeholders };
+    return this.#remote || script === ""
+      ? undefined
+      : { script, firstPlaceholder: this.#place.parameters, placeholders };
   }
 
   /** A planner with the same statement in hand, for another execution of it. */

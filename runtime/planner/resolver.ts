@@ -321,6 +321,7 @@ export class Resolver implements CatalogView {
         keepsHistory: keepsHistory(layout),
         keepsLateRows: materialization?.mode === "FULL" || materialization?.inheritedWatermark?.keepsLateRows,
         plain,
+        canLookUp: table.canLookUp,
         storedBy: [...layout.partitionBy, ...layout.key],
       };
       return { kind: "table", id, name, schema: keyed, metadata, changes: layout.changes, ...storage };

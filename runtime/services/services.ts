@@ -11,6 +11,8 @@ export interface Services<Controller = unknown> extends Host {
   readonly workers: Workers;
   readonly remote: RemoteEngine<Controller>;
   readonly log: Log;
+  /** Set if FULL tables are to be made without DuckDB, whose start takes longer than a few rows do. */
+  readonly avoidsDuckDb?: boolean;
   /** If there is one, FULL tables get their ticks from it alone. */
   readonly scheduler: Scheduler | undefined;
   /**

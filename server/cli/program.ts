@@ -41,7 +41,7 @@ function program(): Command {
     .addOption(portOption("the port, or 0 for any free one"))
     .option("--pg-port <port>", "also speak Postgres's protocol, on this port or with 0 on any free one", parsePort)
     .option("--allow-path <dir>", "let SQL use this folder as well as the working directory (repeatable)", addPath)
-    .option("--set <key=value>", "start every session with this setting (repeatable)", addSetting)
+    .addOption(setOption())
     .option("--init <file>", "run this SQL at each start, before taking requests")
     .option("--backup-to <target>", "keep a backup current in this folder, or under s3://bucket/prefix")
     .addOption(pluginsOption())
@@ -69,6 +69,15 @@ function program(): Command {
     .option("--prune", "drop the tables, views and stored columns that the files lack, in the databases they use")
     .option("--no-wait", "return at once, without waiting for loads and evolutions")
     .action(async (paths, flags) => (await import("./commands/apply.ts")).apply(paths, flags));
+  withVariables(mtbin.command("test"))
+    .description("Run each *.test.sql on the other SQL files, with stored tables in the place of connectors")
+    .argument("<path...>", "files, or folders to search for *.sql")
+    .option("--only <text>", "run only the tests that have this in their path")
+    .option("--junit <file>", "also write the results there, as JUnit XML")
+    .addOption(setOption())
+    .addOption(pluginsOption())
+    .addOption(limitOption())
+    .action(async (paths, flags) => (await import("./commands/test.ts")).test(paths, flags));
   clientCommand(mtbin, "export")
     .description("Print materialized tables as a script for another engine")
     .argument("[table...]", "by default, all that the engine can run")
@@ -129,6 +138,10 @@ function withVariables(command: Command): Command {
       addPair("NAME=VALUE, as in topic=orders"),
     )
     .option("--vars <file>", "read such values from a file with a name=value on each line (repeatable)", addPath);
+}
+
+function setOption(): Option {
+  return new Option("--set <key=value>", "start every session with this setting (repeatable)").argParser(addSetting);
 }
 
 function memoryOption(): Option {

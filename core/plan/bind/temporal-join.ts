@@ -39,7 +39,7 @@ export function joinHistory({ left: probe, right, name, type, time, conditions }
   }
   const history = historyOf(right.plan);
   const { versions: scan } = history;
-  const isPlain = nodesOf(right.plan).every(({ kind }) => kind === "scan" || kind === "project" || kind === "filter");
+  const isPlain = nodesOf(right.plan).every(({ kind }) => ["scan", "normalize", "project", "filter"].includes(kind));
   if (scan.kind === "scan" && scan.relation.canLookUp && isPlain && isProcessingTime(probe, time)) {
     return joinByLookup({ left: probe, right, type, conditions }, { ...history, relation: scan.relation });
   }

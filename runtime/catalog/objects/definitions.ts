@@ -57,6 +57,8 @@ export interface Table extends Named {
   readonly materialization: Materialization | null;
   /** What ANALYZE TABLE last found. */
   readonly analysis?: Analysis;
+  /** Set only in a test, for a stored table that stands in for one whose source serves lookup joins. */
+  readonly canLookUp?: boolean;
   /** Set if an outside catalog defines the table. This is then a record of what that catalog last said. */
   readonly outside?: OutsideState;
 }

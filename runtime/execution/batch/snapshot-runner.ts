@@ -274,7 +274,8 @@ export class SnapshotRunner {
       return input && "table" in input ? input.table : undefined;
     };
     const optionsOf = (relation: string): Options | undefined => tableOf(relation)?.options;
-    await using lookups = new Lookups(context, { ...semantics, snapshot: true, tableOf });
+    const versionOf = (relation: string): TableVersion => (inputs[relation] as Input & { kind: "stored" }).version;
+    await using lookups = new Lookups(context, { ...semantics, snapshot: true, tableOf, versionOf });
     const skipping: Pick<OperatorContext, "passOver" | "onLeftOut" | "skipNullTimes"> = {
       passOver,
       onLeftOut: (rows) => progress.skipLog.addRows(rows),

@@ -44,6 +44,8 @@ interface OpenSource {
 export class JobInputs {
   /** Whether the step that is under way deletes nothing. */
   bringsOnlyInserts = false;
+  /** What that step was given of stored tables. */
+  tables: Step["tables"] = {};
   readonly #sources: OpenSource[] = [];
   readonly #timed: ReadonlySet<string>;
   /** The relations that are read before the others. */
@@ -125,6 +127,7 @@ export class JobInputs {
   /** Takes the dataflow through one step, up to its flush. */
   async read(step: Step, work: Work): Promise<void> {
     const { dataflow } = this;
+    this.tables = step.tables;
     this.bringsOnlyInserts =
       Object.values(step.tables).every(hasOnlyInserts) &&
       dataflow.reads.every(

@@ -47,7 +47,11 @@ export interface OpenJob {
 
 /** What is new in a stored table: all its rows if the job has read none, or else its later commits. */
 export type TableInput = Pick<Drained, "ended" | "isLoading"> &
-  Pick<SourceReader, "isAtEnd"> & { readonly options: Options } & (
+  Pick<SourceReader, "isAtEnd"> & {
+    readonly options: Options;
+    /** All its rows, if it serves lookup joins. */
+    readonly whole?: TableVersion;
+  } & (
     | { readonly snapshot: TableVersion }
     | { readonly layout: TableLayout; readonly commits: readonly TableCommit[] }
   );

@@ -12,6 +12,7 @@ import type { ConnectorTable } from "../../connectors/connector/connector.ts";
 import { FileSet } from "../../storage/directory/stored-bytes.ts";
 import { type Checkpoint, joinCheckpoints, NO_CHECKPOINT } from "../../storage/state/checkpoint.ts";
 import { JobState, type StateSource } from "../../storage/state/job-state.ts";
+import type { TableVersion } from "../../storage/tables/table-reader.ts";
 import { SourceReplacedError } from "../../system/errors.ts";
 import { LIMITS } from "../../system/limits.ts";
 import { allSettled } from "../../system/locks.ts";
@@ -68,7 +69,8 @@ export class JobRunner {
     using onFailure = new DisposableStack();
     onFailure.defer(() => void this.#state.close());
     const tableOf = (relation: string): ConnectorTable => connectors[relation];
-    this.#lookups = new Lookups(this.#context, { ...semanticsOf(program), snapshot: false, tableOf });
+    const versionOf = (relation: string): TableVersion => this.#inputs.tables[relation].whole as TableVersion;
+    this.#lookups = new Lookups(this.#context, { ...semanticsOf(program), snapshot: false, tableOf, versionOf });
     this.#failedRows = new FailedRows(excusedRows, skipFailed ? (note) => this.#inputs.passOver(note) : undefined);
     this.#dataflow = new Dataflow(program.physical, {
       kernel: this.#context.kernel,

@@ -70,7 +70,8 @@ export async function performRun(full: FullRun): Promise<RunOutcome> {
   const { plan, statistics } = costed ?? { plan: scoped };
   const inputs = dated?.inputsFor(scope) ?? full.pinned.inputs;
   const digests = new Map(stored.map(({ partition, digest }) => [partition.path, digest]));
-  const result = await write(full, { plan, statistics, inputs, ...semantics, useDuckDb: needsDuckDb(plan) }, digests);
+  const useDuckDb = !services.avoidsDuckDb && needsDuckDb(plan);
+  const result = await write(full, { plan, statistics, inputs, ...semantics, useDuckDb }, digests);
   let kept: readonly SegmentDraft[] = [];
   try {
     await dated?.checkUnreplaced();

@@ -3,6 +3,7 @@ import type { Catalog } from "../../catalog/catalog.ts";
 import { isLive, type Job, ROLES } from "../../catalog/jobs/job.ts";
 import type { StoredTable } from "../../catalog/objects/definitions.ts";
 import type { TableInput } from "../../execution/stream/job-messages.ts";
+import type { TableVersion } from "../../storage/tables/table-reader.ts";
 
 /** A stored table as of one commit. */
 export interface TableState {
@@ -25,13 +26,14 @@ export function tableStateAt({ jobs, segments }: Catalog, id: string, commitNumb
 /** The commits after the cursor. A reader that has no cursor yet gets all the rows. */
 export function tableInput(
   { segments }: Catalog,
-  { id, layout, options }: StoredTable,
+  { id, layout, options, canLookUp }: StoredTable,
   { commitNumber, ended, isAtEnd, isLoading }: TableState,
   cursor: number | undefined,
 ): TableInput {
-  const state = { ended, isAtEnd, isLoading, options };
+  const whole = (): TableVersion => ({ layout, segments: segments.liveAt(id, commitNumber) });
+  const state = { ended, isAtEnd, isLoading, options, ...(canLookUp && { whole: whole() }) };
   return cursor === undefined
-    ? { ...state, snapshot: { layout, segments: segments.liveAt(id, commitNumber) } }
+    ? { ...state, snapshot: whole() }
     : { ...state, layout, commits: segments.commitsBetween(id, cursor, commitNumber) };
 }
 
