@@ -5,6 +5,7 @@ import { canShare } from "../plan/properties.ts";
 import { relationReads } from "../plan/reads.ts";
 import { exprsOf } from "../plan/traverse.ts";
 import { exprKey } from "../types/expression.ts";
+import { withEventTime } from "./operators/aggregate.ts";
 import { definitionOf, keepsState, lowerNode, traitsOf, type Variants } from "./operators/registry.ts";
 import { type PhysicalOperator, type PhysicalPlan, upstreamOf } from "./plan.ts";
 
@@ -32,10 +33,11 @@ export function lower(root: Plan, rootVariants: Variants = "cheapest"): Physical
     if (shared) return shared.id;
 
     const definition = definitionOf(node);
-    const lowered = lowerNode(node, variants);
+    const fed = withEventTime(node);
+    const lowered = lowerNode(fed, variants);
     const distributions = definition.distribution(lowered);
     let next = first;
-    const inputs = (definition.inputs ?? inputsOf)(node).map((input, port) => {
+    const inputs = (definition.inputs ?? inputsOf)(fed).map((input, port) => {
       // Each change is a version there, and a cheaper variant may leave out those that are replaced before a commit.
       const isHistory = node.kind === "temporalJoin" && Boolean(node.time) && port === 1;
       const from = add(input, next, isHistory ? "general" : variants);

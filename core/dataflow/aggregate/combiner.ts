@@ -5,6 +5,7 @@
  */
 
 import { BATCH_ROWS, type Batch } from "../../batch/batch.ts";
+import { millisecondsOf } from "../../batch/times.ts";
 import type { Kernel } from "../../kernel/kernel.ts";
 import { inBatches, type Slots } from "../../kernel/slots.ts";
 import type { Lowered } from "../../physical/operators/registry.ts";
@@ -28,6 +29,7 @@ interface Round {
 
 export class Combiner implements Disposable {
   readonly #node: Lowered<"aggregate">;
+  readonly #closingColumn: number | undefined;
   #round: Round | undefined;
   #restingBatches = 0;
 
@@ -36,14 +38,19 @@ export class Combiner implements Disposable {
     node: Lowered<"aggregate">,
     private readonly kernel: Kernel,
   ) {
+    this.#closingColumn = node.closes?.column;
     const groups = { ...node.state.groups, ttlMs: undefined };
     this.#node = { ...node, closes: undefined, ttlMs: undefined, state: { ...node.state, groups } };
   }
 
-  /** Returns what is to go on now: combined rows, the batch itself, or usually nothing. */
-  add(batch: Batch): Batch[] {
+  /**
+   * Returns what is to go on now: combined rows, the batch itself, or usually nothing. The aggregate has closed the groups
+   * up to `closedMs`, and lists their rows one by one as late.
+   */
+  add(batch: Batch, closedMs = -Infinity): Batch[] {
     // Whether a delete matches a row is for the aggregate itself to find.
-    if (batch.weights || this.#restingBatches-- > 0) return [...this.release(), batch];
+    if (batch.weights || this.#restingBatches-- > 0 || this.#hasLateRows(batch, closedMs))
+      return [...this.release(), batch];
     this.#round ??= this.#newRound();
     const round = this.#round;
     const { groups } = round;
@@ -68,6 +75,13 @@ export class Combiner implements Disposable {
   [Symbol.dispose](): void {
     for (const store of Object.values(this.#round?.groups.state ?? {})) store.release();
     this.#round = undefined;
+  }
+
+  #hasLateRows({ columns }: Batch, closedMs: number): boolean {
+    if (this.#closingColumn === undefined || closedMs === -Infinity) return false;
+    const timesMs = millisecondsOf(columns[this.#closingColumn]);
+    for (let row = 0; row < timesMs.length; row++) if (timesMs[row] <= closedMs) return true;
+    return false;
   }
 
   #newRound(): Round {

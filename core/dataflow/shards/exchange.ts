@@ -37,9 +37,9 @@ export class Exchange implements Disposable {
     this.#combiner = route.combinesFor && new Combiner(route.combinesFor, kernel);
   }
 
-  /** Returns the pieces that are ready, which are usually none. */
-  add(batch: Batch): Piece[] {
-    return (this.#combiner?.add(batch) ?? [batch]).flatMap((rows) => this.#hold(rows));
+  /** Returns the pieces that are ready, which are usually none. `closedMs` is as for a `Combiner`. */
+  add(batch: Batch, closedMs?: number): Piece[] {
+    return (this.#combiner?.add(batch, closedMs) ?? [batch]).flatMap((rows) => this.#hold(rows));
   }
 
   /** Returns all that it holds. No piece is empty. */

@@ -2,8 +2,11 @@
 import { Latest } from "../../latest.ts";
 import { DecodeError, type Fault } from "../format/decoder.ts";
 
+/** It is no Error, as making one for each value of a flood would take most of the time. */
+type Problem = Pick<DecodeError, "message" | "offset">;
+
 /** Takes note of a fault that the rest of its record survives. If it is false, every fault is thrown. */
-export type ErrorHandler = ((fault: DecodeError) => void) | false;
+export type ErrorHandler = ((fault: Problem) => void) | false;
 
 /** How many faults of one record are described. */
 const FAULTS_DESCRIBED = 3;
@@ -11,7 +14,7 @@ const FAULTS_DESCRIBED = 3;
 /** The value that stands in for a bad one. */
 export function nullInstead(fault: DecodeError, onError: ErrorHandler): null {
   if (!onError) throw fault;
-  onError(new DecodeError(`${fault.message} It was read as NULL.`, fault.offset));
+  onError({ message: `${fault.message} It was read as NULL.`, offset: fault.offset });
   return null;
 }
 
@@ -24,7 +27,7 @@ export class ParseErrors {
 
   /** What `read` makes of the record in that range, or nothing if it is skipped. `offset` overrides the place of its faults. */
   record<T>(read: (onError: ErrorHandler) => readonly T[], start: number, end: number, offset?: number): readonly T[] {
-    let faults: DecodeError[] = [];
+    let faults: Problem[] = [];
     let rows: readonly T[] = [];
     try {
       rows = read(this.ignoresErrors && ((fault) => faults.push(fault)));

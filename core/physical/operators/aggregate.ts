@@ -1,6 +1,7 @@
 import { isRowNumber } from "../../plan/arrival-order.ts";
-import { type Aggregate, corrects, typesOf } from "../../plan/nodes/plan.ts";
+import { type Aggregate, corrects, type Plan, typesOf } from "../../plan/nodes/plan.ts";
 import { emitsOnlyInserts } from "../../plan/properties.ts";
+import { columnRef } from "../../types/expression.ts";
 import { type AccumulatorSpec, forInserts, layoutOf, lowerCall, withSharedValues } from "./accumulators.ts";
 import {
   bagOf,
@@ -62,6 +63,17 @@ export const aggregate = defineOperator({
   },
   distribution: ({ keys }) => [hashedBy(keys)],
 });
+
+/** An aggregate that drops late rows is also given their own time, which is passed on without a copy, so that it can list them. */
+export function withEventTime(node: Plan): Plan {
+  if (node.kind !== "aggregate" || !node.closes || corrects(node) || node.input.kind !== "project") return node;
+  const { input: window, exprs, fields } = node.input;
+  if (window.kind !== "window") return node;
+  const field = window.fields[window.time];
+  if (fields.some(({ name }) => name === field.name)) return node;
+  const input = { ...node.input, exprs: [...exprs, columnRef(window.time, field.type)], fields: [...fields, field] };
+  return { ...node, input };
+}
 
 /** Their partial results add up to exactly what the rows would have. A rounded sum would depend on the parts. */
 const COMBINING: readonly AccumulatorSpec["accumulator"][] = [

@@ -86,8 +86,10 @@ export async function* readText(request: TextRequest): AsyncGenerator<TextPiece>
   using buffer = new InputBuffer(request.kernel, Math.min(BUFFER_BYTES, source.size * 8 + 64));
   await using stream = await openText(source, charset, cursor.offset);
 
+  const bytePlace = (offset: number): string => `${source.name}, byte ${offset}`;
+
   async function explain({ message, offset }: Pick<Fault, "message" | "offset">): Promise<string> {
-    const [place] = await placesOf(request, [cursor.offset + offset]);
+    const [place = bytePlace(cursor.offset + offset)] = await placesOf(request, [cursor.offset + offset]);
     return `Cannot read ${place}: ${message}`;
   }
 
@@ -106,14 +108,13 @@ export async function* readText(request: TextRequest): AsyncGenerator<TextPiece>
   async function skippedOf({ ignored, failure }: Decoded): Promise<SkippedRecord[]> {
     const faults = failure ? [...ignored, failure] : ignored;
     const offsets = faults.map(({ offset }) => cursor.offset + offset);
-    const places = await placesOf(request, failure ? offsets : offsets.filter((offset) => offset < COUNTED_LINE_BYTES));
+    const places = await placesOf(
+      request,
+      offsets.filter((offset) => offset < COUNTED_LINE_BYTES),
+    );
     const { bytes } = buffer;
     return faults.map((fault, at) =>
-      skippedRecord(
-        fault,
-        places[at] ?? `${source.name}, byte ${offsets[at]}`,
-        bytes.subarray(...rangeOf(fault, isLineEnd)),
-      ),
+      skippedRecord(fault, places[at] ?? bytePlace(offsets[at]), bytes.subarray(...rangeOf(fault, isLineEnd))),
     );
   }
 
@@ -213,9 +214,12 @@ function lineEndLength([first, second]: Uint8Array): number {
   return first === RETURN && second === LINE_FEED ? 2 : 1;
 }
 
-/** Lines are counted only once there is a fault to place, by reading again. Columns count characters. The offsets ascend. */
+/**
+ * Lines are counted only once there is a fault to place, by reading again. Columns count characters. The offsets ascend.
+ * Binary input has no lines, and gets no place here.
+ */
 async function placesOf({ source, charset, kernel }: TextRequest, offsets: readonly number[]): Promise<string[]> {
-  if (offsets.length === 0) return [];
+  if (offsets.length === 0 || charset === BINARY) return [];
   using buffer = new InputBuffer(kernel, BUFFER_BYTES);
   await using stream = await openText(source, charset, 0);
   const places: string[] = [];

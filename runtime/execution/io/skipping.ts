@@ -1,6 +1,6 @@
 /** What a task leaves out of its input: which failing rows it may pass over, and the latest records that it has left out. */
 
-import { type Batch, byteSize } from "../../../core/batch/batch.ts";
+import { type Batch, byteSize, pickColumns, weightAt } from "../../../core/batch/batch.ts";
 import { sliceBatch } from "../../../core/batch/reshape.ts";
 import type { LeftOut, RowFailure } from "../../../core/dataflow/operator/operator.ts";
 import { KEPT_RECORDS } from "../../../core/latest.ts";
@@ -96,12 +96,33 @@ export class SkipLog {
   }
 }
 
-/** A row's text is a JSON object, or an array if its columns have no names. */
-function recordsOf({ kind, cause, fields }: LeftOut, batch: Batch, timeZone: string): SkippedRecord[] {
-  const columns = batch.columns.map(({ type }, at) => ({ name: fields[at]?.name ?? "", type }));
+/**
+ * A row's text is a JSON object, or an array if its columns have no names. A row that stands for many, as one that was
+ * combined does, says so. Its partial results are left out.
+ */
+function recordsOf({ kind, cause, fields }: LeftOut, rows: Batch, timeZone: string): SkippedRecord[] {
+  const batch = fields.length > 0 ? pickColumns(rows, [...fields.keys()]) : rows;
+  const columns = batch.columns.map(({ type }, at) => ({ name: nameOf(fields, at), type }));
   const labels = columns.map(({ name }) => `${JSON.stringify(name)}:`);
-  return cellsOf(columns, timeZone, batch).map((cells) => {
+  return cellsOf(columns, timeZone, batch).map((cells, row) => {
     const json = fields.length > 0 ? `{${cells.map((cell, at) => labels[at] + cellJson(cell))}}` : cellJson(cells);
-    return { kind, place: "a row of the query", cause, text: cells.length > 0 ? recordText(Buffer.from(json)) : null };
+    return {
+      kind,
+      place: placeOf(weightAt(batch, row)),
+      cause,
+      text: cells.length > 0 ? recordText(Buffer.from(json)) : null,
+    };
   });
+}
+
+/** A column that the planner has added has no name of the user's, and the two sides of a join may share one. */
+function nameOf(fields: LeftOut["fields"], at: number): string {
+  const name = fields[at]?.name ?? "";
+  if (/^(\$f?\d+)?$/.test(name)) return `column ${at + 1}`;
+  return fields.findIndex((field) => field.name === name) < at ? `${name} ${at + 1}` : name;
+}
+
+function placeOf(weight: number): string {
+  const rows = Math.abs(weight) === 1 ? "a row" : `${Math.abs(weight)} rows`;
+  return `${weight < 0 ? "the delete of " : ""}${rows} of the query`;
 }

@@ -6,6 +6,7 @@
  * shards in turn, and only once too many are due, so the order of the output owes nothing to the timing of the threads.
  */
 import type { Batch } from "../../../core/batch/batch.ts";
+import { closedUpToMs } from "../../../core/dataflow/operator/horizon.ts";
 import type { Operator, OperatorContext, StateSize } from "../../../core/dataflow/operator/operator.ts";
 import { Exchange, type Piece } from "../../../core/dataflow/shards/exchange.ts";
 import type { ShardedFragment } from "../../../core/physical/fragments.ts";
@@ -50,7 +51,10 @@ export class ShardedOperator implements Required<Omit<Operator, "state" | "relea
   push(port: number, batch: Piece): Iterable<Batch> {
     const exchange = this.#exchanges[port];
     this.#isSettled = false;
-    this.#sendPieces(port, batch.shard === undefined ? exchange.add(batch) : [...exchange.release(), batch]);
+    this.#sendPieces(
+      port,
+      batch.shard === undefined ? exchange.add(batch, this.#closedMs()) : [...exchange.release(), batch],
+    );
     if (this.fragment.keepsBatches) this.#sendPieces(port, exchange.release());
     return this.#receive(WINDOW);
   }
@@ -92,6 +96,12 @@ export class ShardedOperator implements Required<Omit<Operator, "state" | "relea
 
   nextTimerMs(): number {
     return this.#least("nextTimerMs");
+  }
+
+  #closedMs(): number | undefined {
+    const [head] = this.fragment.operators;
+    if (head.kind !== "aggregate" || head.variant !== "closing" || !head.closes) return undefined;
+    return closedUpToMs(head.closes, this.#watermarkMs, this.context.timeZone);
   }
 
   #least(time: "watermarkMs" | "awaitedMs" | "nextTimerMs"): number {

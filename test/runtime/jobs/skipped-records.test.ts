@@ -1,6 +1,7 @@
 import { describe, expect, test } from "bun:test";
 import { readFileSync, renameSync, rmSync, writeFileSync } from "node:fs";
 import { refused, TestEngine } from "../../support/engine.ts";
+import { KafkaStandIn } from "../../support/kafka-stand-in.ts";
 
 const folder = (format, more = "") =>
   `WITH ('connector' = 'filesystem', 'path' = 'in', 'format' = '${format}', 'source.monitor-interval' = '1 h'${more})`;
@@ -146,7 +147,7 @@ test.each([1, 3])("late rows and rows with no time are kept, in %d shards", asyn
     ["SKIPPED", '{"k":"timeless","ts":null}', "The event time 'ts' is NULL."],
     [
       "LATE",
-      '{"k":"tardy","window_start":"2025-01-01 00:00:00.000","window_end":"2025-01-01 00:00:10.000"}',
+      '{"k":"tardy","window_start":"2025-01-01 00:00:00.000","window_end":"2025-01-01 00:00:10.000","ts":"2025-01-01 00:00:04"}',
       having("after the watermark"),
     ],
   ]);
@@ -158,4 +159,41 @@ test("an INSERT job's records are listed under its table, and can be inserted fr
   await db.sql(`CREATE TABLE src (v INT NOT NULL) ${lenient("json")}; CREATE TABLE t (v INT); INSERT INTO t TABLE src; FLUSH;
     INSERT INTO src SELECT CHAR_LENGTH(JSON_VALUE(record, '$.v')) FROM information_schema.skipped_records; FLUSH`);
   expect(await db.sorted("TABLE t")).toEqual([[1], [3]]);
+});
+
+test("the delete of a row that was passed over takes no other row from a reader of fewer columns", async () => {
+  const db = await TestEngine.open();
+  const [good, bad] = [7, "x"].map((v) => ({ id: 1, v }));
+  db.addFile("in/1", [
+    { op: "c", after: good },
+    { op: "c", after: bad },
+    { op: "d", before: bad },
+  ]);
+  await db.sql(`CREATE TABLE src (id INT, v INT) ${folder("debezium-json")}`);
+  await refused(db, create("t", "FULL", "TABLE src"), "'x'");
+  expect([await db.sql(`${skip()}; TABLE t`), await db.sql("SELECT id FROM src")]).toEqual([[[1, 7]], [[1]]]);
+});
+
+test("a topic's binary record is kept, and passed over by its offset", async () => {
+  using broker = await KafkaStandIn.start();
+  const [log] = broker.create("t");
+  log.append([Buffer.of(2, 2), Buffer.of(2, 4, 0xff), Buffer.of(2, 6)]);
+  const db = await TestEngine.open();
+  await db.sql(`CREATE TABLE src (v INT) ${broker.with({ topic: "t", format: "avro" })}`);
+  await refused(db, create("t", "CONTINUOUS", "TABLE src"), "offset 1");
+  expect([await db.sql(`${skip()}; TABLE src`), await kept(db)]).toEqual([[[1], [3]], [["\\x02\\x04\\xFF"]]]);
+  log.append([Buffer.of(2, 4, 0xff)]);
+  await refused(db, "FLUSH", "offset 3");
+});
+
+test("a row that is late for a join is listed with its own columns", async () => {
+  const db = await TestEngine.open();
+  const at = (k, hour) => ({ k, ts: `2025-01-01 ${hour}:00:00` });
+  db.addFile("in/1", [at("a", 11)]);
+  const query = "SELECT l.k FROM src l JOIN src r ON l.k = r.k AND l.ts BETWEEN r.ts AND r.ts + INTERVAL '1' MINUTE";
+  await db.sql(`CREATE TABLE src (k STRING, ts TIMESTAMP(0), WATERMARK FOR ts AS ts) ${folder("json")};
+    ${create("t", "CONTINUOUS", query)}`);
+  db.addFile("in/2", [at("b", 10)]);
+  await db.sql("FLUSH");
+  expect(await kept(db, "kind, record")).toEqual(Array(2).fill(["LATE", JSON.stringify(at("b", 10))]));
 });
