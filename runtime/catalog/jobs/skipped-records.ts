@@ -107,4 +107,12 @@ export class SkippedRecords {
       digest,
     );
   }
+
+  /** Those of a table go with it, and those of a path with the last job that reads it. */
+  forgetDropped(): void {
+    this.database.run(
+      `DELETE FROM passed_records WHERE table_id NOT IN (SELECT id FROM objects)
+         AND table_id NOT IN (SELECT value ->> 'tableId' FROM jobs, json_each(jobs.json, '$.program.sources'))`,
+    );
+  }
 }

@@ -30,8 +30,7 @@ export function passOverBadRecord(commit: Commit, { catalog }: Services, job: Jo
   const { jobs, skipped, history } = catalog;
   if (!job.badRecord) return [];
   const { sourceId, mark, error } = job.badRecord;
-  // A version that failed may have read a table which has since been dropped.
-  if (catalog.objects.byId(sourceId)) skipped.passOver(sourceId, mark);
+  skipped.passOver(sourceId, mark);
   history.endRun(commit, newRun(job, "SKIP", commit.timeMs), { status: "FINISHED", error });
   return jobs.reading(sourceId).flatMap((reader) => (isRefresh(reader) && reader.status === "FAILED" ? reader.id : []));
 }

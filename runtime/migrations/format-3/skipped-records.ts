@@ -12,9 +12,9 @@ export const SKIPPED_RECORDS = `
     packed TEXT NOT NULL,
     PRIMARY KEY (job_id, count_so_far)
   ) STRICT;
-  -- The records of a source that scan.skip-failed has passed over.
+  -- The records of a source that scan.skip-failed has passed over. The source may be a path in FROM, which is no object.
   CREATE TABLE passed_records (
-    table_id TEXT NOT NULL REFERENCES objects ON DELETE CASCADE,
+    table_id TEXT NOT NULL,
     split TEXT NOT NULL,
     record_offset INTEGER NOT NULL,
     length INTEGER NOT NULL,

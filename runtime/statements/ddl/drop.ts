@@ -124,6 +124,7 @@ export function planDrop(
       catalog.history.removeRuns(id);
       catalog.objects.remove(id);
     }
+    catalog.skipped.forgetDropped();
   };
   // The grants on a view go with it, and a job that read it does not.
   const record = (commit: Commit): void => void changeRights(commit, context, () => remove(commit));

@@ -197,3 +197,12 @@ test("a row that is late for a join is listed with its own columns", async () =>
   await db.sql("FLUSH");
   expect(await kept(db, "kind, record")).toEqual(Array(2).fill(["LATE", JSON.stringify(at("b", 10))]));
 });
+
+test("a path in FROM keeps its decisions for as long as a table reads it", async () => {
+  const db = await TestEngine.open();
+  db.addFile("in/1.json", [{ v: 1 }, "{oops", { v: 2 }]);
+  const query = "SELECT v FROM 'in/*.json' (v INT)";
+  await refused(db, create("t", "CONTINUOUS", query), "line 2");
+  expect([await db.sql(`${skip()}; TABLE t`), await db.sql(query)]).toEqual(Array(2).fill([[1], [2]]));
+  await refused(db, `DROP MATERIALIZED TABLE t; ${query}`, "line 2");
+});
