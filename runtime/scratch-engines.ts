@@ -17,7 +17,7 @@ export async function openScratchEngines(
 ): Promise<TestEngines & Disposable> {
   using held = new DisposableStack();
   const remove = (folder: string): void => rmSync(folder, { recursive: true, force: true });
-  const root = held.adopt(mkdtempSync(join(tmpdir(), "mtbin-test-")), remove);
+  const root = held.adopt(mkdtempSync(join(tmpdir(), "mtbin-scratch-")), remove);
   const blank = held.use(await openCopy({ ...options, dataDirectory: join(root, "blank") }, remote));
   const openScratch: TestEngines["openScratch"] = async (runsUserCode) => {
     const dataDirectory = mkdtempSync(join(root, "data-"));

@@ -11,9 +11,16 @@ async function lastLines(folder, script, count) {
   return stdout.trim().split(/\r?\n/).slice(-count);
 }
 
-test("the shop: three levels in both modes", async () => {
+test("the shop: three levels in both modes, with tests and two environments", async () => {
   const folder = scratchFolder();
-  expect((await mtbin(["apply", "--data", "data", join(ROOT, "examples/shop")], { folder })).code).toBe(0);
+  const run = (command, ...args) => mtbin([command, join(ROOT, "examples/shop"), ...args], { folder });
+  const apply = (name, ...args) => run("apply", "--data", "data", "--vars", join(ROOT, "examples/shop", name), ...args);
+  const [tested, applied] = await Promise.all([run("test"), apply("dev.env")]);
+  expect([tested.code, applied.code]).toEqual([0, 0]);
+  expect(tested.stdout).toEndWith("5 of 5 assertions passed, in 2 files.\n");
+  expect((await apply("prod.env", "--dry-run", "--offline")).stdout).toContain(
+    "+   'path' = 'reports/prod/best_region'",
+  );
   const script = `
     INSERT INTO customers VALUES (1, 'north'), (2, 'south');
     INSERT INTO orders VALUES (1, 1, 10, '2025-01-01 09:00:00'), (2, 2, 15, '2025-01-01 10:00:00'),

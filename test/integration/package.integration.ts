@@ -3,24 +3,57 @@ import { expect, test } from "bun:test";
 import { cpSync, existsSync, mkdirSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { $ } from "bun";
-import { Process } from "../support/binary.ts";
+import { Client } from "pg";
+import { mtbin, Process } from "../support/binary.ts";
 import { scratchFolder } from "../support/engine.ts";
 
 const ROOT = join(import.meta.dir, "../..");
 const INSTALL = ["install", "--no-audit", "--no-fund", "--prefer-offline"];
+
+/** Each of these loads files of its own, and only when it is first used. */
+async function expectServing(options) {
+  const demo = Process.forTest(["demo", "--port", "0", "--pg-port", "0"], options);
+  const [url] = await demo.shows(/http:\/\/[\d.:]+/);
+  const [connectionString] = await demo.shows(/postgres\S*:\/\/\S+/);
+  await demo.shows(/FULL/);
+  const get = async (path) => (await fetch(new URL(path, url), { proxy: false })).text();
+  const assets = [...(await get("/")).matchAll(/(?:src|href)="(.*?\.(?:js|css))(?:\?.*?)?"/g)];
+  expect(assets).toHaveLength(2);
+  for (const [, asset] of assets) expect((await get(asset)).length).toBeGreaterThan(10_000);
+  expect(await get("/metrics")).toContain("sales_by_city");
+
+  const client = new Client({ connectionString });
+  await client.connect();
+  const valueOfQuery = async (text) => (await client.query({ text, rowMode: "array" })).rows[0][0];
+  expect(await valueOfQuery("SELECT relname FROM pg_catalog.pg_class WHERE relname = 'orders'")).toBe("orders");
+  await client.query(`
+    CREATE FUNCTION twice(n INT) RETURNS INT LANGUAGE TYPESCRIPT AS $$ return n * 2 $$;
+    CREATE TABLE packed (n INT) WITH ('connector' = 'filesystem', 'path' = 'packed', 'format' = 'avro', 'avro.codec' = 'xz');
+    CREATE CATALOG lake WITH ('type' = 'iceberg', 'catalog-type' = 'hadoop', 'warehouse' = 'lake');
+    CREATE DATABASE lake.d;
+    CREATE TABLE lake.d.t (n INT);
+    INSERT INTO packed VALUES (1);
+    INSERT INTO lake.d.t VALUES (20)`);
+  expect(await valueOfQuery("SELECT twice(packed.n + t.n) FROM packed, lake.d.t")).toBe(42);
+  await client.end();
+  expect(await demo.stop("SIGTERM")).toBe(0);
+}
 
 async function expectWorking(folder) {
   // Neither of these may be read.
   writeFileSync(join(folder, "bunfig.toml"), 'preload = ["./missing.ts"]\n');
   writeFileSync(join(folder, ".env"), "MTBIN_PORT=none\n");
   const binary = join(folder, "node_modules/.bin/mtbin");
-  const demo = Process.forTest(["demo", "--port", "0"], { folder, binary, env: { PATH: process.env.PATH } });
-  const [url] = await demo.shows(/http:\/\/[\d.:]+/);
-  await demo.shows(/FULL/);
-  const page = await (await fetch(url, { proxy: false })).text();
-  const script = await fetch(new URL(/src="(.*?)"/.exec(page)[1], url), { proxy: false });
-  expect((await script.text()).length).toBeGreaterThan(10_000);
-  expect(await demo.stop("SIGTERM")).toBe(0);
+  const options = { folder, binary, env: { PATH: process.env.PATH } };
+  await expectServing(options);
+
+  const shop = "node_modules/mtbin/examples/shop";
+  expect(await mtbin(["test", shop], options)).toMatchObject({ code: 0, stderr: "" });
+  expect(await mtbin(["apply", shop, "--dry-run", "--offline"], options)).toMatchObject({ code: 0, stderr: "" });
+
+  // The bundler follows every import, the late ones too, so it finds any that only a developer's folder has.
+  const entries = ["server/main.ts", "runtime/execution/thread-main.ts", "runtime/catalog/sqlite/writer-main.ts"];
+  await Bun.build({ entrypoints: entries.map((entry) => join(folder, "node_modules/mtbin", entry)), target: "bun" });
 
   const program = join(folder, "program");
   cpSync(join(folder, "node_modules/mtbin/examples/library"), program, { recursive: true });

@@ -27,7 +27,8 @@ export interface Unfilled {
 }
 
 const OPENING = "${var:";
-const REFERENCE = /\$\{var:([^}]*)\}/g;
+/** As in a shell, a default may follow `:-`. */
+const REFERENCE = /\$\{var:([^}]{0,200}?)(?::-([^}]*))?\}/g;
 
 export function mayHaveVariables(script: string): boolean {
   return script.includes(OPENING);
@@ -41,12 +42,15 @@ export function fillVariables(written: string, variables: Variables): FilledScri
   const values: FilledScript["values"][number][] = [];
   let [text, copiedTo, statement] = ["", 0, 0];
   const rest: string[] = [];
+  const valueFor = (name: string, fallback: string): string =>
+    Object.hasOwn(variables, name) ? variables[name] : fallback;
   for (const parsed of statementsBeforeAnyMistake(written)) {
     statement++;
     for (const { template, span, isInHint } of placesIn(parsed, written)) {
-      const missing = namesIn(template).find((name) => !Object.hasOwn(variables, name));
+      const [, missing] =
+        template.matchAll(REFERENCE).find(([, name, fallback]) => valueFor(name, fallback) === undefined) ?? [];
       if (missing !== undefined) return { message: missingMessage(missing, variables), span, statement };
-      const value = template.replace(REFERENCE, (_, name: string) => variables[name]);
+      const value = template.replace(REFERENCE, (_, name, fallback) => valueFor(name, fallback));
       if (isInHint && value.includes("*/")) {
         return { message: "This value would have */ in it, which would end its hint.", span, statement };
       }

@@ -3,7 +3,7 @@ import { messageOf, type TestReport, testFiles, UserError } from "../../../runti
 import { errorBody } from "../../results/error-body.ts";
 import { junitXml } from "../output/junit.ts";
 import { stopSignal } from "../terminal/signals.ts";
-import { describeError, print, printable, printableLines, report } from "../terminal/terminal.ts";
+import { print, printable, printableLines, report, snippetLines } from "../terminal/terminal.ts";
 import { loadPlugins } from "./plugins.ts";
 import { isTestFile, readScripts, scriptsAt } from "./script-file.ts";
 import { type VariableFlags, variablesOf } from "./variables.ts";
@@ -19,19 +19,22 @@ export interface TestFlags extends VariableFlags {
 export async function test(paths: readonly string[], flags: TestFlags): Promise<void> {
   const { only = "", junit } = flags;
   const named = scriptsAt(paths);
-  const tests = named.filter((name) => isTestFile(name) && name.includes(only));
+  const chosen = named.filter((name) => isTestFile(name) && name.includes(only));
+  const tests = await readScripts(chosen);
+  // A test that is named alone is for the files beside it.
+  const others = await readScripts(
+    (named.every(isTestFile) ? scriptsAt(chosen.map(dirname)) : named).filter((name) => !isTestFile(name)),
+  );
   if (tests.length === 0)
     throw new UserError(`There is no *.test.sql file${only && ` with '${only}' in its name`} in ${paths.join(", ")}.`);
-  // A test that is named alone is for the files beside it.
-  const others = (named.every(isTestFile) ? scriptsAt(tests.map(dirname)) : named).filter((name) => !isTestFile(name));
   const { functions, enricher } = await loadPlugins(flags.plugins);
   const engine = { functions, enricher, settings: flags.set, limits: flags.limit };
   const options = { variables: await variablesOf(flags), signal: stopSignal() };
 
   const reports: TestReport[] = [];
-  for await (const result of testFiles(engine, await readScripts(others), await readScripts(tests), options)) {
+  for await (const result of testFiles(engine, others, tests, options)) {
     for (const warning of result.warnings) report("warning", `${result.file}: ${warning}`);
-    await print(describe(result, reports.at(-1)));
+    await print(describe(result, reports));
     reports.push(result);
   }
   if (junit !== undefined) await save(junit, junitXml(reports, problemText));
@@ -49,10 +52,10 @@ function hasFailed({ error, assertions }: TestReport): boolean {
 }
 
 /** A mistake in the files under test stops each test alike, and is told once. */
-function describe(result: TestReport, previous: TestReport | undefined): string {
+function describe(result: TestReport, earlier: readonly TestReport[]): string {
   const { file, assertions, error, durationMs } = result;
   const facts = `${counted(assertions.length, "assertion")}, ${Math.round(durationMs)} ms`;
-  const isTold = error && previous?.error && problemText(error) === problemText(previous.error);
+  const isTold = error && earlier.some((one) => one.error && problemText(one.error) === problemText(error));
   const problems = [...assertions.flatMap(({ failure }) => failure ?? []), ...(error && !isTold ? [error] : [])];
   const heading = `${hasFailed(result) ? "FAIL" : "ok  "}  ${printable(file)} (${isTold ? "the same error" : facts})`;
   return `${[heading, ...problems.map(problemText)].join("\n")}\n`;
@@ -62,8 +65,8 @@ function describe(result: TestReport, previous: TestReport | undefined): string 
 function problemText(error: UserError): string {
   const body = errorBody(error);
   if (body.statement === undefined) return printableLines(body.message);
-  const text = error.condition === "assertion" ? body.message : describeError(error);
-  return printableLines(`${body.file}:${body.line}:${body.column}: ${text}`);
+  const snippet = error.condition === "assertion" ? "" : `\n${snippetLines(body.snippet)}`;
+  return printableLines(`${body.file}:${body.line}:${body.column}: ${body.message}${snippet}`);
 }
 
 function counted(count: number, noun: string): string {

@@ -59,6 +59,11 @@ export function describeError(error: unknown): string {
   const body = errorBody(error);
   if (body.statement === undefined) return body.message;
   const { file, line, column, snippet } = body;
+  return `${error.message}\n  at ${file ? `${file}, ` : ""}line ${line}, column ${column}:\n${snippetLines(snippet)}`;
+}
+
+/** The line of a mistake, and a mark under its place. */
+export function snippetLines(snippet: string): string {
   const [text, caret] = snippet.split("\n");
   // The snippet's caret counts characters, and a terminal counts columns.
   const shown = (part: string): string => printable(part.replaceAll("\t", " "));
@@ -67,5 +72,5 @@ export function describeError(error: unknown): string {
   const [word = ""] =
     (process.stderr.isTTY && /^[\p{L}\p{N}_$]+/u.exec([...text].slice(caret.length - 1).join(""))) || [];
   const underline = "^".padEnd(Bun.stringWidth(word), "~");
-  return `${error.message}\n  at ${file ? `${file}, ` : ""}line ${line}, column ${column}:\n  ${shown(text)}\n  ${indent}${underline}`;
+  return `  ${shown(text)}\n  ${indent}${underline}`;
 }

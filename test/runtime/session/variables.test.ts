@@ -23,6 +23,8 @@ test("a variable is filled in in options, settings, hints and paths, and its val
   expect(rows.at(-1)).toEqual(["option:note", `<${odd}>`]);
   await run(t, `SET table.local-time-zone = ${variable("zone")}`, variables);
   expect(t.session.settings.timeZone).toBe("Asia/Tokyo");
+  await run(t, `SET 'pipeline.name' = '${variable("none:-a:-b")} ${variable("dir:-out")}'`, variables);
+  expect(t.session.settings.jobName).toBe("a:-b in");
   const query = `SELECT b, '${variable("dir")}' -- ${variable("unknown")}
     FROM '${variable("dir")}/*.csv' (a INT, b INT) /*+ OPTIONS('csv.field-delimiter' = '${variable("sign")}') */`;
   expect(await run(t, query, variables)).toEqual({
