@@ -25,7 +25,7 @@ export interface SkippedPage {
 
 export interface KeptRecord extends SkippedRecord {
   readonly skippedMs: number;
-  /** The tables whose data it may quote. The records of a page share the array. */
+  /** The tables whose data it may quote. */
   readonly sourceIds: readonly string[];
 }
 

@@ -82,7 +82,7 @@ export async function* readText(request: TextRequest): AsyncGenerator<TextPiece>
   const { source, charset, decode, passing, endOffset = Infinity } = request;
   let { cursor } = request;
   /** Those that lie ahead, and that may be in this file. */
-  const marks = passing?.marks.filter(({ offset }) => offset >= cursor.offset && offset < endOffset) ?? [];
+  const marks = new Set(passing?.marks);
   using buffer = new InputBuffer(request.kernel, Math.min(BUFFER_BYTES, source.size * 8 + 64));
   await using stream = await openText(source, charset, cursor.offset);
 
@@ -120,12 +120,13 @@ export async function* readText(request: TextRequest): AsyncGenerator<TextPiece>
 
   /** The first record in the buffer that has been passed over. */
   async function nextMark(): Promise<RecordMark | undefined> {
-    for (; marks.length > 0; marks.shift()) {
-      const [{ length, digest }, start] = [marks[0], marks[0].offset - cursor.offset];
-      if (start < 0) continue;
-      if (start + length > buffer.length) return undefined;
-      const found = markAt([start, start + length]);
-      if (found.digest === digest && (await passing?.includes(found))) return found;
+    for (const mark of marks) {
+      const start = mark.offset - cursor.offset;
+      if (start > buffer.length) break;
+      if (start + mark.length > buffer.length) continue;
+      const found = start < 0 ? undefined : markAt([start, start + mark.length]);
+      if (found?.digest === mark.digest && (await passing?.includes(found))) return mark;
+      marks.delete(mark);
     }
     return undefined;
   }
@@ -137,11 +138,12 @@ export async function* readText(request: TextRequest): AsyncGenerator<TextPiece>
     const decoded = decode({ ...buffer.input(ending), limit: start }, cursor.context, true);
     const isAtMark = decoded.usedBytes === 0 && !decoded.isExhausted && !decoded.failure;
     if (!mark || !passing || !isAtMark) return decoded;
-    marks.shift();
+    marks.delete(mark);
     const input = { ...buffer.input("final"), limit: (start as number) + mark.length + LINE_END_BYTES };
     const whole = passing.decodeWhole(input, cursor.context, true);
     const fault = whole.ignored[0] ?? whole.failure;
-    if (!fault || !Bun.deepEquals(markAt(rangeOf(fault, isBlank)), mark)) return decodeNext(ending);
+    const isStillBad = fault && Bun.deepEquals(markAt(rangeOf(fault, isBlank)), { ...mark, split: passing.split });
+    if (!isStillBad) return decodeNext(ending);
     const failure = { ...fault, isNulled: false };
     return { ...decoded, usedBytes: fault.end, context: whole.context, skippedRows: 1, failure };
   }

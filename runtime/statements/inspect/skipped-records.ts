@@ -11,9 +11,9 @@ export function skippedRecordsOf(parts: EngineParts, tableId: string): KeptRecor
   const { jobs, skipped } = parts.catalog;
   const writers = [...jobs.refreshing(tableId).slice(0, 1), ...jobs.writing(tableId).filter(isInsert)];
   const records = writers.flatMap(({ id }) => skipped.of(id)).sort((a, b) => a.skippedMs - b.skippedMs);
-  const isOpen = new Map<readonly string[], boolean>();
+  const isOpen = new Map<string, boolean>();
   return keptOf(records).map((record) =>
-    isOpen.getOrInsertComputed(record.sourceIds, (ids) => maySeeInput(parts, tableId, ids))
+    isOpen.getOrInsertComputed(record.sourceIds.join(), () => maySeeInput(parts, tableId, record.sourceIds))
       ? record
       : { ...record, place: WITHHELD, cause: WITHHELD, text: null },
   );

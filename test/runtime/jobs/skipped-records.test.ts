@@ -206,3 +206,22 @@ test("a path in FROM keeps its decisions for as long as a table reads it", async
   expect([await db.sql(`${skip()}; TABLE t`), await db.sql(query)]).toEqual(Array(2).fill([[1], [2]]));
   await refused(db, `DROP MATERIALIZED TABLE t; ${query}`, "line 2");
 });
+
+test("the records of two files are passed over at the same offset, also by a query of no column", async () => {
+  const db = await TestEngine.open();
+  db.addFile("in/1", [{ v: "a text that is longer than the other file" }, { v: 1 }]);
+  db.addFile("in/2", [{ v: "x" }]);
+  await refused(db, `CREATE TABLE src (v INT) ${folder("json")}; ${create("t", "CONTINUOUS", "TABLE src")}`, "in/1");
+  await refused(db, skip(), "in/2");
+  expect(await db.value(`${skip()}; SELECT COUNT(*) FROM src`)).toBe(1);
+});
+
+test("a topic's record flows in once its format's option is mended", async () => {
+  using broker = await KafkaStandIn.start();
+  broker.create("t")[0].append([{ day: "2025-01-31" }, { day: "03/04/2025" }]);
+  const db = await TestEngine.open();
+  await db.sql(`CREATE TABLE src (\`day\` DATE) ${broker.with({ topic: "t" })}`);
+  await refused(db, create("t", "CONTINUOUS", "TABLE src"), "offset 1");
+  await db.sql(`${skip()}; ALTER TABLE src SET ('json.date-order' = 'DMY'); FLUSH`);
+  expect([await db.sorted("TABLE t"), await kept(db)]).toEqual([[["2025-01-31"], ["2025-04-03"]], []]);
+});

@@ -2,18 +2,15 @@
 
 import type { Partitions } from "../../../../core/dataflow/time/partition-watermarks.ts";
 import { UserError } from "../../../../core/errors.ts";
-import { DecodeError } from "../../../../core/formats/format/decoder.ts";
-import type { RelationRead } from "../../../../core/plan/reads.ts";
 import { LIMITS } from "../../../system/limits.ts";
 import type { ConnectorContext } from "../../connector/connector.ts";
 import type { InputWait, Position, SourcePiece, SourceReader, SourceRequest } from "../../connector/source.ts";
-import { badRecordError } from "../../reading/bad-records.ts";
 import { Cluster } from "../client/cluster.ts";
 import { endOf, listOffsets, type Offsets, offsetsAt } from "../client/offsets.ts";
 import { partitionName, partitionOf, splitOf, type TopicIds, type TopicPartition } from "../protocol/protocol.ts";
-import { explained, type Records, scanRecords, sliceRecords } from "../protocol/record-scan.ts";
-import { firstPassedOver, recordMark } from "../records/passed-over.ts";
-import { placeOf, type RecordPiece, RecordRows, skippedOf } from "../records/record-rows.ts";
+import { explained, scanRecords } from "../protocol/record-scan.ts";
+import { PassingRows } from "../records/passed-over.ts";
+import type { RecordPiece } from "../records/record-rows.ts";
 import { isMoving } from "../settings/scan-settings.ts";
 import type { KafkaSettings } from "../settings/settings.ts";
 import { scanRangeOf } from "./arrival-decoder.ts";
@@ -42,9 +39,7 @@ export class TopicReader implements SourceReader {
   readonly #cluster: Cluster;
   readonly #discovery: Discovery;
   readonly #longPoll: LongPoll;
-  readonly #rows: RecordRows;
-  /** It reads every column, to tell whether a record that was passed over is still bad. */
-  readonly #wholeRows: RecordRows | undefined;
+  readonly #rows: PassingRows;
   readonly #queue: ArrivalQueue;
   readonly #mirror: GroupMirror | undefined;
   readonly #positions: Map<string, OffsetPosition>;
@@ -66,9 +61,7 @@ export class TopicReader implements SourceReader {
     this.#cluster = new Cluster(settings.client, context);
     this.#discovery = new Discovery(this.#cluster, settings, context.clock);
     this.#longPoll = new LongPoll(settings, () => new Cluster(settings.client, context));
-    this.#rows = new RecordRows(settings.layout, request, context);
-    this.#wholeRows =
-      request.table.passedOver && new RecordRows(settings.layout, { ...request, read: wholeOf(request.read) }, context);
+    this.#rows = new PassingRows(settings.layout, request, context);
     this.#queue = new ArrivalQueue(request, context);
     this.#mirror = groupId && mirrorsOffsets && !request.snapshot ? new GroupMirror(this.#cluster, groupId) : undefined;
     this.#positions = new Map(request.positions as ReadonlyMap<string, OffsetPosition>);
@@ -233,7 +226,10 @@ export class TopicReader implements SourceReader {
     const range = scanRangeOf(this.settings.scan, this.request.kernel, this.#positionOf(split).offset, toOffset);
     try {
       const batches = range.fromOffset < toOffset ? arrival.batches : [];
-      for (const records of scanRecords(batches, range)) yield* this.#readRecords(split, records);
+      for (const records of scanRecords(batches, range)) {
+        for await (const piece of this.#rows.piecesOf(split, records, () => this.#contextOf(split)))
+          yield this.#pass(split, piece);
+      }
     } catch (error) {
       throw explained(error, partitionOf(split));
     }
@@ -241,47 +237,6 @@ export class TopicReader implements SourceReader {
     if (this.#positionOf(split).offset < toOffset) {
       yield this.#advance(split, toOffset, toOffset === arrival.nextOffset ? arrival.lastEpoch : -1, {});
     }
-  }
-
-  async *#readRecords(split: string, all: Records): AsyncGenerator<SourcePiece> {
-    for (let records = all; records.offsets.length > 0; ) {
-      const passed = firstPassedOver(this.request.table, split, records);
-      if (passed === Infinity) return yield* this.#decode(split, records);
-      yield* this.#decode(split, sliceRecords(records, 0, passed));
-      yield* this.#readPassedOver(split, sliceRecords(records, passed, passed + 1));
-      records = sliceRecords(records, passed + 1, records.offsets.length);
-    }
-  }
-
-  async *#decode(split: string, records: Records): AsyncGenerator<SourcePiece> {
-    if (records.offsets.length === 0) return;
-    const outcome = await this.#pieceOf(this.#rows, split, records);
-    if (!(outcome instanceof DecodeError)) return yield this.#pass(split, outcome);
-    const bad = outcome.offset;
-    // The keys are decoded first, so an earlier record may have a bad value.
-    yield* this.#decode(split, sliceRecords(records, 0, bad));
-    const message = `Cannot read ${placeOf(records, bad, partitionOf(split))}: ${outcome.message}`;
-    throw badRecordError(message, this.request.read.relation.id, recordMark(split, records, bad));
-  }
-
-  /** It stays passed over even if its fault is in a column that is not read here. */
-  async *#readPassedOver(split: string, record: Records): AsyncGenerator<SourcePiece> {
-    for (const rows of [this.#wholeRows as RecordRows, this.#rows]) {
-      const outcome = await this.#pieceOf(rows, split, record);
-      const message = outcome instanceof DecodeError ? outcome.message : outcome.skipped?.[0]?.cause;
-      if (message !== undefined) {
-        const skipped = [skippedOf(record, partitionOf(split), { message, offset: 0 })];
-        return yield this.#advance(split, record.offsets[0] + 1, record.leaderEpochs[0], { skippedRows: 1, skipped });
-      }
-      if (rows === this.#rows) yield this.#pass(split, outcome as RecordPiece);
-    }
-  }
-
-  #pieceOf(rows: RecordRows, split: string, records: Records): Promise<RecordPiece | DecodeError> {
-    return rows.pieceOf(records, partitionOf(split), this.#contextOf(split)).catch((error) => {
-      if (error instanceof DecodeError) return error;
-      throw error;
-    });
   }
 
   #pass(split: string, { nextOffset, leaderEpoch, context, ...progress }: RecordPiece): SourcePiece {
@@ -343,8 +298,4 @@ export class TopicReader implements SourceReader {
   #endOf(split: string): number {
     return this.#ends.get(split) ?? 0;
   }
-}
-
-function wholeOf({ relation }: RelationRead): RelationRead {
-  return { relation, columns: relation.columns.flatMap(({ metadata }, index) => (metadata ? [] : index)), hints: [] };
 }
