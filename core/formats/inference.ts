@@ -3,7 +3,7 @@ import { UserError } from "../errors.ts";
 import { OptionReader } from "../option-reader.ts";
 import type { Field } from "../types/sql-type.ts";
 import type { InferredField, SampledFile } from "./format/inference.ts";
-import { TABLE_FORMATS } from "./registry.ts";
+import { FORMATS, TABLE_FORMATS } from "./registry.ts";
 
 export interface Inferred {
   readonly fields: readonly Field[];
@@ -16,7 +16,7 @@ export interface Inferred {
 export const NOTHING_INFERRED: Inferred = { fields: [], options: {} };
 
 const INFERENCES = new Map(
-  [...TABLE_FORMATS].flatMap(([name, { inference }]) => (inference ? [[name, inference]] : [])),
+  Object.entries(FORMATS).flatMap(([name, { inference }]) => (inference ? [[name, inference]] : [])),
 );
 
 export function inferFields(
@@ -27,7 +27,7 @@ export function inferFields(
 ): Promise<InferredField[]> {
   const inference = INFERENCES.get(format);
   if (inference) return inference.columns(files, options.under(`${format}.`), declared);
-  const names = [...INFERENCES.keys()];
+  const names = [...TABLE_FORMATS.keys()].filter((name) => INFERENCES.has(name));
   const others = `${names.slice(0, -1).join(", ")} and ${names.at(-1)}`;
   throw new UserError(`The columns of the format '${format}' cannot be inferred, as those of ${others} can.`);
 }

@@ -43,7 +43,8 @@ export interface Viewer<Cell> {
   readonly changelog: Changelog;
   /** How many rows it can show. */
   room(): number;
-  show(viewport: Viewport<Cell>): void;
+  /** `resized` gives the same result for another room. */
+  show(viewport: Viewport<Cell>, resized: (room: number) => Viewport<Cell>): void;
   readonly Refusal: new (message: string) => Error;
 }
 
@@ -99,20 +100,26 @@ export class LiveRows<Cell> {
     this.#rest = undefined;
     if (!this.#isConsistent || !this.#hasNews) return;
     const startedMs = performance.now();
-    const columns = this.viewer.columns.slice(1);
-    const { order, sortKeys = 0 } = this.viewer.changelog;
-    const selected = <Item>(items: readonly Item[]): Item[] => items.slice(0, columns.length - sortKeys);
-    const room = this.viewer.room();
-    const all = [...this.#entries.values()].flatMap(({ row, count }) =>
-      Array<Row<Cell>>(Math.min(count, room)).fill(row),
-    );
-    const isTail = order.length === 0 && this.#size > room;
-    const rows = isTail ? all.slice(-room) : sortedRows(all, columns, order).slice(0, room);
-    const caption = captionOf(rows.length, this.#size, isTail ? "newest" : "first");
-    this.viewer.show({ columns: selected(columns), rows: rows.map(selected), isTail, caption });
+    const resized = this.#viewports();
+    this.viewer.show(resized(this.viewer.room()), resized);
     this.#hasNews = false;
     const restMs = Math.max(SHORTEST_REST_MS, (performance.now() - startedMs) * REST_FACTOR);
     this.#rest = setTimeout(() => this.#show(), restMs);
+  }
+
+  /** Of the rows as they are now, for any room. */
+  #viewports(): (room: number) => Viewport<Cell> {
+    const [entries, size] = [[...this.#entries.values()], this.#size];
+    const columns = this.viewer.columns.slice(1);
+    const { order, sortKeys = 0 } = this.viewer.changelog;
+    const selected = <Item>(items: readonly Item[]): Item[] => items.slice(0, columns.length - sortKeys);
+    return (room) => {
+      const all = entries.flatMap(({ row, count }) => Array<Row<Cell>>(Math.min(count, room)).fill(row));
+      const isTail = order.length === 0 && size > room;
+      const rows = isTail ? all.slice(-room) : sortedRows(all, columns, order).slice(0, room);
+      const caption = captionOf(rows.length, size, isTail ? "newest" : "first");
+      return { columns: selected(columns), rows: rows.map(selected), isTail, caption };
+    };
   }
 }
 

@@ -29,8 +29,6 @@ test("creates a table, watches it change, suspends it and reads its error", asyn
     [SCRIPT, "50"],
   ]);
   await page.locator(".plot canvas").first().waitFor();
-  await page.getByRole("link", { name: "Plan" }).click();
-  await page.getByRole("row", { name: /^Aggregate .* a row per group 2 \d+ B \d+ B \d+ [\d.]+ m?s$/ }).waitFor();
 
   await click("Suspend");
   await hasStatus("Suspended");

@@ -2,7 +2,9 @@
 
 import { UserError } from "../../../core/errors.ts";
 import type { InferredField, SampledFile } from "../../../core/formats/format/inference.ts";
+import { inferFields } from "../../../core/formats/inference.ts";
 import type { Kernel } from "../../../core/kernel/kernel.ts";
+import { OptionReader } from "../../../core/option-reader.ts";
 import { FIXED_SEMANTICS } from "../../../core/types/semantics.ts";
 import { STRING } from "../../../core/types/sql-type.ts";
 import { copyInto } from "../stores/object-store.ts";
@@ -21,7 +23,7 @@ export interface SampledUpload {
 /** Undefined if the ends of the file do not show them. */
 export async function inferUpload(upload: SampledUpload, kernel: Kernel): Promise<InferredField[] | undefined> {
   const { body, size, contentType } = upload;
-  const { inference, options } = uploadFormatOf(contentType);
+  const { name: format, written } = uploadFormatOf(contentType);
   const [middle, missing] = [body.length >> 1, size - body.length];
   let wantsMore = false;
   const read = async (start: number, end: number): Promise<Uint8Array> => {
@@ -37,8 +39,8 @@ export async function inferUpload(upload: SampledUpload, kernel: Kernel): Promis
   const source = { name: UPLOAD_NAME, size, read, fetch };
   const file: SampledFile = { ...source, text: (bytes, charset) => sampleText(source, bytes, charset, kernel) };
   try {
-    const fields = size > 0 ? await inference?.columns([file], options) : [];
-    if (fields?.length) return fields;
+    const fields = size > 0 ? await inferFields(format, new OptionReader(written), [file]) : [];
+    if (fields.length > 0) return fields;
     // Inference passes over what is malformed, and a reader says where that is.
     const whole = { body: await read(0, size), contentType, fields: [ANY_COLUMN], ...FIXED_SEMANTICS };
     for await (const _ of size > 0 ? decodeUpload(whole, kernel) : []) break;

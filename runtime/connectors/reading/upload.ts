@@ -27,8 +27,8 @@ interface Piece {
 }
 
 export const UPLOAD_NAME = "the upload";
-const UPLOAD_FORMATS = Object.entries(FORMATS).flatMap(([name, { create, inference, upload }]) =>
-  upload ? { name, create, inference, ...upload } : [],
+const UPLOAD_FORMATS = Object.entries(FORMATS).flatMap(([name, { create, upload }]) =>
+  upload ? { name, create, ...upload } : [],
 );
 export const UPLOAD_MEDIA_TYPES = UPLOAD_FORMATS.flatMap(({ mediaTypes }) => mediaTypes);
 

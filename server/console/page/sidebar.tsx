@@ -6,6 +6,7 @@ import { tablesFound } from "./data/search.ts";
 import { Icon, iconOf } from "./parts/icon.tsx";
 import { StatusDot } from "./parts/status.tsx";
 import type { Theme } from "./parts/theme.ts";
+import { chooseFile } from "./upload/drop.tsx";
 
 interface SidebarProps {
   readonly catalog: Catalog | undefined;
@@ -21,7 +22,7 @@ export function Sidebar({ catalog, place, theme, onTheme, onSignOut }: SidebarPr
   const input = useRef<HTMLInputElement>(null);
   useEffect(() => {
     const focusSearch = (event: KeyboardEvent): void => {
-      if (event.key !== "/" || (event.target as Element).matches("input, [contenteditable=true]")) return;
+      if (event.key !== "/" || (event.target as Element).matches("input, textarea, [contenteditable=true]")) return;
       event.preventDefault();
       input.current?.select();
       input.current?.focus();
@@ -50,6 +51,9 @@ export function Sidebar({ catalog, place, theme, onTheme, onSignOut }: SidebarPr
       <a href="#/sql" aria-current={current("editor")}>
         <Icon name="editor" /> SQL editor
       </a>
+      <button type="button" onClick={chooseFile}>
+        <Icon name="upload" /> Upload a file
+      </button>
       <form onSubmit={openFirst}>
         <input
           ref={input}

@@ -10,6 +10,7 @@ import { useRoute } from "./route.ts";
 import { useScrollMemory } from "./scroll-memory.ts";
 import { Sidebar } from "./sidebar.tsx";
 import { TablePage } from "./table/page.tsx";
+import { FileDrop } from "./upload/drop.tsx";
 
 interface WorkspaceProps {
   readonly theme: Theme;
@@ -72,7 +73,7 @@ export function Workspace({ theme, onTheme, onSignOut, onRefusal }: WorkspacePro
           />
         )}
         {tables && route.page === "table" && table && (
-          <TablePage key={place} table={table} tables={tables} tab={route.tab} theme={theme} onChange={reload} />
+          <TablePage key={place} table={table} tables={tables} tab={route.tab} onChange={reload} />
         )}
         {tables && route.page === "table" && !table && (
           <Empty title={`There is no table ${title}`}>
@@ -80,6 +81,7 @@ export function Workspace({ theme, onTheme, onSignOut, onRefusal }: WorkspacePro
           </Empty>
         )}
       </main>
+      <FileDrop tables={tables} onChange={reload} />
     </div>
   );
 }

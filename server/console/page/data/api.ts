@@ -44,11 +44,17 @@ interface PostOptions {
   readonly accept?: string;
 }
 
-export async function post(path: string, body: object, { signal, accept }: PostOptions = {}): Promise<Response> {
-  const headers = new Headers({ "Content-Type": "application/json", Accept: accept ?? "application/json" });
+export function post(path: string, body: object, { signal, accept }: PostOptions = {}): Promise<Response> {
+  const headers = { "Content-Type": "application/json", Accept: accept ?? "application/json" };
+  return send(path, { method: "POST", headers, body: JSON.stringify(body), signal });
+}
+
+/** With the user's token. It throws for any answer but a success. */
+export async function send(path: string, request: RequestInit): Promise<Response> {
+  const headers = new Headers(request.headers);
   if (token.get() !== null) headers.set("Authorization", `Bearer ${token.get()}`);
-  const response = await fetch(path, { method: "POST", headers, body: JSON.stringify(body), signal }).catch(() => {
-    signal?.throwIfAborted();
+  const response = await fetch(path, { ...request, headers }).catch(() => {
+    request.signal?.throwIfAborted();
     throw new ApiError({ message: "The server does not answer." });
   });
   if (response.ok) return response;

@@ -35,6 +35,9 @@ export interface Health extends Named {
   readonly last_error: string | null;
   readonly error_count: number;
   readonly waiting_for: string | null;
+  readonly watermark: string | null;
+  readonly rollback_version: number | null;
+  readonly rollback_until: string | null;
   readonly load_progress: number | null;
   readonly load_rows_read: number | null;
   readonly engine: "mtbin" | "flink";
@@ -144,8 +147,12 @@ export function statusOf(table: Table): string | undefined {
 
 export function errorOf(table: Table): string | undefined {
   const { status, last_error, waiting_for } = keeperOf(table) ?? {};
-  const isHeldUp = waiting_for && (status === "DEGRADED" || status === "SUSPENDED");
-  return last_error ?? (isHeldUp ? `It waits for ${waiting_for}.` : undefined);
+  const wait = waiting_for && status !== "RUNNING" && `It waits for ${waiting_for}.`;
+  const ownBacklog =
+    "It waits for no other table, but has yet to catch up with its input. Its plan shows where the time goes.";
+  return (
+    [last_error, wait].filter(Boolean).join("\n") || (table.health?.status === "DEGRADED" ? ownBacklog : undefined)
+  );
 }
 
 /** Puts failed tables first, and then those that are behind. */

@@ -1,7 +1,7 @@
-import { useMemo } from "preact/hooks";
+import { useState } from "preact/hooks";
 import { cellText, duration } from "../parts/format.ts";
-import { Grid } from "../parts/grid.tsx";
 import { Empty, Notice } from "../parts/messages.tsx";
+import { type Look, ResultRows } from "./result-rows.tsx";
 import type { ScriptResult } from "./session.ts";
 import { SqlText } from "./sql-text.tsx";
 
@@ -22,6 +22,7 @@ const STATES = {
 } as const;
 
 export function Results({ run }: { readonly run: Run | undefined }) {
+  const [looks] = useState(() => new Map<string, Look>());
   if (!run) {
     return (
       <div class="card">
@@ -58,7 +59,7 @@ export function Results({ run }: { readonly run: Run | undefined }) {
             <Notice tone="warning">{warning}</Notice>
           ))}
           <div class="card">
-            <OneResult result={result} />
+            <OneResult result={result} looks={looks} />
           </div>
         </>
       ))}
@@ -66,22 +67,15 @@ export function Results({ run }: { readonly run: Run | undefined }) {
   );
 }
 
-function OneResult({ result }: { readonly result: ScriptResult }) {
-  const { kind, columns, rows, caption, changelog, isTail } = result;
-  // While the rest of a long result is being counted, only the caption changes.
-  const grid = useMemo(() => <Grid result={result} isLive={changelog !== undefined && !isTail} />, [columns, rows]);
+function OneResult({ result, looks }: { readonly result: ScriptResult; readonly looks: Map<string, Look> }) {
+  const { kind, columns, rows } = result;
   if (columns.length === 1 && rows.length === 1 && kind !== "query") {
     const text = cellText(rows[0][0]);
     if (kind === "showCreate") return <SqlText text={text} />;
     if (kind.startsWith("explain")) return <pre>{text}</pre>;
     if (columns[0].name === "result") return <Acknowledgement kind={kind} text={text} />;
   }
-  return (
-    <>
-      {grid}
-      <footer>{caption}</footer>
-    </>
-  );
+  return <ResultRows result={result} looks={looks} />;
 }
 
 function Acknowledgement({ kind, text }: { readonly kind: string; readonly text: string }) {

@@ -1,11 +1,12 @@
 /** The editor's session on the server, which keeps its USE, SET and temporary objects. */
 import { type Changelog, captionOf, LiveRows, type Viewport } from "../../../results/live-rows.ts";
 import { linesOf, TRANSCRIPT_TYPE } from "../../../results/transcript-lines.ts";
-import { ApiError, type Cell, type Column, type ErrorBody, parseExact, post } from "../data/api.ts";
+import { ApiError, type Cell, type Column, type ErrorBody, parseExact, post, send } from "../data/api.ts";
 
 /** The rest of a result is only counted. */
 const SHOWN_ROWS = 1000;
 const WATCHED_ROWS = 100;
+const CHARTED_ROWS = 10_000;
 /** Rows may come faster than they are read, and the page must still answer a click on Stop. */
 const LONGEST_TURN_MS = 20;
 const ANSWER_TYPE = `${TRANSCRIPT_TYPE}; sortkeys=true`;
@@ -18,7 +19,14 @@ export interface Completions {
   readonly candidates: readonly { readonly text: string; readonly kind: string; readonly detail?: string }[];
 }
 
-export type ScriptResult = Heading & Omit<Viewport<Cell>, "columns">;
+type Shown = Omit<Viewport<Cell>, "columns">;
+
+export interface ScriptResult extends Heading, Shown {
+  /** More of its rows than a table shows. */
+  charted(): Shown;
+  /** Has the server run it again, which that does only for a statement that changes nothing. */
+  repeat(accept: string, signal: AbortSignal): Promise<Response>;
+}
 
 interface Heading {
   readonly kind: string;
@@ -61,14 +69,23 @@ export class EditorSession {
         if (!("kind" in entry)) continue;
         this.#hasState ||= LEAVES_STATE.test(entry.kind);
         const index = results.length;
-        reader = readerOf(entry, (result) => {
-          results[index] = result;
+        const repeat = (accept: string, stop: AbortSignal) => this.#repeat(index + 1, accept, stop);
+        reader = readerOf(entry, (shown, charted) => {
+          results[index] = { ...entry, ...shown, charted, repeat };
           show([...results]);
         });
       }
     } catch (error) {
       throw error instanceof TypeError ? new Error("The connection broke before the script had ended.") : error;
     }
+  }
+
+  async #repeat(number: number, accept: string, signal: AbortSignal): Promise<Response> {
+    const response = await unlessLost(
+      send(`sessions/${this.#id}/results/${number}`, { headers: { Accept: accept }, signal }),
+    );
+    if (response) return response;
+    throw new Error("The server has lost this session, as it does at a restart. Run the query again first.");
   }
 
   async #send(request: object, signal: AbortSignal): Promise<Response> {
@@ -101,18 +118,19 @@ export function tokensIn(results: readonly ScriptResult[]): string[] {
 
 type PageReader = Pick<LiveRows<Cell>, "take" | "end">;
 
-function readerOf(heading: Heading, show: (result: ScriptResult) => void): PageReader {
-  const { columns, changelog } = heading;
+function readerOf({ columns, changelog }: Heading, show: (shown: Shown, charted: () => Shown) => void): PageReader {
   if (changelog) {
     const viewer = { columns, changelog, room: () => WATCHED_ROWS, Refusal: Error };
-    return new LiveRows({ ...viewer, show: (viewport) => show({ ...heading, ...viewport }) });
+    return new LiveRows({ ...viewer, show: (viewport, resized) => show(viewport, () => resized(CHARTED_ROWS)) });
   }
-  let rows: Page = [];
+  let [rows, charted]: Page[] = [[], []];
   let total = 0;
   const take = (page: Page, isWhole = false): void => {
-    if (total < SHOWN_ROWS) rows = rows.concat(page.slice(0, SHOWN_ROWS - total));
+    if (total < CHARTED_ROWS) charted = charted.concat(page.slice(0, CHARTED_ROWS - total));
+    if (total < SHOWN_ROWS) rows = charted.slice(0, SHOWN_ROWS);
     total += page.length;
-    show({ ...heading, rows, caption: captionOf(rows.length, total, "first", isWhole) });
+    const captioned = (some: Page): Shown => ({ rows: some, caption: captionOf(some.length, total, "first", isWhole) });
+    show(captioned(rows), () => captioned(charted));
   };
   return { take, end: () => take([], true) };
 }

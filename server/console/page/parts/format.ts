@@ -57,12 +57,24 @@ export function cellText(cell: Cell): string {
   return typeof cell === "string" ? cell : json(cell);
 }
 
-function json(cell: Cell): string {
+export function shownText(cell: Cell): string {
+  return cell === null ? "NULL" : cellText(cell);
+}
+
+/** A nested value has a line for each of its parts. */
+export function spreadText(cell: Cell): string {
+  return typeof cell === "object" && cell !== null ? json(cell, "\n") : shownText(cell);
+}
+
+/** With a `margin`, that starts each line. */
+function json(cell: Cell, margin = ""): string {
   if (typeof cell === "string") return JSON.stringify(cell);
   if (typeof cell !== "object" || cell === null) return String(cell);
   if (JSON.isRawJSON(cell)) return cell.rawJSON;
-  if (Array.isArray(cell)) return `[${cell.map(json).join(", ")}]`;
-  return `{${Object.entries(cell)
-    .map(([key, value]) => `${json(key)}: ${json(value)}`)
-    .join(", ")}}`;
+  const inner = margin && `${margin}  `;
+  const parts = Array.isArray(cell)
+    ? cell.map((item) => json(item, inner))
+    : Object.entries(cell).map(([key, value]) => `${json(key)}: ${json(value, inner)}`);
+  const list = parts.length > 0 ? `${inner}${parts.join(`,${inner || " "}`)}${margin}` : "";
+  return Array.isArray(cell) ? `[${list}]` : `{${list}}`;
 }

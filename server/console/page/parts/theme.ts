@@ -17,6 +17,18 @@ export function useTheme(): [Theme, (theme: Theme) => void] {
   return [theme, choose];
 }
 
+/** For a canvas, which has to be drawn again when the colours change. */
+export function useShownTheme(): string | undefined {
+  const { documentElement: root } = document;
+  const [theme, setTheme] = useState(root.dataset.theme);
+  useEffect(() => {
+    const observer = new MutationObserver(() => setTheme(root.dataset.theme));
+    observer.observe(root, { attributeFilter: ["data-theme"] });
+    return () => observer.disconnect();
+  }, []);
+  return theme;
+}
+
 function apply(): Theme {
   const theme = (chosen.get() === null ? prefersDark.matches : chosen.get() === "dark") ? "dark" : "light";
   document.documentElement.dataset.theme = theme;

@@ -34,7 +34,7 @@ function Welcome() {
       <Empty title="No tables yet">
         <p>
           A materialized table is a query that mtbin keeps fresh. Define one, and it appears here with all that it
-          reads.
+          reads. You can also drop a CSV, JSON or Parquet file here, to make a table of it.
         </p>
         <button type="button" class="primary" onClick={() => openInEditor(EXAMPLE)}>
           Start with an example

@@ -1,10 +1,10 @@
 import type { ComponentChildren } from "preact";
 import { useState } from "preact/hooks";
-import { messageOf, runSql } from "../data/api.ts";
 import type { Table } from "../data/catalog.ts";
 import { openInEditor } from "../editor/draft.ts";
 import { Icon } from "../parts/icon.tsx";
 import { Notice } from "../parts/messages.tsx";
+import { useAlter } from "./alter.tsx";
 
 const REBUILD_QUESTION =
   "Refreshing a continuous table builds it again from all its input. It goes on serving meanwhile. Refresh it?";
@@ -18,24 +18,15 @@ interface Retry {
 /** The buttons that act on a table, and what came of the last one. */
 export function useActions(table: Table, onChange: () => void): Record<"buttons" | "outcome", ComponentChildren> {
   const { id, health } = table;
-  const [isBusy, setBusy] = useState(false);
-  const [outcome, setOutcome] = useState<ComponentChildren>(null);
+  const { isBusy, outcome, alter } = useAlter(id);
   const [retry, setRetry] = useState<Retry | undefined>(undefined);
   const hasFailed = health?.status === "FAILED";
-  const alter = async (action: "SUSPEND" | "RESUME" | "REFRESH"): Promise<void> => {
-    if (isBusy || (action === "REFRESH" && health?.refresh_mode === "CONTINUOUS" && !confirm(REBUILD_QUESTION))) return;
-    setBusy(true);
-    try {
-      const [{ warnings = [] }] = await runSql({ sql: `ALTER MATERIALIZED TABLE ${id} ${action}` });
-      const notes =
-        action === "REFRESH" ? ["A refresh has started. Refreshes shows how it ends.", ...warnings] : warnings;
-      const time = new Date().toLocaleTimeString("sv");
-      setRetry(action === "RESUME" && hasFailed ? { time, errorCount: health.error_count } : undefined);
-      setOutcome(notes.length > 0 && <Notice tone="info">{notes.join("\n")}</Notice>);
-    } catch (error) {
-      setOutcome(<Notice tone="error">{messageOf(error)}</Notice>);
-    }
-    setBusy(false);
+  const act = async (action: "SUSPEND" | "RESUME" | "REFRESH"): Promise<void> => {
+    const question = health?.refresh_mode === "CONTINUOUS" ? REBUILD_QUESTION : undefined;
+    const refresh = { question, note: "A refresh has started. Refreshes shows how it ends." };
+    if (!(await alter(action, action === "REFRESH" ? refresh : {}))) return;
+    const time = new Date().toLocaleTimeString("sv");
+    setRetry(action === "RESUME" && hasFailed ? { time, errorCount: health.error_count } : undefined);
     onChange();
   };
   const isStopped = health?.status === "SUSPENDED" || hasFailed;
@@ -48,14 +39,14 @@ export function useActions(table: Table, onChange: () => void): Record<"buttons"
       </button>
       {health && (
         <>
-          <button type="button" aria-disabled={isBusy} onClick={() => alter("REFRESH")}>
+          <button type="button" aria-disabled={isBusy} onClick={() => act("REFRESH")}>
             <Icon name="refresh" /> Refresh
           </button>
           <button
             type="button"
             class={isStopped ? "primary" : ""}
             aria-disabled={isBusy}
-            onClick={() => alter(isStopped ? "RESUME" : "SUSPEND")}
+            onClick={() => act(isStopped ? "RESUME" : "SUSPEND")}
           >
             <Icon name={isStopped ? "play" : "pause"} /> {isStopped ? "Resume" : "Suspend"}
           </button>

@@ -1,15 +1,15 @@
 /** A table's throughput and lag over time. */
 import type { Table } from "../data/catalog.ts";
 import { compact, duration, instantMs } from "../parts/format.ts";
+import { Plot } from "../parts/plot.tsx";
 import { freshnessMs } from "../parts/status.tsx";
-import type { Theme } from "../parts/theme.ts";
-import { Plot } from "./plot.tsx";
 import { useRecords } from "./records.ts";
 
 /** The plots span at least the first, and reach back the second or 20 freshnesses, whichever is longer. */
 const SHORTEST_SPAN_MS = 60_000;
 const LONGEST_SPAN_MS = 15 * 60_000;
 const SHOWN_FRESHNESSES = 20;
+const LOOK = { xAxis: "instants", leastTop: 4, height: 156 } as const;
 
 interface PeriodRecord {
   readonly period_start: string;
@@ -29,7 +29,7 @@ interface Sample {
   readonly lagMs: number | null;
 }
 
-export function Activity({ table, theme }: { readonly table: Table; readonly theme: Theme }) {
+export function Activity({ table }: { readonly table: Table }) {
   const { health } = table;
   const { value: periods = [] } = useRecords<PeriodRecord>(table, "activity", "period_start");
   const isFull = health?.refresh_mode === "FULL";
@@ -42,7 +42,12 @@ export function Activity({ table, theme }: { readonly table: Table; readonly the
     ({ timeMs }) => timeMs >= oldestMs,
   );
   const span = [Math.min(samples[0]?.timeMs ?? nowMs, nowMs - SHORTEST_SPAN_MS), nowMs] as const;
-  const shared = { timesMs: samples.map(({ timeMs }) => timeMs), span, theme, showsPoints: areRuns };
+  const shared = {
+    ...LOOK,
+    xs: samples.map(({ timeMs }) => timeMs),
+    span,
+    marks: areRuns ? "points" : "lines",
+  } as const;
   const bound = { label: "Freshness", colour: "bound", values: samples.map(() => boundMs) } as const;
   // A freshness far above the lag would press its line flat.
   const showsBound = samples.some(({ lagMs }) => (lagMs ?? 0) * SHOWN_FRESHNESSES >= (boundMs ?? Infinity));
@@ -50,24 +55,28 @@ export function Activity({ table, theme }: { readonly table: Table; readonly the
     <div class="plots">
       <Plot
         {...shared}
-        title="Throughput"
-        unit={areRuns ? "rows in each refresh" : "rows a second"}
         format={compact}
+        formatTick={compact}
         lines={[
           { label: "Read", colour: "first", values: samples.map(({ read }) => read) },
           { label: "Written", colour: "second", values: samples.map(({ written }) => written) },
         ]}
-      />
+      >
+        <strong>Throughput</strong>
+        <span class="muted clipped">{areRuns ? "rows in each refresh" : "rows a second"}</span>
+      </Plot>
       <Plot
         {...shared}
-        title="Lag"
-        unit="the greatest at a commit"
         format={duration}
+        formatTick={duration}
         lines={[
           { label: "Lag", colour: "first", values: samples.map(({ lagMs }) => lagMs) },
           ...(showsBound ? [bound] : []),
         ]}
-      />
+      >
+        <strong>Lag</strong>
+        <span class="muted clipped">the greatest at a commit</span>
+      </Plot>
     </div>
   );
 }

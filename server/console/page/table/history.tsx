@@ -64,36 +64,3 @@ export function Refreshes({ table }: { readonly table: Table }) {
     </Loaded>
   );
 }
-
-export function SkippedRecords({ table }: { readonly table: Table }) {
-  return (
-    <Loaded from={useRecords<{ readonly place: string; readonly cause: string }>(table, "skipped_records")}>
-      {(records) =>
-        records.length === 0 ? (
-          <Empty title="No record failed to parse">
-            The skipped rows were deletes that matched nothing, or were passed over by RESUME.
-          </Empty>
-        ) : (
-          <div class="list">
-            <table>
-              <thead>
-                <tr>
-                  <th>Place</th>
-                  <th>Cause</th>
-                </tr>
-              </thead>
-              <tbody>
-                {records.map(({ place, cause }) => (
-                  <tr key={place}>
-                    <td>{place}</td>
-                    <td>{cause}</td>
-                  </tr>
-                ))}
-              </tbody>
-            </table>
-          </div>
-        )
-      }
-    </Loaded>
-  );
-}

@@ -5,25 +5,25 @@ import { Icon, iconOf } from "../parts/icon.tsx";
 import { Notice } from "../parts/messages.tsx";
 import { StatusBadge } from "../parts/status.tsx";
 import { TableName } from "../parts/table-name.tsx";
-import type { Theme } from "../parts/theme.ts";
 import { useActions } from "./actions.tsx";
 import { Activity } from "./activity.tsx";
-import { Columns, Definition, Definitions } from "./definition.tsx";
+import { Columns, Definition } from "./definition.tsx";
 import { Figures } from "./figures.tsx";
-import { Refreshes, SkippedRecords } from "./history.tsx";
+import { Refreshes } from "./history.tsx";
 import { Plan } from "./plan.tsx";
 import { TableRows } from "./rows.tsx";
+import { SkippedRecords } from "./skipped.tsx";
+import { Versions } from "./versions.tsx";
 
 interface TablePageProps {
   readonly table: Table;
   readonly tables: readonly Table[];
   readonly tab: string | undefined;
-  readonly theme: Theme;
   /** After a statement has changed the table. */
   readonly onChange: () => void;
 }
 
-export function TablePage({ table, tables, tab, theme, onChange }: TablePageProps) {
+export function TablePage({ table, tables, tab, onChange }: TablePageProps) {
   const { name, health } = table;
   const { buttons, outcome } = useActions(table, onChange);
   const tabs = tabsOf(table);
@@ -41,6 +41,8 @@ export function TablePage({ table, tables, tab, theme, onChange }: TablePageProp
               <Icon name={iconOf(table)} /> {kindOf(table)}
             </span>
             {health && <span>Version {health.definition_version}</span>}
+            {/* In UTC it reads as a TIMESTAMP column does. */}
+            {health?.watermark && <span>Watermark {health.watermark} UTC</span>}
             <Neighbours label="Reads" tables={tables.filter(({ id }) => table.sourceIds.includes(id))} />
             <Neighbours label="Feeds" tables={tables.filter(({ sourceIds }) => sourceIds.includes(table.id))} />
           </p>
@@ -58,7 +60,7 @@ export function TablePage({ table, tables, tab, theme, onChange }: TablePageProp
         </Notice>
       )}
       {health && <Figures health={health} rowCount={table.row_count} />}
-      {(health ? !isOnFlink(health) : table.inserts.length > 0) && <Activity table={table} theme={theme} />}
+      {(health ? !isOnFlink(health) : table.inserts.length > 0) && <Activity table={table} />}
       <div class="card">
         <nav class="tabs" aria-label="About this table">
           {tabs.map(({ id, title }) => (
@@ -85,9 +87,10 @@ function tabsOf({ health }: Table): Tab[] {
     { id: "columns", title: "Columns", Panel: Columns },
     health && !isOnFlink(health) && { id: "plan", title: "Plan", Panel: Plan },
     health && { id: "refreshes", title: "Refreshes", Panel: Refreshes },
-    health && { id: "definition", title: "Definitions", Panel: Definitions },
+    health && { id: "definition", title: "Definitions", Panel: Versions },
     !health && { id: "definition", title: "Definition", Panel: Definition },
-    health && health.skipped_rows > 0 && { id: "skipped", title: "Skipped records", Panel: SkippedRecords },
+    health &&
+      health.skipped_rows + health.late_rows > 0 && { id: "skipped", title: "Skipped records", Panel: SkippedRecords },
   ];
   return tabs.flatMap((tab) => tab || []);
 }
