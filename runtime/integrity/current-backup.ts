@@ -44,6 +44,8 @@ export class CurrentBackup implements KeptBackup {
   readonly #counts = { bytes: 0, errors: 0 };
   /** The names of the files that are shipped ahead of their commit. */
   readonly #ahead = new Set<string>();
+  /** Those who wait for the next round, which then comes without a rest. */
+  readonly #waiters: (() => void)[] = [];
   #lastProblem: string | undefined;
   #running: Promise<void> | undefined;
   #sweeping: Promise<void> | undefined;
@@ -103,6 +105,14 @@ export class CurrentBackup implements KeptBackup {
     };
   }
 
+  async catchUp(signal: AbortSignal): Promise<void> {
+    const leftMs = LIMITS.backupWaitMs - this.status.lagMs;
+    if (this.#behindSinceMs === undefined || this.#lastProblem !== undefined || leftMs <= 0) return;
+    const shipped = new Promise<void>((resolve) => this.#waiters.push(resolve));
+    this.#alarm.ring();
+    await untilAborted(shipped, AbortSignal.any([signal, AbortSignal.timeout(leftMs)])).catch(() => {});
+  }
+
   async close(): Promise<void> {
     this.#closing.abort();
     this.#alarm.ring();
@@ -139,21 +149,34 @@ export class CurrentBackup implements KeptBackup {
         await this.#alarm.sleepUntil(Infinity);
         continue;
       }
-      const startedMs = this.#nowMs;
-      let restMs = 0;
+      const [startedMs, waiting] = [this.#nowMs, this.#waiters.length];
       try {
         const isShipped = await this.#ship(this.#claimed ?? (await this.#claim()));
-        if (isShipped) restMs = LIMITS.backupIntervalMs - Math.abs(this.#nowMs - startedMs);
         failures = 0;
+        if (!isShipped) continue;
+        this.#release(this.#behindSinceMs === undefined ? Infinity : waiting);
+        await this.#restAfter(startedMs);
       } catch (error) {
         [this.#claimed, this.#writes] = [undefined, undefined];
         this.#report(error);
         if (signal.aborted) return;
         const longestMs = error instanceof UnreachableError ? LIMITS.backupIntervalMs : LIMITS.longestRetryMs;
-        restMs = Math.min(LIMITS.firstRetryMs * 2 ** failures++, longestMs);
+        const restMs = Math.min(LIMITS.firstRetryMs * 2 ** failures++, longestMs);
+        await pause({ ...this.services.machine, signal }, restMs).catch(() => {});
       }
-      if (restMs > 0 && !signal.aborted) await pause({ ...this.services.machine, signal }, restMs).catch(() => {});
     }
+  }
+
+  async #restAfter(startedMs: number): Promise<void> {
+    const leftMs = (): number => LIMITS.backupIntervalMs - Math.abs(this.#nowMs - startedMs);
+    while (leftMs() > 0 && this.#waiters.length === 0 && !this.#closing.signal.aborted) {
+      await this.#alarm.sleepUntil(this.#nowMs + leftMs());
+    }
+  }
+
+  /** Lets the first so many waiters go on. */
+  #release(count: number): void {
+    for (const resolve of this.#waiters.splice(0, count)) resolve();
   }
 
   async #followedHead(): Promise<Header | undefined> {
@@ -229,6 +252,7 @@ export class CurrentBackup implements KeptBackup {
 
   #report(error: unknown): void {
     this.#counts.errors++;
+    this.#release(Infinity);
     const problem = messageOf(error);
     if (problem !== this.#lastProblem) this.services.log("warning", `The backup is falling behind. ${problem}`);
     this.#lastProblem = problem;

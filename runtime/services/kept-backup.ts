@@ -8,6 +8,8 @@ export interface KeptBackup {
    * them. The target keeps them until the result is disposed. It never fails: what it leaves is shipped with that commit.
    */
   shipAhead(written: readonly StoredBytes[], signal: AbortSignal): Promise<Disposable>;
+  /** Ships the commits so far at once. It never fails, and does not wait for a target that is failing or far behind. */
+  catchUp(signal: AbortSignal): Promise<void>;
   /** Ships the last commits, if the target can be reached. */
   close(): Promise<void>;
 }

@@ -9,7 +9,7 @@ import type { StatementContext } from "./context/context.ts";
 import { defining } from "./context/definitions.ts";
 import type { Outcome } from "./context/outcome.ts";
 import { lookOutside } from "./context/outside.ts";
-import { describeJob, stopJob } from "./control/jobs.ts";
+import { describeJob, resumeJob, stopJob } from "./control/jobs.ts";
 import { flush, reset, set, useCatalog, useDatabase } from "./control/session.ts";
 import { alterUser, changeGrants, createUser, dropUser, showGrants, showUsers } from "./control/users.ts";
 import { alterTable } from "./ddl/alter.ts";
@@ -82,6 +82,8 @@ export async function execute(context: StatementContext, statement: Statement): 
       return showUsers(context, statement);
     case "showGrants":
       return showGrants(context, statement);
+    case "resumeJob":
+      return resumeJob(context, statement);
     case "stopJob":
       return stopJob(context, statement);
     case "createTable": {

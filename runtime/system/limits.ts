@@ -131,6 +131,8 @@ export const LIMITS = {
   /** A backup that is kept current gets an entry at most this often. The commits that wait for one hold at most so much. */
   backupIntervalMs: 1000,
   backupHeldBytes: 64 * MB,
+  /** An INSERT job holds its rows back from its sink until the backup has them, unless that is so far behind. */
+  backupWaitMs: 10_000,
   /** It gets a new base after so many entries, or when they hold more than the catalog does and more than this. */
   backupEntries: 900,
   leastBackupLogBytes: 8 * MB,

@@ -3,7 +3,7 @@ import { backup, restore } from "../../runtime/integrity/backup.ts";
 import { TestEngine } from "../support/engine.ts";
 import { createTopic, EXACTLY_ONCE, newName, onTopic, sendValues, UPSERT } from "./peers.ts";
 
-test("after a restore, tables read a topic on from the backup, and topics get what followed it again", async () => {
+test("after a restore, tables read a topic on from the backup, and an INSERT job repeats rows only if it is told to", async () => {
   const t = await TestEngine.open();
   const orders = await createTopic();
   const [totals, copies, inserts, levels, fresh] = Array.from({ length: 5 }, newName);
@@ -34,7 +34,8 @@ test("after a restore, tables read a topic on from the backup, and topics get wh
     await restore(t.path("saved"), t.path(dataDirectory));
     t.options.dataDirectory = dataDirectory;
     await t.restart();
-    await t.sql("FLUSH");
+    const refusal = await t.refusal("FLUSH");
+    await t.sql(`${/RESUME JOB .*\)/.exec(refusal)?.[0]}; FLUSH`);
   };
 
   await order("a", 1);
@@ -60,5 +61,5 @@ test("after a restore, tables read a topic on from the backup, and topics get wh
   // The topics now have versions from after the first restore.
   await restoreInto("restored again");
   await expectRows({ sums: [3, 12, 16], stored: [1, 2, 4, 8, 16], sent: [1, 2, 2, 2, 4, 4, 4, 8, 8, 16, 16] });
-  expect(t.logged.filter((line) => /^(error|warning)/.test(line))).toEqual([]);
+  expect(t.logged.filter((line) => /^(error|warning)(?!.*after the backup)/.test(line))).toEqual([]);
 });

@@ -264,6 +264,7 @@ export type SessionStatement =
   | (Located & { readonly kind: "flush"; readonly table: Name | null })
   /** FLUSH WITH DRAIN, which ends the input of a test. */
   | (Located & { readonly kind: "drain" })
+  | (Located & { readonly kind: "resumeJob"; readonly jobId: string; readonly options: readonly Option[] })
   | (Located & {
       readonly kind: "stopJob";
       readonly jobId: string;

@@ -11,7 +11,7 @@ import { create, replaceTable } from "./create.ts";
 import { describe, show } from "./inspect.ts";
 import { atName, atParenthesizedQuery, optionalAlias } from "./keywords.ts";
 import { INSTEAD, objectName, type Unplaced } from "./objects.ts";
-import { hints } from "./options.ts";
+import { hints, withOptions } from "./options.ts";
 import { assignment, partition } from "./table-clauses.ts";
 
 /** What follows each statement's first word. */
@@ -40,6 +40,7 @@ const RULES: Readonly<Record<string, (cursor: Cursor) => Unplaced>> = {
   FLUSH: flush,
   ASSERT: assertion,
   STOP: stopJob,
+  RESUME: (cursor) => ({ kind: "resumeJob", jobId: job(cursor), options: withOptions(cursor) }),
   WATCH: (cursor) => ({ kind: "query", query: cursor.query(), isWatched: true }),
 };
 
@@ -203,12 +204,15 @@ function settingText(cursor: Cursor, stops: string): string {
   return cursor.takeText(end);
 }
 
-function stopJob(cursor: Cursor): Unplaced {
+function job(cursor: Cursor): string {
   cursor.expect("JOB");
-  const jobId = cursor.string("a job's id in single quotes");
+  return cursor.string("a job's id in single quotes");
+}
+
+function stopJob(cursor: Cursor): Unplaced {
   return {
     kind: "stopJob",
-    jobId,
+    jobId: job(cursor),
     savepoint: cursor.accept("WITH", "SAVEPOINT"),
     drain: cursor.accept("WITH", "DRAIN"),
   };

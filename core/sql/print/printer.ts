@@ -165,6 +165,8 @@ export function printStatement(statement: Statement): string {
       return "FLUSH WITH DRAIN";
     case "assert":
       return `ASSERT (${printQuery(statement.actual)}) EQUALS (${statement.expected ? printQuery(statement.expected) : ""})`;
+    case "resumeJob":
+      return words("RESUME JOB", quoteString(statement.jobId), withOptions(statement.options));
     case "stopJob":
       return words(
         "STOP JOB",

@@ -37,6 +37,8 @@ export interface JobProgress {
   readonly replays?: boolean;
   /** Asks the next step or run to pass over the rows that fail, or the input that is lost. */
   readonly skipsFailed?: boolean;
+  /** Asks a restored INSERT job to go on, although its sink is ahead of it. */
+  readonly repeatsRows?: boolean;
 
   /** Only a CONTINUOUS job that runs in this process has steps. */
   readonly lastStep?: StepProgress;

@@ -88,6 +88,8 @@ export interface SinkCommit {
 export interface SinkWriter {
   /** For a sink that `needsVersions`: the last version that the destination holds, which may be past the recorded one. */
   readonly publishedVersion?: number;
+  /** For an INSERT job's sink that has no versions: whether it has published more than its state says, as after a restore. */
+  readonly isAhead?: boolean;
   write(batch: Batch): Promise<void>;
   /** Makes the rows durable. It is also called when there were none, and then returns an equal state if it can. */
   prepare(commit: SinkCommit): Promise<SinkState>;

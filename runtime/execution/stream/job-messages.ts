@@ -43,6 +43,8 @@ export interface OpenJob {
   readonly excusedRows?: RowCounts;
   /** If its rows go through an outbox, the version that this has reached. */
   readonly outboxVersion?: number;
+  /** If it is set, the job fails with it when its sink has rows of commits that were lost. */
+  readonly refusalIfAhead?: string;
 }
 
 /** What is new in a stored table: all its rows if the job has read none, or else its later commits. */

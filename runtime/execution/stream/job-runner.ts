@@ -4,6 +4,7 @@ import type { Batch } from "../../../core/batch/batch.ts";
 import { Dataflow } from "../../../core/dataflow/dataflow.ts";
 import { blamingState, checkStateSize } from "../../../core/dataflow/state-limit.ts";
 import { ForgottenError } from "../../../core/dataflow/time/forgetting.ts";
+import { UserError } from "../../../core/errors.ts";
 import { bufferBytes } from "../../../core/memory.ts";
 import { semanticsOf } from "../../../core/types/semantics.ts";
 import { checkFunctionsUnedited } from "../../catalog/jobs/functions-digest.ts";
@@ -107,7 +108,10 @@ export class JobRunner {
     using _patience = this.#givingUpAfter(signal);
     const destination = { ...job.destination, signal: this.#sinkPatience.signal };
     this.#output = await openOutput(this.#context, destination, plan, semanticsOf(this.#program));
-    if (!this.#outbox) return this.#output.sink?.publishedVersion;
+    const { sink } = this.#output;
+    const isAhead = sink?.isAhead || (sink?.publishedVersion ?? 0) > (job.outboxVersion ?? Infinity);
+    if (isAhead && job.refusalIfAhead) throw new UserError(job.refusalIfAhead);
+    if (!this.#outbox) return sink?.publishedVersion;
     await this.complete(signal);
     return undefined;
   }

@@ -45,7 +45,7 @@ export class Outbox {
   async send(output: CommitOutput, sink: SinkWriter): Promise<void> {
     const rows = this.#unsent.splice(0);
     const published = sink.publishedVersion ?? 0;
-    // After a restore the sink is ahead, and would pass for having the rows that are yet to come.
+    // A sink that is ahead after a restore would pass for having the rows that are yet to come.
     this.version = Math.max(this.version, published);
     if (rows.length === 0 || this.version === published) return;
     for (const batch of rows) await output.add(batch);

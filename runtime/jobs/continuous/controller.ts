@@ -23,6 +23,7 @@ import { SourceSnapshot } from "../inputs/source-snapshot.ts";
 import { finishJob } from "../transitions/job-records.ts";
 import { awaitsPredecessor, isRedefined } from "../transitions/publishing.ts";
 import { type StepRequest, StreamDriver } from "./driver.ts";
+import { mustNotRepeat } from "./restored-inserts.ts";
 import { startOf, unreadTables } from "./resumption.ts";
 import { shardsOf } from "./shards.ts";
 import { needsCommit, recordStep, waitingAfter } from "./step-commit.ts";
@@ -243,6 +244,7 @@ export class ContinuousController extends JobController {
           else if (recorded.progress.loaded !== job.progress.loaded) supervisor.jobsChanged();
         });
       });
+      if (!Bun.deepEquals(result.sinkState, lastStepOf(job).sinkState)) await this.#awaitBackup();
       using overdue = new Countdown().after(this.signal, LIMITS.longestStopMs);
       if (sinkTargetOf(job) || result.positions.length > 0) await driver.complete(overdue.signal);
     }
@@ -293,6 +295,7 @@ export class ContinuousController extends JobController {
   async #open(): Promise<StreamDriver> {
     const { services, job } = this;
     if (sinkTargetOf(job)) await services.catalog.endDoubt();
+    await this.#awaitBackup();
     const start = { ...(await startOf(services, job, this.#owner)), readsEverySplit: this.#isInDiamond };
     const { id: jobId, program } = job;
     const driver = new StreamDriver(services, { jobId, program, pool: "jobs", wake: () => this.wake() });
@@ -302,6 +305,12 @@ export class ContinuousController extends JobController {
     else if ((published === 0 || sinkTargetOf(job)?.isTransactional) && job.progress.loaded)
       await this.#setLoaded(false);
     return driver;
+  }
+
+  /** Before the sink is given the last commit, which opening the job does too. */
+  async #awaitBackup(): Promise<void> {
+    const { backup } = this.services.storage;
+    if (backup && mustNotRepeat(this.services, this.job)) await backup.catchUp(this.signal);
   }
 
   /** A crash may have come between the sink's commit and ours. */

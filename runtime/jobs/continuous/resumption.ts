@@ -18,6 +18,7 @@ import type { SourceSnapshot } from "../inputs/source-snapshot.ts";
 import { type TableState, tableInput } from "../inputs/table-input.ts";
 import { claimSinkFolder } from "../publish/folder-claims.ts";
 import type { JobStart } from "./driver.ts";
+import { refusalIfAhead } from "./restored-inserts.ts";
 import { shardsOf } from "./shards.ts";
 
 export interface UnreadTables {
@@ -52,6 +53,7 @@ export async function startOf(services: Services, job: Job, owner: Owner | undef
     checkpoints: jobs.checkpoints(job.id),
     positions: jobs.positions(job.id),
     outboxVersion: hasOutbox ? Number(sinkState) : undefined,
+    refusalIfAhead: refusalIfAhead(services, job),
     following: followingOf(services.catalog, job),
     shards: shardsOf(job),
     lacksState,

@@ -118,6 +118,7 @@ function progressAfter({ job, result, startedMs, waitingMs }: FinishedStep): Job
     behindSinceMs: recordable(waitingMs),
     failedOn: undefined,
     replays: false,
+    repeatsRows: undefined,
     skipsFailed: before.skipsFailed && !result.skipNote && result.hasMore,
   };
 }

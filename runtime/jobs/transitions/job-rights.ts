@@ -40,7 +40,7 @@ function handedOver({ jobs, objects }: Catalog, job: InsertJob, formerOwner: str
   return handed;
 }
 
-function denialOf(catalog: Catalog, { author, tableId, program }: InsertJob): string | undefined {
+export function denialOf(catalog: Catalog, { author, tableId, program }: InsertJob): string | undefined {
   if (!author) return undefined;
   const { objects } = catalog;
   const access = Access.of(catalog, author.user);

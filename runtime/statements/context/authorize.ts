@@ -47,8 +47,9 @@ export function authorize(context: StatementContext, statement: Statement): void
     case "flush":
     case "drain":
     case "assert":
-    // Its handler asks, as it alone knows the tables.
+    // Their handlers ask, as they alone know the tables.
     case "stopJob":
+    case "resumeJob":
       break;
     case "describe":
     case "showCreate":

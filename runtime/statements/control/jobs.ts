@@ -1,20 +1,25 @@
-/** SHOW JOBS, DESCRIBE JOB and STOP JOB. A FULL table has no lasting job to show; each of its runs is one. */
+/** SHOW JOBS, and DESCRIBE, STOP and RESUME JOB. A FULL table has no lasting job to show; each of its runs is one. */
 
 import { UserError } from "../../../core/errors.ts";
+import { OptionReader } from "../../../core/option-reader.ts";
 import type { SessionStatement } from "../../../core/sql/ast/statement.ts";
 import { nanosFromMs } from "../../../core/types/calendar.ts";
 import { STRING, timestampLtz } from "../../../core/types/sql-type.ts";
-import { isLive, type Job, ROLES, shownIdOf } from "../../catalog/jobs/job.ts";
+import { type InsertJob, isLive, type Job, ROLES, shownIdOf } from "../../catalog/jobs/job.ts";
 import { replicasOnSlot } from "../../catalog/jobs/replicas.ts";
 import { fullName } from "../../catalog/objects/definitions.ts";
+import { atOption, optionsOf } from "../../ddl/tables/clauses.ts";
 import { ContinuousController } from "../../jobs/continuous/controller.ts";
+import { REPEAT_ROWS_KEY } from "../../jobs/continuous/restored-inserts.ts";
 import { isTeardown } from "../../jobs/transitions/handover.ts";
 import { endJob } from "../../jobs/transitions/job-records.ts";
+import { denialOf } from "../../jobs/transitions/job-rights.ts";
 import type { StatementContext } from "../context/context.ts";
 import { commitDefinition } from "../context/definitions.ts";
 import { OK, type Outcome, rowsOutcome } from "../context/outcome.ts";
 
 type StopJob = Extract<SessionStatement, { kind: "stopJob" }>;
+type ResumeJob = Extract<SessionStatement, { kind: "resumeJob" }>;
 
 /** A job shows the first of these that any of its parts has. A suspended one is FINISHED, as Flink stops it with a savepoint. */
 const SHOWN_STATUSES = ["FAILED", "RUNNING", "CANCELED"];
@@ -38,20 +43,11 @@ export function describeJob(context: StatementContext, id: string): Outcome {
 
 export async function stopJob(context: StatementContext, { jobId, savepoint, drain }: StopJob): Promise<Outcome> {
   const { catalog, supervisor, definitionLock, warn } = context;
-  const { name } = requireShown(context, jobId);
+  const shown = requireShown(context, jobId);
   if (await definitionLock.exclusive(() => abandonTeardown(context, jobId))) return OK;
   if (catalog.jobs.byId(jobId)?.role === "replicates")
     return definitionLock.exclusive(() => abandonSlot(context, jobId));
-  const members = catalog.jobs.inserts().filter((job) => shownIdOf(job) === jobId);
-  if (members.length === 0) {
-    throw new UserError(`The job ${name} belongs to a materialized table. Use ALTER MATERIALIZED TABLE … SUSPEND.`);
-  }
-  for (const { tableId } of members) {
-    const table = catalog.objects.byId(tableId);
-    if (table) context.access.require("INSERT", table);
-    else context.access.requireAdmin("stop a job that writes to a temporary table");
-  }
-  const live = members.filter(isLive);
+  const live = insertsOf(context, shown, "SUSPEND").filter(isLive);
   if (live.length === 0) warn(`The job '${jobId}' has already ended.`);
   const finish = async ({ id }: Job): Promise<void> => {
     const controller = supervisor.controllerOf(id);
@@ -72,6 +68,45 @@ export async function stopJob(context: StatementContext, { jobId, savepoint, dra
   const outcome = isCutShort ? "" : "has committed all that it read, and ";
   warn(`No savepoint is written: the job ${outcome}cannot be started again.`);
   return rowsOutcome({ "savepoint path": STRING }, [[null]]);
+}
+
+export function resumeJob(context: StatementContext, { jobId, options }: ResumeJob): Promise<Outcome> {
+  const { catalog, definitionLock, warn } = context;
+  const given = optionsOf(options);
+  const unknown = Object.keys(given).find((key) => key !== REPEAT_ROWS_KEY);
+  if (unknown) throw new UserError(`RESUME JOB has no option '${unknown}'. Its only one is '${REPEAT_ROWS_KEY}'.`);
+  const repeatsRows = atOption(options, () => new OptionReader(given).boolean(REPEAT_ROWS_KEY));
+  return definitionLock.exclusive(async () => {
+    const live = insertsOf(context, requireShown(context, jobId), "RESUME").filter(isLive);
+    if (live.length === 0) throw new UserError(`The job '${jobId}' has ended, and cannot be started again.`);
+    const failed = live.filter(({ status }) => status === "FAILED");
+    if (failed.length === 0) warn(`The job '${jobId}' has not failed, so it is already running.`);
+    const denial = failed.map((job) => denialOf(catalog, job)).find(Boolean);
+    if (denial) throw new UserError(`The job's author lacks a right. ${denial}`);
+    const ids = failed.map(({ id }) => id);
+    const resume = (): void => {
+      for (const id of ids) {
+        catalog.jobs.setStatus(id, "RUNNING");
+        catalog.jobs.updateProgress(id, { repeatsRows });
+      }
+    };
+    await commitDefinition(context, resume, ids);
+    return OK;
+  });
+}
+
+/** The INSERT jobs that are shown as this one, if the user may steer them. */
+function insertsOf({ catalog, access }: StatementContext, { id, name }: ShownJob, instead: string): InsertJob[] {
+  const members = catalog.jobs.inserts().filter((job) => shownIdOf(job) === id);
+  if (members.length === 0) {
+    throw new UserError(`The job ${name} belongs to a materialized table. Use ALTER MATERIALIZED TABLE … ${instead}.`);
+  }
+  for (const { tableId } of members) {
+    const table = catalog.objects.byId(tableId);
+    if (table) access.require("INSERT", table);
+    else access.requireAdmin("stop or resume a job that writes to a temporary table");
+  }
+  return members;
 }
 
 function requireShown(context: StatementContext, id: string): ShownJob {

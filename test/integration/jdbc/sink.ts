@@ -1,4 +1,5 @@
 import { expect, test } from "bun:test";
+import { backup, restore } from "../../../runtime/engine.ts";
 import { until } from "../../support/binary.ts";
 import { refused, TestEngine } from "../../support/engine.ts";
 import { CONTRACT_COLUMNS, sinkContract } from "../../support/sinks.ts";
@@ -98,6 +99,19 @@ export function sinkSuite(server) {
     await db.run("DELETE FROM m");
     await t.sql("ALTER MATERIALIZED TABLE m RESUME; FLUSH");
     expect(await rows("m")).toEqual(["A|4|1", "a|3|2", "b|1|1", "c|1|1"]);
+  });
+
+  test("a restored INSERT job stops, rather than add rows again", async () => {
+    const { t, db, rows } = await start();
+    await t.sql(`CREATE TABLE job (k STRING, n INT) ${db.on("job")}; INSERT INTO job TABLE orders; FLUSH`);
+    backup(t.path("data"), t.path("saved"));
+    await t.sql("INSERT INTO orders VALUES ('b', 8); FLUSH");
+    await t.engine.close();
+    await restore(t.path("saved"), t.path("restored"));
+    t.options.dataDirectory = "restored";
+    await t.restart();
+    await refused(t, "INSERT INTO orders VALUES ('b', 8); FLUSH", "after the backup");
+    expect(await rows("job")).toEqual(["A|4", "a|1", "a|2", "b|8"]);
   });
 
   test("a database that falls silent holds up no statement, and is found again", async () => {

@@ -31,6 +31,7 @@ export const filesystemSink: Sink = {
     if (request.overwrite) checkSparesDataDirectory(files, path);
     const writer = await explained(path, () => FileWriter.open(settings, request, files));
     return {
+      isAhead: writer.isAhead,
       write: (batch) => explained(path, () => writer.write(batch)),
       prepare: (commit) => explained(path, () => writer.prepare(commit)),
       complete: () => explained(path, () => writer.complete()),

@@ -68,11 +68,18 @@ export class TableFolder {
     return joinPath(this.#staging, name);
   }
 
-  async unpublished(files: readonly PartState[]): Promise<PartState[]> {
-    const infos = await Promise.all(
-      files.map(({ folder, name }) => this.#store.stat(joinPath(this.root, folder, name))),
+  /** Undefined for a file that has not been published. */
+  publishedSizes(files: readonly PartState[]): Promise<(number | undefined)[]> {
+    return Promise.all(
+      files.map(async ({ folder, name }) => (await this.#store.stat(joinPath(this.root, folder, name)))?.size),
     );
-    return files.filter((_, index) => !infos[index]);
+  }
+
+  /** How many files an INSERT job has begun, as far as the names of those that it has published show. */
+  async insertedFileCount(): Promise<number> {
+    if (this.claimant?.kind !== "insert") return 0;
+    const files = await ownedFiles(this.#store, this.root, { ...this.claimant, adopted: [] });
+    return files.reduce((count, file) => Math.max(count, (parsePartName(file)?.count ?? 0) + 1), 0);
   }
 
   /** Fails now, before anything is recorded, if a file could not be published at `to`. */

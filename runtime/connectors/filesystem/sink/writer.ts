@@ -47,6 +47,7 @@ interface StoredFormat {
 const NOTHING: Publication = { removals: [], moves: [], successFiles: [] };
 
 export class FileWriter implements SinkWriter {
+  isAhead = false;
   readonly #encode: RecordEncoder;
   readonly #commits: PartitionCommits | null;
   readonly #open = new Map<string, PartFile>();
@@ -92,8 +93,7 @@ export class FileWriter implements SinkWriter {
   async #recover(recorded: WriterState | null): Promise<void> {
     await this.folder.finishJournals();
     await this.folder.publish(this.#state.publication);
-    // A restored job's open files may have been finished since its backup.
-    this.#state = { ...this.#state, open: await this.folder.unpublished(this.#state.open) };
+    await this.#adoptLostCommits();
     await this.folder.sweep(this.#state.open);
     for (const state of this.#state.open) {
       const file = new PartFile(this.context.store, this.folder.staged(state.name), state);
@@ -101,6 +101,18 @@ export class FileWriter implements SinkWriter {
       this.#open.set(state.folder, file);
       if (recorded && recorded.definition !== this.#state.definition) await this.#roll(file, recorded.columnar);
     }
+  }
+
+  /** Since its backup, a restored job may have finished its open files, and published later ones. */
+  async #adoptLostCommits(): Promise<void> {
+    const { open, fileCount: recordedCount } = this.#state;
+    const sizes = await this.folder.publishedSizes(open);
+    const fileCount = Math.max(recordedCount, await this.folder.insertedFileCount());
+    // The size of a columnar file does not show whether it has more rows than its spool had.
+    const hasGrown = ({ bytes, isSpooled }: PartState, index: number): boolean =>
+      sizes[index] !== undefined && (isSpooled || sizes[index] > bytes);
+    this.isAhead = fileCount > recordedCount || open.some(hasGrown);
+    this.#state = { ...this.#state, open: open.filter((_, index) => sizes[index] === undefined), fileCount };
   }
 
   async write(changes: Batch): Promise<void> {
