@@ -149,6 +149,50 @@ test.each(Object.entries(LANGUAGES))(
   },
 );
 
+test.each(Object.entries(LANGUAGES))("%s with its schema's GUID in a header is read", async (_, language) => {
+  const { schemaType, reference, classes, format } = language;
+  const { topic, client, sql, engine } = await cloud();
+  await createTopic(1, { "cleanup.policy": "compact" }, topic);
+  await client().register("address", { schemaType, schema: textOf(reference.schema) });
+  const references = [{ name: reference.name, subject: "address", version: 1 }];
+  /** The subjects are not the topic's, so only the records show the columns. */
+  const serialized = async (role, order, headers) => {
+    const schema = textOf(language.schemaOf("note" in order));
+    await client().register(`other-${role.toLowerCase()}`, { schemaType, schema, references });
+    const types = language.typesOf?.(schema);
+    const schemaIdSerializer = headers && confluent.HeaderSchemaIdSerializer;
+    const options = { ...BY_TOPIC, useLatestVersion: true, registry: types, schemaIdSerializer };
+    return new classes[0](client(), role, options).serialize("other", language.own(order, types), headers);
+  };
+  const recordOf = async (id, more, headers) => {
+    const order = { id, address: { city: "Oslo" }, tags: [], placed: AT_MS };
+    const key = await serialized(KEY, order, headers);
+    return { key, value: await serialized(VALUE, { ...order, ...more }, headers), headers };
+  };
+  const gone = await recordOf(2, {}, {});
+  expect(Object.keys(gone.headers)).toEqual(["__key_schema_id", "__value_schema_id"]);
+  const records = [await recordOf(1, {}), gone, await recordOf(3, {}, { trace: "t" })];
+  await send(topic, [...records, await recordOf(4, { note: "new" }, {}), { ...gone, value: null }]);
+  expect((await sql("DESCRIBE orders")).map(([name]) => name)).toContain("note");
+
+  const formats = `'key.format' = '${format}', 'value.format' = '${format}'`;
+  const columns = "id BIGINT PRIMARY KEY NOT ENFORCED, note STRING, headers MAP<STRING, BYTES> METADATA";
+  const copy = newName();
+  await sql(`CREATE TABLE orders (${columns}) WITH (${formats});
+    CREATE TABLE \`${copy}\` (${columns}) WITH (${formats}, 'sink.delivery-guarantee' = 'at-least-once');
+    INSERT INTO \`${copy}\` TABLE orders; FLUSH`);
+  for (const table of [topic, copy]) {
+    expect(await engine.sorted(`SELECT id, note, CARDINALITY(MAP_KEYS(headers)) > 0 FROM \`${table}\``)).toEqual([
+      [1, null, false],
+      [3, null, true],
+      [4, "new", table === topic],
+    ]);
+  }
+
+  await send(topic, [{ ...gone, headers: { ...gone.headers, __value_schema_id: Buffer.of(0) } }]);
+  await expect(sql("SELECT * FROM orders")).rejects.toThrow("no header has one");
+});
+
 const VALUES = `CAST(1.5 AS DECIMAL(6, 2)) price, DATE '2025-01-02' due, TIME '03:04:05' opens,
   TIMESTAMP '2025-01-02 03:04:05.678' placed, ARRAY[1, NULL] sizes, MAP['k', 2] counts, CAST(ROW('Oslo') AS ROW<city STRING>) address`;
 const COMMON = {

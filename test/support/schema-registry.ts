@@ -5,6 +5,8 @@ import { createServer as secureServer } from "node:https";
 import { text as textOf } from "node:stream/consumers";
 import avsc from "avsc";
 
+const guidOf = (id) => `f81d4fae-7dec-11d0-a765-${String(id).padStart(12, "0")}`;
+
 /** `serialize` turns a `.proto` file and its imports into a descriptor in Base64, for a client that asks for that. */
 export async function schemaRegistry({ userInfo, accepts, tls, serialize } = {}) {
   /** By id, from 1. */
@@ -35,7 +37,8 @@ export async function schemaRegistry({ userInfo, accepts, tls, serialize } = {})
     if (!entry) return failure(404, code, "Schema not found");
     const isWanted = query.get("format") === "serialized" && entry.schema.includes("syntax");
     const schema = isWanted ? serialize(entry.schema, importsOf(entry)) : entry.schema;
-    return [200, { ...entry, schema, ...(subject && { id, subject, version: subjects.get(subject).indexOf(id) + 1 }) }];
+    const version = subject && { id, guid: guidOf(id), subject, version: subjects.get(subject).indexOf(id) + 1 };
+    return [200, { ...entry, schema, ...version }];
   }
 
   function canRead(reader, writer) {
@@ -55,7 +58,8 @@ export async function schemaRegistry({ userInfo, accepts, tls, serialize } = {})
     const { pathname, searchParams: query } = new URL(url, "http://registry");
     const [, resource, subject, part, version] = pathname.split("/").map(decodeURIComponent);
     if (pathname === "/schemas/types") return [200, ["AVRO", "JSON", "PROTOBUF"]];
-    if (resource === "schemas") return found(part, 40403, query);
+    const withGuid = () => schemas.findIndex((_, index) => guidOf(index + 1) === part) + 1;
+    if (resource === "schemas") return found(subject === "guids" ? withGuid() : part, 40403, query);
     if (resource !== "subjects") return failure(404, 404, "Not found");
     const ids = subjects.get(subject) ?? [];
     if (!body && version === undefined) return [200, ids.map((_, index) => index + 1)];
@@ -64,7 +68,8 @@ export async function schemaRegistry({ userInfo, accepts, tls, serialize } = {})
     if (part === undefined) return found(ids.includes(idOf(entry)) ? idOf(entry) : 0, 40403, query, subject);
     if (ids.length > 0 && !ids.includes(idOf(entry)) && !canRead(entry, schemas[ids.at(-1) - 1]))
       return failure(409, 409, "Schema being registered is incompatible with an earlier schema");
-    return [200, { id: register(subject, entry) }];
+    const id = register(subject, entry);
+    return [200, { id, guid: guidOf(id) }];
   }
 
   const server = await jsonServer(answer, tls);

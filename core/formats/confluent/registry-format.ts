@@ -8,13 +8,14 @@ import { DecodeError, type DecodeTarget } from "../format/decoder.ts";
 import type { Encoder } from "../format/encoder.ts";
 import type { FormatDefinition, RowFormat } from "../format/format.ts";
 import {
-  PREFIX_BYTES,
+  prefixBytesOf,
   prefixOf,
   type RegisteredSchema,
   registrySettingsOf,
   type Schema,
+  type SchemaId,
   type SchemaType,
-  schemaIdOf,
+  schemaIdReader,
 } from "../format/schema-registry.ts";
 import { type KernelMessageReader, type MessageReader, recordDecoder } from "../rows/records.ts";
 import type { DecodedTable, TableShape } from "../rows/table.ts";
@@ -137,7 +138,7 @@ function registryFormat(
   };
 }
 
-function schemaWithId({ schemas }: DecodeTarget, id: number, type: SchemaType): Schema {
+function schemaWithId({ schemas }: DecodeTarget, id: SchemaId, type: SchemaType): Schema {
   const schema = schemas?.get(id);
   if (!schema) throw new DecodeError(`the Schema Registry has no schema with the id ${id}.`, 0);
   if (schema.type === type) return schema;
@@ -146,16 +147,18 @@ function schemaWithId({ schemas }: DecodeTarget, id: number, type: SchemaType): 
 }
 
 /** The first message of each schema takes the slow path, which adds its reader. */
-function prefixedReader(readerWithId: (id: number) => MessageReader): MessageReader<Buffer | null> {
-  const readers = new Map<number, MessageReader>();
+function prefixedReader(readerWithId: (id: SchemaId) => MessageReader): MessageReader<Buffer | null> {
+  const readers = new Map<SchemaId, MessageReader>();
+  const schemaIdOf = schemaIdReader();
   return {
     read(bytes) {
       if (bytes === null) return [];
       const id = schemaIdOf(bytes, 0, bytes.length);
-      if (id === undefined) throw new DecodeError("it does not start with a zero byte and a schema's id.", 0);
+      if (id === undefined)
+        throw new DecodeError("it does not start with a zero byte and a schema's id, and no header has one.", 0);
       return readers
         .getOrInsertComputed(id, () => inMessage(() => readerWithId(id)))
-        .read(bytes.subarray(PREFIX_BYTES));
+        .read(bytes.subarray(prefixBytesOf(id)));
     },
     kernelReader: (table) => prefixedKernelReader(table, readers),
   };
@@ -170,11 +173,12 @@ function inMessage<T>(compile: () => T): T {
   }
 }
 
-function prefixedKernelReader(table: DecodedTable, readers: ReadonlyMap<number, MessageReader>): KernelMessageReader {
+function prefixedKernelReader(table: DecodedTable, readers: ReadonlyMap<SchemaId, MessageReader>): KernelMessageReader {
   const { memory } = table.kernel.wasm;
   const started = new Map<MessageReader, KernelMessageReader>();
   let bytes = Buffer.alloc(0);
-  let recentId: number | undefined;
+  const schemaIdOf = schemaIdReader();
+  let recentId: SchemaId | undefined;
   let read: KernelMessageReader = () => false;
   return (start, end) => {
     // Growing the memory empties a view of it.
@@ -186,7 +190,7 @@ function prefixedKernelReader(table: DecodedTable, readers: ReadonlyMap<number, 
       if (!reader) return false;
       [recentId, read] = [id, started.getOrInsertComputed(reader, () => reader.kernelReader(table))];
     }
-    return read(start + PREFIX_BYTES, end);
+    return read(start + prefixBytesOf(id), end);
   };
 }
 

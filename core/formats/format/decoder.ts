@@ -4,7 +4,7 @@ import type { Address, Kernel } from "../../kernel/kernel.ts";
 import type { MemberUse } from "../../plan/members.ts";
 import type { Semantics } from "../../types/semantics.ts";
 import type { Field } from "../../types/sql-type.ts";
-import type { Schema } from "./schema-registry.ts";
+import type { Schema, SchemaId } from "./schema-registry.ts";
 
 export interface DecodeTarget extends Semantics {
   /** The fields that the batches hold, in their order. The others are passed over. */
@@ -20,7 +20,7 @@ export interface DecodeTarget extends Semantics {
   /** Whether its reader has skipped a record before, which a changelog may yet take back. */
   readonly hasSkipped?: boolean;
   /** If the format has a registry, the caller adds the schemas that messages name before they are decoded. */
-  readonly schemas?: ReadonlyMap<number, Schema>;
+  readonly schemas?: ReadonlyMap<SchemaId, Schema>;
 }
 
 /**

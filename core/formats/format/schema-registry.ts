@@ -3,6 +3,7 @@
  * here quotes a value that may be secret.
  *
  *   message:  0:u8 | schema id:u32, big-endian | record
+ *        or:  1:u8 | the schema's GUID:16 bytes | record
  */
 import { unescape as unescapeUrl } from "node:querystring";
 import {
@@ -17,11 +18,33 @@ import {
 import { UserError } from "../../errors.ts";
 import type { OptionReader } from "../../option-reader.ts";
 
-export const PREFIX_BYTES = 5;
+const PREFIX_BYTES = 5;
+const GUID_BYTES = 16;
 
-/** Undefined if the message does not start as it should. */
-export function schemaIdOf(bytes: Buffer, start: number, length: number): number | undefined {
-  return length >= PREFIX_BYTES && bytes[start] === 0 ? bytes.readInt32BE(start + 1) : undefined;
+/** A number, or a GUID. */
+export type SchemaId = number | string;
+
+/** Gives undefined if the message does not start as it should. */
+export type SchemaIdReader = (bytes: Buffer, start: number, length: number) => SchemaId | undefined;
+
+/** It spells a GUID only if that differs from the one before. */
+export function schemaIdReader(): SchemaIdReader {
+  const recent = Buffer.alloc(GUID_BYTES);
+  let guid: string | undefined;
+  return (bytes, start, length) => {
+    if (length >= PREFIX_BYTES && bytes[start] === 0) return bytes.readInt32BE(start + 1);
+    if (length <= GUID_BYTES || bytes[start] !== 1) return undefined;
+    let same = 0;
+    while (same < GUID_BYTES && bytes[start + 1 + same] === recent[same]) same++;
+    if (same === GUID_BYTES && guid) return guid;
+    bytes.copy(recent, 0, start + 1, start + 1 + GUID_BYTES);
+    guid = recent.toString("hex").replace(/^(.{8})(.{4})(.{4})(.{4})/, "$1-$2-$3-$4-");
+    return guid;
+  };
+}
+
+export function prefixBytesOf(id: SchemaId): number {
+  return typeof id === "number" ? PREFIX_BYTES : 1 + GUID_BYTES;
 }
 
 export function prefixOf(schemaId: number): Buffer {

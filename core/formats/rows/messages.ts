@@ -13,7 +13,7 @@ import {
 } from "../format/decoder.ts";
 import type { RowFormat } from "../format/format.ts";
 
-const GAP_BYTES = 2;
+export const GAP_BYTES = 2;
 /** No byte-order mark starts with a lower byte. */
 const LEAST_MARK_BYTE = 0xef;
 /** It stands in for a message that cannot be converted, so that the format fails or skips that as it is told to. */

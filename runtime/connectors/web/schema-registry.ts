@@ -4,8 +4,9 @@ import {
   type RegisteredSchema,
   type RegistrySettings,
   type Schema,
+  type SchemaId,
   type SchemaType,
-  schemaIdOf,
+  schemaIdReader,
 } from "../../../core/formats/format/schema-registry.ts";
 import type { Messages } from "../../../core/formats/rows/messages.ts";
 import type { Machine } from "../../system/machine.ts";
@@ -42,9 +43,8 @@ export class RegistryClient {
     await this.#request("/schemas/types");
   }
 
-  async withId(id: number): Promise<RegisteredSchema | undefined> {
-    const found = await this.#schemaAt(`/schemas/ids/${id}`);
-    return found && { ...found, id };
+  withId(id: SchemaId): Promise<Schema | undefined> {
+    return this.#schemaAt(`/schemas/${typeof id === "number" ? "ids" : "guids"}/${id}`);
   }
 
   latest(subject: string): Promise<RegisteredSchema | undefined> {
@@ -121,15 +121,16 @@ export class RegistryClient {
 
 /** The schemas that a topic's messages name, fetched before they are decoded. */
 export class WriterSchemas {
-  readonly byId = new Map<number, Schema>();
+  readonly byId = new Map<SchemaId, Schema>();
+  readonly #schemaIdOf = schemaIdReader();
 
   constructor(private readonly client: RegistryClient) {}
 
   /** It stops at an id that the registry lacks, where the decoder will fail, unless that skips what it cannot read. */
   async resolve({ bytes, starts, lengths }: Messages, skipsUnknown = false): Promise<void> {
-    const unknown = new Set<number>();
+    const unknown = new Set<SchemaId>();
     for (let message = 0; message < starts.length; message++) {
-      const id = schemaIdOf(bytes, starts[message], lengths[message]);
+      const id = this.#schemaIdOf(bytes, starts[message], lengths[message]);
       if (id === undefined || this.byId.has(id) || unknown.has(id)) continue;
       const schema = await this.client.withId(id);
       if (schema) this.byId.set(id, schema);

@@ -22,7 +22,7 @@ test("a schema has all that it refers to, each once and after its own, and an un
     { name: "a/b.proto", text: "inner" },
     { name: "c.proto", text: "middle" },
   ];
-  expect([...schemas.byId]).toEqual([[id, { id, type: "PROTOBUF", text: "outer", references }]]);
+  expect([...schemas.byId]).toMatchObject([[id, { type: "PROTOBUF", text: "outer", references }]]);
 });
 
 test("registering is repeatable, and an incompatible schema is refused with the registry's reason", async () => {

@@ -1,6 +1,7 @@
 /** Finds the records in what a fetch returned, without an object for any of them. */
 import { BATCH_ROWS } from "../../../../core/batch/batch.ts";
 import { messageOf, UserError } from "../../../../core/errors.ts";
+import type { Spans } from "../../../../core/formats/format/decoder.ts";
 import type { Messages } from "../../../../core/formats/rows/messages.ts";
 import { CODECS, decompressRecords } from "./compression.ts";
 import { partitionName, type TopicPartition } from "./protocol.ts";
@@ -176,6 +177,15 @@ class Cursor {
     return parts === 0 && this.at === end;
   }
 
+  /** Passes a header's name, and returns whether it is this one. */
+  passName(name: Uint8Array): boolean {
+    const length = this.varint();
+    let same = 0;
+    if (length === name.length) while (same < length && this.bytes[this.at + same] === name[same]) same++;
+    this.at += length;
+    return same === name.length;
+  }
+
   /** Bytes after their length. */
   sized(): Buffer | null {
     const length = this.varint();
@@ -257,6 +267,26 @@ export function headersOf({ values }: Records, record: number): Header[] {
     headers.push([cursor.sized()?.toString() ?? "", cursor.sized()]);
   }
   return headers;
+}
+
+/** Where the value of each record's last header of this name lies, with a length of -1 for none. Undefined if no record has one. */
+export function headerValues({ values: { bytes, starts, lengths } }: Records, name: Uint8Array): Spans | undefined {
+  const cursor = new Cursor(bytes);
+  let found: Spans | undefined;
+  for (let record = 0; record < starts.length; record++) {
+    cursor.at = starts[record] + Math.max(0, lengths[record]);
+    for (let left = cursor.varint(); left > 0; left--) {
+      const isNamed = cursor.passName(name);
+      const length = cursor.varint();
+      if (isNamed) {
+        found ??= { starts: new Int32Array(starts.length), lengths: new Int32Array(starts.length).fill(-1) };
+        found.starts[record] = cursor.at;
+        found.lengths[record] = length;
+      }
+      cursor.at += Math.max(0, length);
+    }
+  }
+  return found;
 }
 
 export function sliceRecords(records: Records, start: number, end: number): Records {

@@ -18,6 +18,7 @@ import { partitionName, type TopicPartition } from "../protocol/protocol.ts";
 import { headersOf, type Records } from "../protocol/record-scan.ts";
 import { READABLE_METADATA, VALUE_PREFIX } from "./metadata.ts";
 import { OPERATION_HEADER, Operation, type Part, type RecordLayout } from "./record-layout.ts";
+import { prefixedMessages } from "./schema-headers.ts";
 
 type RowsRequest = Pick<SourceRequest, "table" | "read" | "kernel" | "hasSkipped">;
 
@@ -110,8 +111,11 @@ export class RecordRows {
 
   async #read(records: Records, source: TopicPartition, context: string): Promise<Omit<MessageRows, "origins">> {
     const hasTombstones = this.layout.deletesBy === "tombstone" && records.values.lengths.includes(-1);
-    const keys = await this.#key?.read(records.keys);
-    const values = await (hasTombstones ? this.#readBodies(records.values) : this.#value.read(records.values, context));
+    const keys = await this.#key?.read(
+      this.layout.key?.format.registry ? prefixedMessages(records, "key") : records.keys,
+    );
+    const bodies = this.layout.value.format.registry ? prefixedMessages(records, "value") : records.values;
+    const values = await (hasTombstones ? this.#readBodies(bodies) : this.#value.read(bodies, context));
     const { keyless } = this.layout;
     const pairing = pair(records, keys?.origins, values.origins, { hasTombstones, needsKey: keyless !== "read" });
     if (keyless === "fail" && pairing.keyless.length > 0) throw new DecodeError(NO_KEY, pairing.keyless[0]);

@@ -16,6 +16,7 @@ import { type Bodies, bodiesOf, encodeHeaders, NO_HEADERS } from "../protocol/ba
 import type { Header } from "../protocol/record-batch.ts";
 import { WRITABLE_METADATA } from "./metadata.ts";
 import { OPERATION_HEADER, Operation, type Part, type RecordLayout } from "./record-layout.ts";
+import { schemaHeaderOf } from "./schema-headers.ts";
 
 export interface RecordParts {
   readonly keys: Bodies;
@@ -62,6 +63,8 @@ export function recordEncoder(
   const headerLists = [metadataReader("headers"), metadataReader("header-list")].filter(
     (reader) => reader !== undefined,
   );
+  // Such a header, copied from another topic, would overrule the prefix that the message is written with.
+  const stale = [layout.key, layout.value].flatMap((part) => (part?.format.registry ? schemaHeaderOf(part.role) : []));
 
   /** The other columns of a delete may hold anything, so they are not encoded. */
   const withTombstones = (batch: Batch, weights: Int32Array): Column => {
@@ -92,7 +95,8 @@ export function recordEncoder(
         const headers = readers.flatMap((read) => (read(row) ?? []) as readonly Header[]);
         if (headers.some((header) => typeof header?.[0] !== "string"))
           throw new UserError("The name of a header cannot be NULL.");
-        return encodeHeaders(isMarked ? [...headers, DELETE_HEADER] : headers);
+        const kept = headers.filter(([name]) => !stale.includes(name));
+        return encodeHeaders(isMarked ? [...kept, DELETE_HEADER] : kept);
       },
     };
   };

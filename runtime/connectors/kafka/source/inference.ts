@@ -12,7 +12,7 @@ import { valueOptions } from "../records/record-layout.ts";
 import { isChangelogFormat, sharedRegistryOf, withSharedOptions } from "../settings/confluent.ts";
 import { scanSettingsOf } from "../settings/scan-settings.ts";
 import { clientSettingsOf, topicsOf } from "../settings/settings.ts";
-import { type InferredPart, inferPart } from "./part-inference.ts";
+import { type InferredPart, inferPart, type PartQuestion } from "./part-inference.ts";
 import { type RecordSample, sampleRecords } from "./sample.ts";
 
 export interface InferredTopic extends InferredTable {
@@ -50,7 +50,8 @@ export async function inferTopic(cluster: Cluster, table: ConnectorTable, machin
   const registry = sharedRegistryOf(new OptionReader(given));
   const infer = (role: "key" | "value", own: OptionReader): Promise<InferredPart | undefined> => {
     const messages = async (): Promise<readonly Buffer[]> => (await sampled())[role];
-    return inferPart({ role, options: own, registry, topics, messages }, machine);
+    const schemaIds: PartQuestion["schemaIds"] = async () => (await sampled()).schemaIds[role];
+    return inferPart({ role, options: own, registry, topics, messages, schemaIds }, machine);
   };
   const ofValue = given.format === undefined ? options.under("value.") : valueOptions(options, false);
   // A table of Flink's that names its value's format has a key only if it says so.

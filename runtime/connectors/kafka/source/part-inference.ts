@@ -1,10 +1,10 @@
 /** The format and the fields of a topic's keys or values: from the registry's latest schema, or else from the first records. */
 import { UserError } from "../../../../core/errors.ts";
 import {
-  type RegisteredSchema,
   type RegistrySettings,
   registrySettingsOf,
-  schemaIdOf,
+  type Schema,
+  type SchemaId,
 } from "../../../../core/formats/format/schema-registry.ts";
 import {
   admitting,
@@ -27,6 +27,7 @@ export interface PartQuestion {
   readonly registry: RegistrySettings | undefined;
   readonly topics: readonly string[];
   messages(): Promise<readonly Buffer[]>;
+  schemaIds(): Promise<ReadonlySet<SchemaId | undefined>>;
 }
 
 export interface InferredPart extends MessageColumns {
@@ -48,12 +49,12 @@ export async function inferPart(question: PartQuestion, machine: Machine): Promi
       : registryDefinitionOf(given) && registrySettingsOf(options.under(`${given}.`));
   const subjects = registry?.subject === undefined ? topics.map((topic) => `${topic}-${role}`) : [registry.subject];
   const [schema, ...earlier] = registry
-    ? await schemasOf(new RegistryClient(registry, machine), subjects[0], messages)
+    ? await schemasOf(new RegistryClient(registry, machine), subjects[0], question)
     : [];
   if (schema) {
     const format = given ?? formatOfSchema(schema);
     const definition = registryDefinitionOf(format);
-    const columnsOf = (one: RegisteredSchema) =>
+    const columnsOf = (one: Schema) =>
       definition?.schemaType === one.type ? definition.columnsOf(one, BARE_NAMES[role]) : undefined;
     const own = columnsOf(schema);
     if (!own)
@@ -75,17 +76,18 @@ export async function inferPart(question: PartQuestion, machine: Machine): Promi
 async function schemasOf(
   client: RegistryClient,
   subject: string | undefined,
-  messages: PartQuestion["messages"],
-): Promise<RegisteredSchema[]> {
+  { schemaIds }: PartQuestion,
+): Promise<Schema[]> {
   if (subject !== undefined) {
     const [latest, earlier] = await Promise.all([client.latest(subject), client.earlier(subject)]);
     if (latest) return [latest, ...earlier];
   }
-  const ids = new Set((await messages()).map((message) => schemaIdOf(message, 0, message.length) ?? 0));
-  const schemas: RegisteredSchema[] = [];
-  for (const id of [...ids].sort((a, b) => a - b)) {
+  // A GUID says nothing of its schema's age, so those count as newer in the order of their first use.
+  const rankOf = (id: SchemaId): number => (typeof id === "number" ? id : Number.MAX_SAFE_INTEGER);
+  const schemas: Schema[] = [];
+  for (const id of Array.from(await schemaIds(), (id) => id ?? 0).sort((a, b) => rankOf(a) - rankOf(b))) {
     // Other bytes start with a zero too, such as a long from Java's serializer.
-    const schema = id > 0 ? await client.withId(id) : undefined;
+    const schema = rankOf(id) > 0 ? await client.withId(id) : undefined;
     if (!schema) return [];
     schemas.unshift(schema);
   }

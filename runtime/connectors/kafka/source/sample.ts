@@ -1,10 +1,12 @@
 /** The first records of a table's topics, for inferring its columns. */
+import { type SchemaId, schemaIdReader } from "../../../../core/formats/format/schema-registry.ts";
 import type { Messages } from "../../../../core/formats/rows/messages.ts";
 import type { Cluster } from "../client/cluster.ts";
 import { endOf, listOffsets } from "../client/offsets.ts";
 import { splitOf, type TopicPartition } from "../protocol/protocol.ts";
 import { explained, scanRecords } from "../protocol/record-scan.ts";
 import { isRetraction } from "../records/record-rows.ts";
+import { prefixedMessages } from "../records/schema-headers.ts";
 import type { ScanSettings } from "../settings/scan-settings.ts";
 import { fetchRound } from "./fetch.ts";
 
@@ -12,6 +14,8 @@ export interface RecordSample {
   /** Only the messages that have a body. */
   readonly key: readonly Buffer[];
   readonly value: readonly Buffer[];
+  /** Those that the messages name, in the order of their first use. Undefined stands for the messages that name none. */
+  readonly schemaIds: Readonly<Record<"key" | "value", ReadonlySet<SchemaId | undefined>>>;
   /** Whether a record's header marks it as a delete. */
   readonly hasRetractions: boolean;
 }
@@ -47,6 +51,8 @@ export async function sampleRecords(
     return value.length * sampled.length < SAMPLED_RECORDS && bytes * sampled.length < SAMPLED_BYTES;
   };
   const limited = { ...scan, partitionFetchBytes: Math.ceil(SAMPLED_BYTES / Math.max(1, sampled.length)) };
+  const schemaIds = { key: new Set<SchemaId | undefined>(), value: new Set<SchemaId | undefined>() };
+  const schemaIdOf = schemaIdReader();
   let hasRetractions = false;
   for (let round = 0; round < MAX_ROUNDS; round++) {
     const wanted = sampled.filter((partition) => hasRecords(partition) && wantsMore(partition));
@@ -61,8 +67,12 @@ export async function sampleRecords(
       try {
         for (const records of scanRecords(arrival?.batches ?? [], rangeOf(partition))) {
           const { keys, values } = records;
+          const prefixed = { key: prefixedMessages(records, "key"), value: prefixedMessages(records, "value") };
           for (let record = 0; share && record < values.starts.length && wantsMore(partition); record++) {
             hasRetractions ||= isRetraction(records, record);
+            for (const role of ["key", "value"] as const) {
+              for (const body of bodyOf(prefixed[role], record)) schemaIds[role].add(schemaIdOf(body, 0, body.length));
+            }
             share.key.push(...bodyOf(keys, record));
             share.value.push(...bodyOf(values, record));
             share.bytes += Math.max(0, keys.lengths[record]) + Math.max(0, values.lengths[record]);
@@ -76,7 +86,7 @@ export async function sampleRecords(
     }
   }
   const all = [...shares.values()];
-  return { key: all.flatMap(({ key }) => key), value: all.flatMap(({ value }) => value), hasRetractions };
+  return { key: all.flatMap(({ key }) => key), value: all.flatMap(({ value }) => value), schemaIds, hasRetractions };
 }
 
 function bodyOf({ bytes, starts, lengths }: Messages, record: number): Buffer[] {
