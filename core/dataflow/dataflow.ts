@@ -231,9 +231,8 @@ export class Dataflow {
   /** When to poll every relation, say that it is `drained`, and flush, although no input has arrived. */
   nextTimerMs(): number | undefined {
     const timers = this.#stages.map(({ operator }) => operator.nextTimerMs?.());
-    if (this.#stages.some(needsWatermark)) {
-      for (const { watermark } of this.#sources.values()) timers.push(watermark.nextTimerMs());
-    }
+    const isAwaited = this.#stages.some(needsWatermark);
+    for (const { watermark } of this.#sources.values()) timers.push(watermark.nextTimerMs(isAwaited));
     const soonestMs = Math.min(...timers.map((timerMs) => timerMs ?? Infinity));
     return soonestMs === Infinity ? undefined : soonestMs;
   }

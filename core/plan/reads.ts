@@ -36,7 +36,11 @@ export function lookupsOf(plan: Plan): Lookup[] {
 
 /** The ids of the relations whose event time the plan reads. */
 export function timedRelations(plan: Plan): Set<string> {
-  return new Set(nodesOf(plan).flatMap((node) => (node.kind === "scan" && node.watermarked ? [node.relation.id] : [])));
+  return new Set(watermarkedScans(plan).flatMap(({ relation, relays }) => (relays ? [] : relation.id)));
+}
+
+export function watermarkedScans(plan: Plan): Scan[] {
+  return [...nodesOf(plan).flatMap((node) => (node.kind === "scan" && node.watermarked ? [node] : []))];
 }
 
 /**

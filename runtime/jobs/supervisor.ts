@@ -1,6 +1,7 @@
 /** Keeps a controller running for every job that the catalog says is active, and answers FLUSH. */
 
 import { messageOf, UserError } from "../../core/errors.ts";
+import { watermarkedScans } from "../../core/plan/reads.ts";
 import { isInsert, type Job, ROLES, sinkTargetOf } from "../catalog/jobs/job.ts";
 import { inputsOf, storedInputs } from "../catalog/jobs/program.ts";
 import { awaitsSnapshot, replicasAbove, writersOf } from "../catalog/jobs/replicas.ts";
@@ -17,6 +18,7 @@ import type { ControllerKind, JobController, Supervision } from "./controller/co
 import { refreshedForConsumers } from "./downstream.ts";
 import { FullController } from "./full/controller.ts";
 import type { SourceSnapshot } from "./inputs/source-snapshot.ts";
+import { relayedMsOf } from "./inputs/table-input.ts";
 import { MirrorController } from "./publish/mirror.ts";
 import { SlotController } from "./replication/controller.ts";
 import { addSlotJobs } from "./replication/slot-jobs.ts";
@@ -128,6 +130,14 @@ export class Supervisor implements Supervision {
   tableChanged(tableId: string): void {
     for (const controller of this.#controllers.values()) {
       if (controller.inputTableIds.includes(tableId)) controller.inputChanged();
+    }
+  }
+
+  watermarkMoved(tableId: string): void {
+    if (relayedMsOf(this.services.catalog, tableId) === undefined) return;
+    for (const controller of this.#controllers.values()) {
+      const { inputTableIds, job } = controller;
+      if (inputTableIds.includes(tableId) && watermarkedScans(job.program.plan).length > 0) controller.inputChanged();
     }
   }
 

@@ -176,7 +176,8 @@ test.each(Object.entries(LANGUAGES))("%s with its schema's GUID in a header is r
   expect((await sql("DESCRIBE orders")).map(([name]) => name)).toContain("note");
 
   const formats = `'key.format' = '${format}', 'value.format' = '${format}'`;
-  const columns = "id BIGINT PRIMARY KEY NOT ENFORCED, note STRING, headers MAP<STRING, BYTES> METADATA";
+  const columns =
+    "id BIGINT PRIMARY KEY NOT ENFORCED, tags ARRAY<STRING>, note STRING, headers MAP<STRING, BYTES> METADATA";
   const copy = newName();
   await sql(`CREATE TABLE orders (${columns}) WITH (${formats});
     CREATE TABLE \`${copy}\` (${columns}) WITH (${formats}, 'sink.delivery-guarantee' = 'at-least-once');

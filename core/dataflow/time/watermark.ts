@@ -6,6 +6,8 @@
  *
  * A poll may take many steps. A job that commits in the middle of one records that it is loading, and the readers of its table hold their
  * watermarks until it is not.
+ *
+ * A table that passes on the rows of one source passes on its watermark too, which the rows that it leaves out also move.
  */
 import { BATCH_ROWS, type Batch } from "../../batch/batch.ts";
 import { splitBatch } from "../../batch/reshape.ts";
@@ -47,6 +49,8 @@ export interface Drained {
   /** Set while the job that writes the table is in the middle of a backlog, so that older rows may follow. */
   readonly isLoading?: boolean;
   readonly partitions?: Partitions;
+  /** The watermark of the table's own source, if it passes that on. It then counts instead of the one of its rows. */
+  readonly relayedMs?: number;
   /** How long the relation may stay without rows before it stops holding back the watermark. Default: for ever. */
   readonly idleTimeoutMs?: number;
 }
@@ -140,6 +144,11 @@ export class RelationWatermark {
       return;
     }
     if (!poll.partitions) this.#followClock(this.#evaluator);
+    const relayedMs = this.#clockRowTypes ? undefined : poll.relayedMs;
+    if (relayedMs !== undefined && relayedMs > this.watermarkMs) {
+      this.#lastRowsAtMs = this.context.nowMs();
+      this.#raise("proposed", relayedMs);
+    }
     const usualMs = this.#get("proposed");
     const believedMs = this.#outliers.judge(usualMs);
     this.#raise("proposed", believedMs);
@@ -149,14 +158,14 @@ export class RelationWatermark {
     const { watermarkMs, isIdle, timerMs } = poll.partitions
       ? this.#partitioned(poll.partitions).drained(poll.idleTimeoutMs)
       : this.#drainedWhole(poll.idleTimeoutMs);
-    this.#raise("watermark", watermarkMs);
+    this.#raise("watermark", relayedMs ?? watermarkMs);
     this.#isIdle = isIdle;
     this.#timerMs = timerMs === Infinity ? undefined : timerMs;
   }
 
-  /** When `drained` would next change something although no row arrives. */
-  nextTimerMs(): number | undefined {
-    return this.#timerMs;
+  /** When `drained` would next change something although no row arrives. Unless an operator waits, only a partition that turns idle matters. */
+  nextTimerMs(isAwaited: boolean): number | undefined {
+    return isAwaited || (this.#byPartition && !this.#clockRowTypes) ? this.#timerMs : undefined;
   }
 
   /** Throws if the watermark's expression failed on a row. */

@@ -71,8 +71,10 @@ export interface Scan extends Node {
   readonly kind: "scan";
   readonly relation: Relation;
   readonly columns: readonly number[];
-  /** Whether an operator above needs the relation's watermark. */
+  /** Whether the relation's watermark is needed. */
   readonly watermarked?: boolean;
+  /** Set if no operator above needs it, and it is only passed on to the readers of the table that the plan writes. */
+  readonly relays?: boolean;
 }
 
 /** Constant rows, emitted once. */

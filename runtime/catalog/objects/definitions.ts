@@ -114,7 +114,7 @@ export interface Materialization {
 
 /** The watermark of a table that declares none, and passes on the event time of its source. */
 export interface InheritedWatermark extends NonNullable<TableSchema["watermark"]> {
-  /** Set if a row may be behind it that was not late in the source. */
+  /** Set if the source, too, keeps the rows that come behind it. */
   readonly keepsLateRows: boolean;
 }
 

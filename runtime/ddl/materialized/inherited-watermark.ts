@@ -1,21 +1,22 @@
-/** A table that passes on the rows of one source keeps its event time, so that its readers' windows close as they would there. */
+/**
+ * A table that passes on the rows of one source keeps its event time, so that its readers' windows close as they would
+ * there. Its job follows the source's watermark and records it with each commit, and the readers go by that record.
+ */
 import { isCallOf } from "../../../core/functions/calls/call.ts";
 import { nodesOf, type Plan } from "../../../core/plan/nodes/plan.ts";
 import { type Relation, ROWTIME } from "../../../core/plan/nodes/relation.ts";
 import { declaringRelation } from "../../../core/plan/rewrite/time-columns.ts";
 import { physicalFields, type TableSchema } from "../../../core/plan/table-schema.ts";
+import { rewriteUp } from "../../../core/plan/traverse.ts";
 import { exprKey } from "../../../core/types/expression.ts";
 import { quoteName } from "../../../core/types/sql-type.ts";
 import { MS_PER_SECOND } from "../../../core/units.ts";
-import type { Program } from "../../catalog/jobs/program.ts";
 import type { InheritedWatermark } from "../../catalog/objects/definitions.ts";
-import { connectorOf } from "../../connectors/registry.ts";
 
 /** `bound` is the query as it was bound, and `planned` what its job runs. */
 export function inheritedWatermark(
   schema: TableSchema,
   { bound, planned }: Record<"bound" | "planned", Plan>,
-  sources: Program["sources"],
 ): InheritedWatermark | undefined {
   // A table with a key and a watermark would have to keep every version.
   if (schema.watermark || schema.primaryKey) return undefined;
@@ -25,16 +26,20 @@ export function inheritedWatermark(
     const relation = declaringRelation(bound, index);
     const delayMs = relation?.key.length === 0 ? delayOf(relation) : undefined;
     if (!relation || delayMs === undefined) continue;
-    const source = sources[relation.id];
-    // Each partition of a topic has a watermark of its own, and the table's one may be ahead of the slowest.
-    const isPartitioned = source?.kind === "connector" && connectorOf(source.table).medium === "topics";
     return {
       column: name,
       expression: `${quoteName(name)} - INTERVAL '${delayMs / MS_PER_SECOND}' SECOND`,
-      keepsLateRows: isPartitioned || !relation.dropsLateRows,
+      keepsLateRows: !relation.dropsLateRows,
     };
   }
   return undefined;
+}
+
+/** The plan of a table that inherits a watermark. It has one scan. */
+export function relayingWatermark(plan: Plan): Plan {
+  return rewriteUp(plan, (node) =>
+    node.kind === "scan" && !node.watermarked ? { ...node, watermarked: true, relays: true } : node,
+  );
 }
 
 /** Undefined unless the watermark trails a column other than `$rowtime` by a constant. */

@@ -36,7 +36,7 @@ import { columnNumbers, declaredTable, type Identity, layoutOf, type Warn } from
 import { asTopicTable } from "../tables/topic-tables.ts";
 import { definitionOf, printDefinition } from "./definition.ts";
 import { type Enricher, enrich } from "./enricher.ts";
-import { inheritedWatermark } from "./inherited-watermark.ts";
+import { inheritedWatermark, relayingWatermark } from "./inherited-watermark.ts";
 import { checkTableOptions } from "./options.ts";
 import { startingAt, startModeOf, startTimeMs, withStarts } from "./start-mode.ts";
 
@@ -115,7 +115,10 @@ export function planMaterialized(
     const started = startMs === null ? derived.plan : startingAt(derived.plan, startMs);
     const keyed = key.length > 0 ? step("withPrimaryKey", started, key) : started;
     const snapshotPlan = (): Plan => step("planSnapshot", keyed, { ...semantics, unordered: true });
-    const plan = mode === "FULL" ? snapshotPlan() : step("planContinuous", keyed, { ...settings, isFinal });
+    const planned = mode === "FULL" ? snapshotPlan() : step("planContinuous", keyed, { ...settings, isFinal });
+    const inherits = mode === "CONTINUOUS" && !runsOnFlink(declared);
+    const inherited = inherits && inheritedWatermark(declared.schema, { bound: derived.plan, planned });
+    const plan = inherited ? relayingWatermark(planned) : planned;
     const shape =
       mode === "FULL" ? ({ changes: "retract", key, plainFiles: true } as const) : continuousShape(declared, plan, key);
     const onlyCorrects =
@@ -125,8 +128,6 @@ export function planMaterialized(
       onlyAppends(planContinuous(keyed, { ...settings, isFinal: true }));
     const writtenStartMs = definition.startMode || startMs !== null ? startMs : undefined;
     const sources = withStarts(resolver.lastingSourcesOf(plan), writtenStartMs, pinnedStarts);
-    const inherits = mode === "CONTINUOUS" && !runsOnFlink(declared);
-    const inherited = inherits && inheritedWatermark(declared.schema, { bound: derived.plan, planned: plan }, sources);
     const table: MaterializedTable = {
       ...declared,
       dependencies: [...new Set([...resolver.idsOf(bound.dependencies), ...functionIdsOf(resolver, declared.schema)])],

@@ -253,13 +253,13 @@ export class JobInputs {
 
   #drained(relation: string, input: Drained & Pick<SourceReader, "isAtEnd">, options: Options): Iterable<Batch> {
     if (this.#lacksState) return [];
-    const { isLoading, partitions } = input;
+    const { isLoading, partitions, relayedMs } = input;
     const ended = input.ended || (input.isAtEnd === true && this.#timed.has(relation));
     const idleTimeoutMs = idleTimeoutOf(
       { ...options, ...this.program.sources[relation].hints },
       this.program.idleTimeoutMs,
     );
-    return this.dataflow.drained(relation, { ended, isLoading, partitions, idleTimeoutMs });
+    return this.dataflow.drained(relation, { ended, isLoading, partitions, relayedMs, idleTimeoutMs });
   }
 
   async #readPiece(source: OpenSource, work: Work): Promise<void> {

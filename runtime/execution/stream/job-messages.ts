@@ -48,7 +48,7 @@ export interface OpenJob {
 }
 
 /** What is new in a stored table: all its rows if the job has read none, or else its later commits. */
-export type TableInput = Pick<Drained, "ended" | "isLoading"> &
+export type TableInput = Pick<Drained, "ended" | "isLoading" | "relayedMs"> &
   Pick<SourceReader, "isAtEnd"> & {
     readonly options: Options;
     /** All its rows, if it serves lookup joins. */

@@ -239,6 +239,7 @@ export class ContinuousController extends JobController {
         commit.afterwards(() => {
           this.job = recorded;
           if (result.isAtEnd && !lastStepOf(job).isAtEnd) supervisor.tableChanged(job.tableId);
+          if (result.stats.watermarkMs !== lastStepOf(job).watermarkMs) supervisor.watermarkMoved(job.tableId);
           if (ROLES[job.role].writesInPlace && result.segments.length > 0) backlogs.handOn(job);
           if (job.progress.failedOn !== undefined) this.recovered();
           else if (recorded.progress.loaded !== job.progress.loaded) supervisor.jobsChanged();

@@ -37,6 +37,8 @@ export class StreamingQuery {
   #isWoken = false;
   /** The ids of the stored tables that it has been told have completed. */
   readonly #completed = new Set<string>();
+  /** By table id, the last watermark that it has been given. */
+  readonly #relayedMs = new Map<string, number | undefined>();
   readonly #tables: readonly StoredTable[];
 
   constructor(
@@ -96,12 +98,14 @@ export class StreamingQuery {
     return uniqueKeys(rewriteUp(this.written, withStoredKey))[0];
   }
 
-  /** Waits until a stored table changes or completes, a connector may have new input, or the timer fires. */
+  /** Waits until a stored table changes, completes or passes on a watermark, a connector may have new input, or the timer fires. */
   async #awaitInput(cursor: ChangelogCursor, timerMs: number): Promise<void> {
     const { catalog, machine } = this.services;
-    const completes = ({ id }: StoredTable): boolean =>
-      !this.#completed.has(id) && this.#stateOf(id, catalog.lastCommit).ended;
-    while (cursor.isCaughtUp && !this.#tables.some(completes) && !this.#isWoken && machine.clock.nowMs() < timerMs) {
+    const hasMoved = ({ id }: StoredTable): boolean => {
+      const { ended, relayedMs } = this.#stateOf(id, catalog.lastCommit);
+      return (ended && !this.#completed.has(id)) || relayedMs !== this.#relayedMs.get(id);
+    };
+    while (cursor.isCaughtUp && !this.#tables.some(hasMoved) && !this.#isWoken && machine.clock.nowMs() < timerMs) {
       this.checkRights();
       cursor.moveTo(catalog.lastCommit);
       await cursor.sleepUntil(timerMs);
@@ -111,8 +115,8 @@ export class StreamingQuery {
   /** The end of a table's present files closes the windows of a query over it. Any other query follows it on. */
   #stateOf(tableId: string, commitNumber: number): TableState {
     const state = tableStateAt(this.services.catalog, tableId, commitNumber);
-    const ended = timedRelations(this.program.plan).has(tableId) ? state.isAtEnd : state.ended;
-    return { ...state, ended, isAtEnd: false };
+    const isTimed = timedRelations(this.program.plan).has(tableId);
+    return { ...state, isAtEnd: false, ...(isTimed ? { ended: state.isAtEnd } : { relayedMs: undefined }) };
   }
 
   #step(number: number, cursor: ChangelogCursor, upTo: number): StepRequest {
@@ -128,6 +132,7 @@ export class StreamingQuery {
       const takesBack = layout.changes === "append" && commits.some(({ removed }) => removed.length > 0);
       if (takesBack || (this.#completed.has(id) && commits.length > 0)) throw redefinedError(table);
       if (input.ended) this.#completed.add(id);
+      this.#relayedMs.set(id, input.relayedMs);
       tables[id] = input;
     }
     return {

@@ -46,6 +46,8 @@ export interface Supervision {
   /** Called after a commit that added, removed or stopped jobs. */
   jobsChanged(): void;
   tableChanged(tableId: string): void;
+  /** The table's job has a later watermark, which matters to its readers if it passes that on. */
+  watermarkMoved(tableId: string): void;
   /** An evolution that fails leaves the old version in place, and so no failed job for a FLUSH to find. */
   evolutionFailed(tableId: string, error: string): void;
 }

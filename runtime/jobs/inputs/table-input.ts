@@ -1,7 +1,10 @@
 /** What a continuous job is given from a stored table. */
+
+import { watermarkedScans } from "../../../core/plan/reads.ts";
 import type { Catalog } from "../../catalog/catalog.ts";
 import { isLive, type Job, ROLES } from "../../catalog/jobs/job.ts";
-import type { StoredTable } from "../../catalog/objects/definitions.ts";
+import { lastStepOf } from "../../catalog/jobs/job-progress.ts";
+import { isMaterialized, type StoredTable } from "../../catalog/objects/definitions.ts";
 import type { TableInput } from "../../execution/stream/job-messages.ts";
 import type { TableVersion } from "../../storage/tables/table-reader.ts";
 
@@ -14,24 +17,41 @@ export interface TableState {
   readonly isAtEnd: boolean;
   /** Its rows may come in any order while it is being loaded, so its readers' watermarks wait for the load to end. */
   readonly isLoading: boolean;
+  /** The watermark of its source, if it has inherited that. */
+  readonly relayedMs?: number;
 }
 
-export function tableStateAt({ jobs, segments }: Catalog, id: string, commitNumber: number): TableState {
+export function tableStateAt(catalog: Catalog, id: string, commitNumber: number): TableState {
+  const { jobs, segments } = catalog;
   // Later commits may be the rest of a load.
   if (segments.version(id) > commitNumber) return { commitNumber, ended: false, isAtEnd: false, isLoading: true };
   const isLoading = jobs.writing(id).some(isLoadingTable);
-  return { commitNumber, ended: jobs.hasCompleted(id), isAtEnd: jobs.isAtEnd(id), isLoading };
+  return {
+    commitNumber,
+    ended: jobs.hasCompleted(id),
+    isAtEnd: jobs.isAtEnd(id),
+    isLoading,
+    relayedMs: relayedMsOf(catalog, id),
+  };
+}
+
+/** As of the last commit. A plan from an earlier format follows no watermark, so its readers go by its rows. */
+export function relayedMsOf({ jobs, objects }: Catalog, tableId: string): number | undefined {
+  const table = objects.byId(tableId);
+  const server = table && isMaterialized(table) && table.materialization.inheritedWatermark && jobs.serving(tableId);
+  if (!server || watermarkedScans(server.program.plan).length === 0) return undefined;
+  return lastStepOf(server).watermarkMs ?? -Infinity;
 }
 
 /** The commits after the cursor. A reader that has no cursor yet gets all the rows. */
 export function tableInput(
   { segments }: Catalog,
   { id, layout, options, canLookUp }: StoredTable,
-  { commitNumber, ended, isAtEnd, isLoading }: TableState,
+  { commitNumber, ended, isAtEnd, isLoading, relayedMs }: TableState,
   cursor: number | undefined,
 ): TableInput {
   const whole = (): TableVersion => ({ layout, segments: segments.liveAt(id, commitNumber) });
-  const state = { ended, isAtEnd, isLoading, options, ...(canLookUp && { whole: whole() }) };
+  const state = { ended, isAtEnd, isLoading, relayedMs, options, ...(canLookUp && { whole: whole() }) };
   return cursor === undefined
     ? { ...state, snapshot: whole() }
     : { ...state, layout, commits: segments.commitsBetween(id, cursor, commitNumber) };

@@ -25,6 +25,18 @@ async function withTable(options) {
   return t;
 }
 
+test("a window over a filtered table is closed by a row that the table leaves out", async () => {
+  const t = await TestEngine.open();
+  await t.sql(`CREATE TABLE t (n INT, ts AS TO_TIMESTAMP_LTZ(n, 0), WATERMARK FOR ts AS ts); INSERT INTO t VALUES (1), (3);
+    CREATE MATERIALIZED TABLE odd FRESHNESS = INTERVAL '1' SECOND AS SELECT * FROM t WHERE MOD(n, 2) = 1; FLUSH`);
+  const windows = "TUMBLE(TABLE odd, DESCRIPTOR(ts), INTERVAL '10' SECOND) GROUP BY window_start, window_end";
+  const { next } = await watch(t, `SELECT SUM(n) FROM ${windows}`);
+  expect(await next()).toEqual([]);
+  const waiting = next();
+  await t.sql("INSERT INTO t VALUES (12)");
+  expect(await waiting).toEqual([["+I", 4]]);
+});
+
 test("an aggregate gives Flink's kinds of change, and commits nothing", async () => {
   const t = await withTable({ threads: true });
   const { result, next } = await watch(t, "SELECT k, SUM(v) AS total FROM t GROUP BY k");
