@@ -10,6 +10,7 @@ import { hashOfToken, newToken } from "./access/tokens.ts";
 import { type ApplyOptions, applyFiles } from "./apply/apply.ts";
 import type { AppliedChange } from "./apply/changes.ts";
 import { newSession, type SqlFile } from "./apply/declarations.ts";
+import { TableResources } from "./apply/table-resources.ts";
 import { type CatalogObject, fullName } from "./catalog/objects/definitions.ts";
 import type { Options } from "./connectors/connector/connector.ts";
 import { type CheckOptions, type CheckReport, checkFolder } from "./integrity/check.ts";
@@ -206,6 +207,11 @@ export class Engine {
   /** Makes the catalog match the definitions in the files, and says what that took. */
   apply(files: readonly SqlFile[], options: ApplyOptions = {}): Promise<AppliedChange[]> {
     return applyFiles(this.#parts, files, options);
+  }
+
+  /** The materialized tables, for one request of a client that sends their definitions in parts. */
+  tableResources(signal: AbortSignal): TableResources {
+    return new TableResources(this.#parts, signal);
   }
 
   /** Appends rows to a stored table, all or none, and returns how many once they are durable. */

@@ -23,10 +23,12 @@ export {
 } from "../core/formats/postgres/types.ts";
 export { postgresReader } from "../core/formats/postgres/values.ts";
 export { BadValue } from "../core/formats/text/options.ts";
+export type { TableColumn } from "../core/plan/table-schema.ts";
+export { masked } from "../core/secrets.ts";
 export type { Name } from "../core/sql/ast/expression.ts";
 export type { Cursor } from "../core/sql/cursor.ts";
 export { dataType } from "../core/sql/grammar/data-types.ts";
-export { cursorOver } from "../core/sql/grammar/parser.ts";
+export { cursorOver, parseType } from "../core/sql/grammar/parser.ts";
 export { atStatementEnd } from "../core/sql/grammar/statements.ts";
 export { type Token, tokenAt } from "../core/sql/lexer.ts";
 export { dotted, quoteString } from "../core/sql/print/text.ts";
@@ -53,8 +55,18 @@ export { quoteText } from "../core/types/text.ts";
 export { withCanonicalUuids } from "../core/types/uuid-text.ts";
 export type { Row, Value } from "../core/types/value.ts";
 export { parseDuration } from "../core/units.ts";
+export type { TableParts } from "./apply/table-parts.ts";
+export {
+  MissingResourceError,
+  StaleResourceError,
+  type TableRequest,
+  type TableResource,
+  type TableResources,
+} from "./apply/table-resources.ts";
+export type { DefinitionRecord as TableVersion } from "./catalog/jobs/history.ts";
 export { TIME_ZONE_KEY } from "./options/settings.ts";
 export { postgresStyle } from "./results/encoding.ts";
+export { logicalType } from "./results/flink-wire.ts";
 export type { ListedObject, Listing } from "./statements/inspect/listing.ts";
 export { Lock, untilAborted } from "./system/locks.ts";
 export { Lru } from "./system/lru.ts";

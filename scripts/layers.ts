@@ -45,6 +45,7 @@ const LAYERS = [
   "server/results",
   "server/http",
   "server/gateway",
+  "server/confluent",
   "server/postgres",
   "server/console",
   "server/app",

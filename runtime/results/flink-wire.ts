@@ -143,7 +143,7 @@ function jsonWriter(type: SqlType, timeZone: string): Writer {
   }
 }
 
-function logicalType(type: SqlType): object {
+export function logicalType(type: SqlType): object {
   const { kind, ...details } = type;
   const { nullable } = type;
   switch (type.kind) {

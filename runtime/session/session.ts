@@ -86,7 +86,13 @@ export class Session {
   ) {
     const merged = overlaid(parts.defaultSettings, settings);
     readSettings(merged);
-    this.#state = { catalog: DEFAULT_CATALOG, database: DEFAULT_DATABASE, settings: merged, temporary: new Map() };
+    this.#state = {
+      catalog: DEFAULT_CATALOG,
+      database: DEFAULT_DATABASE,
+      settings: merged,
+      temporary: new Map(),
+      refreshes: new Map(),
+    };
   }
 
   get settings(): Settings {

@@ -3,6 +3,8 @@ import { Hono } from "hono";
 import { HTTPException } from "hono/http-exception";
 import { z } from "zod";
 import type { Engine, Log, LogFields, Session } from "../../runtime/engine.ts";
+import { answerConfluentErrors, isConfluentPath } from "../confluent/errors.ts";
+import { serveConfluent } from "../confluent/routes.ts";
 import { serveConsole } from "../console/routes.ts";
 import { answerGatewayErrors, isGatewayPath } from "../gateway/errors.ts";
 import { serveGateway } from "../gateway/routes.ts";
@@ -36,9 +38,15 @@ export function createApp(engine: Engine, { host, requireToken, log, logRequest 
   monitoring.addRoutes(app);
   addRoutes(app, log);
   refuseTheRest(app);
-  app.onError((error, context) =>
-    (isGatewayPath(context.req.path) ? answerGatewayErrors : answerErrors)(log)(error, context),
-  );
+  app.onError((error, context) => {
+    const { path } = context.req;
+    const answering = isConfluentPath(path)
+      ? answerConfluentErrors
+      : isGatewayPath(path)
+        ? answerGatewayErrors
+        : answerErrors;
+    return answering(log)(error, context);
+  });
   return app;
 }
 
@@ -47,6 +55,7 @@ function addRoutes(app: Hono, log: Log): void {
   const sessions = new Sessions<Session>();
   serveConsole(app);
   serveGateway(app, log);
+  serveConfluent(app);
   app.post("/sql", anyUser, described(SQL_ROUTE), (context) => runSql(context, log));
   app.post("/complete", anyUser, described(COMPLETION_ROUTE), (context) =>
     completeSql(context, context.var.engine.session()),
@@ -101,8 +110,10 @@ function refuseTheRest(app: Hono): void {
       throw new HTTPException(405, { message: `${context.req.path} takes ${allowed}, not ${context.req.method}.` });
     });
   }
-  const own = routes.flatMap(({ method, path }) => (isGatewayPath(path) ? [] : `${method} ${path}`));
-  const known = `${own.join(", ")}, and Flink's under /v1 to /v3`;
+  const own = routes.flatMap(({ method, path }) =>
+    isGatewayPath(path) || isConfluentPath(path) ? [] : `${method} ${path}`,
+  );
+  const known = `${own.join(", ")}, Flink's under /v1 to /v3, and Confluent's under /sql/v1`;
   app.all("*", ({ req: request }) => {
     throw new HTTPException(404, { message: `There is no route ${request.path}. The routes are: ${known}.` });
   });

@@ -15,6 +15,17 @@ declare module "hono" {
 
 const DECLARED_GROWTH = 16;
 
+/** The body is JSON, but not what its route takes. */
+export class BodyError extends UserError {
+  /** `path` leads to the first member that is wrong. */
+  constructor(
+    message: string,
+    readonly path: readonly PropertyKey[],
+  ) {
+    super(message);
+  }
+}
+
 export const limitBodies: MiddlewareHandler = async (context, next) => {
   using room = new DisposableStack();
   context.set("bodyRoom", room);
@@ -91,7 +102,7 @@ export async function jsonBody<T>(context: Context, schema: ZodType<T>, ifEmpty?
   const problems = checked.error.issues.map(({ path, message }) =>
     path.length > 0 ? `"${path.join(".")}": ${message}` : message,
   );
-  throw new UserError(`The JSON body is not as expected. ${problems.join(". ")}.`);
+  throw new BodyError(`The JSON body is not as expected. ${problems.join(". ")}.`, checked.error.issues[0].path);
 }
 
 function parsed(text: string): unknown {

@@ -17,11 +17,14 @@ import {
 import { type ErrorBody, errorBody } from "../results/error-body.ts";
 
 /** `enclose` makes the JSON of the response, for a protocol that has another form for it. */
-export function answerErrors(log: Log, enclose = (error: ErrorBody): object => ({ error })): ErrorHandler {
+export function answerErrors(
+  log: Log,
+  enclose: (error: ErrorBody, status: number) => object = (error) => ({ error }),
+): ErrorHandler {
   return (error, context) => {
     logFault(log, context.req.raw, error);
     if (statusOf(error) === 429) context.header("Retry-After", "1");
-    return context.json(enclose(errorBody(error)), statusOf(error));
+    return context.json(enclose(errorBody(error), statusOf(error)), statusOf(error));
   };
 }
 

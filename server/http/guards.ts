@@ -25,7 +25,7 @@ export function identifyCaller(engine: Engine, requiresToken: boolean): Middlewa
     const routes = matchedRoutes(context);
     const marks = routes.map(({ handler }) => findTargetHandler(handler));
     if (marks.includes(anyone)) return next();
-    const token = /^Bearer +(\S+)$/i.exec(context.req.header("Authorization") ?? "")?.[1];
+    const token = tokenIn(context.req.header("Authorization"));
     // A proxy may pass on credentials of its own.
     const needsToken = requiresToken || token?.startsWith(TOKEN_PREFIX);
     const caller = (token && engine.signIn(token)) || (needsToken ? undefined : engine.anonymous());
@@ -37,6 +37,13 @@ export function identifyCaller(engine: Engine, requiresToken: boolean): Middlewa
     }
     return next();
   };
+}
+
+/** Terraform and Airflow send a login, whose password is the token. The token alone says who the user is. */
+function tokenIn(authorization = ""): string | undefined {
+  const [, scheme, credentials] = /^(Bearer|Basic) +(\S+)$/i.exec(authorization) ?? [];
+  if (scheme?.toLowerCase() !== "basic") return credentials;
+  return /:(.+)/s.exec(Buffer.from(credentials, "base64").toString())?.[1];
 }
 
 function unauthorized(context: Context, token: string | undefined): HTTPException {

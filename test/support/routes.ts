@@ -30,7 +30,8 @@ export class Caller {
     const response = await this.call(route, options);
     const text = await response.text();
     const body = response.headers.get("Content-Type")?.includes("json") ? JSON.parse(text) : undefined;
-    return { status: response.status, message: body?.error?.message ?? body?.errors?.at(-1), text, body };
+    const error = body?.errors?.at(-1);
+    return { status: response.status, message: body?.error?.message ?? error?.detail ?? error, text, body };
   }
 
   json(route, body, parameters) {

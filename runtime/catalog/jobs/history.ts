@@ -127,10 +127,12 @@ export class History {
     this.database.run("DELETE FROM ledgers WHERE table_id = ?", tableId);
   }
 
-  definitions(): DefinitionRecord[] {
+  /** Of one table, the oldest first, or else of all. */
+  definitions(tableId?: string): DefinitionRecord[] {
     return this.database.all(
       `SELECT table_id AS tableId, version, created_ms AS createdMs, statement, rolled_back_to AS rolledBackTo
-       FROM definitions`,
+       FROM definitions ${tableId ? "WHERE table_id = ? ORDER BY version" : ""}`,
+      ...(tableId ? [tableId] : []),
     );
   }
 

@@ -95,6 +95,15 @@ export class Objects {
     return this.database.all<{ owner: string | null }>("SELECT owner FROM objects WHERE id = ?", id)[0]?.owner ?? null;
   }
 
+  /** What a client has left with the object. It lasts through all the object's versions. */
+  noteOf(id: string): string | null {
+    return this.database.all<{ note: string | null }>("SELECT note FROM objects WHERE id = ?", id)[0]?.note ?? null;
+  }
+
+  putNote(id: string, note: string): void {
+    this.database.run("UPDATE objects SET note = ? WHERE id = ?", note, id);
+  }
+
   /** What is first recorded during `work` belongs to the user, by the same commit. Only one may run at a time. */
   async createdBy<T>(user: string | null, work: () => Promise<T>): Promise<T> {
     this.#creator = user;
@@ -109,7 +118,7 @@ export class Objects {
     this.#cache.forget(object.id);
     checkWritable(SAMPLE_TABLES.some(({ id }) => id === object.id) ? SAMPLE_CATALOG : object.name[0]);
     this.database.run(
-      `INSERT INTO objects VALUES (?1, ?2, ?3, ?4, ?5, ?6)
+      `INSERT INTO objects (id, catalog, database, name, json, owner) VALUES (?1, ?2, ?3, ?4, ?5, ?6)
        ON CONFLICT (id) DO UPDATE SET catalog = ?2, database = ?3, name = ?4, json = ?5`,
       ...[object.id, ...object.name, toJson(object), this.#creator],
     );

@@ -40,6 +40,7 @@ export const FORMAT_3: readonly Step[] = [
   groupProgress,
   "ALTER TABLE segments ADD COLUMN kept_by TEXT",
   "ALTER TABLE definitions ADD COLUMN rolled_back_to INTEGER",
+  "ALTER TABLE objects ADD COLUMN note TEXT",
   SKIPPED_RECORDS,
   moveSkipSamples,
   // This setting had no effect, and took any value.

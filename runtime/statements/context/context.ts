@@ -44,6 +44,8 @@ export interface SessionState extends NameScope {
   database: string;
   settings: Options;
   readonly temporary: Map<string, CatalogObject>;
+  /** By table id, the runs that its REFRESH has started, and that no FLUSH of its own has waited for. */
+  readonly refreshes?: Map<string, string[]>;
 }
 
 /** All that the handler of one statement has. */

@@ -1,11 +1,12 @@
 /** USE, SET, RESET and FLUSH. */
 
-import { at } from "../../../core/errors.ts";
+import { at, UserError } from "../../../core/errors.ts";
 import type { Name } from "../../../core/sql/ast/expression.ts";
 import type { Option } from "../../../core/sql/ast/query.ts";
 import { STRING } from "../../../core/types/sql-type.ts";
+import type { Run } from "../../catalog/jobs/history.ts";
 import { isReplica, NO_TABLE } from "../../catalog/jobs/replicas.ts";
-import { type CatalogObject, isMaterialized, type Namespace } from "../../catalog/objects/definitions.ts";
+import { type CatalogObject, fullName, isMaterialized, type Namespace } from "../../catalog/objects/definitions.ts";
 import { defaultDatabaseOf } from "../../ddl/outside/default-database.ts";
 import { withoutSecrets } from "../../execution/planning/secrets.ts";
 import { checkSetting } from "../../options/settings.ts";
@@ -64,10 +65,36 @@ export function tablesToFlush({ catalog: { objects, jobs }, access }: StatementC
 /** Throws if one of them has failed, or one that it reads. */
 export async function flushTables(context: StatementContext, tableIds: readonly string[]): Promise<void> {
   const { objects } = context.catalog;
+  const refreshes = takeRefreshes(context, tableIds);
   await context.supervisor.flush(tableIds, context.signal, (tableId, cause) => shownCause(context, tableId, cause));
+  for (const [tableId, runIds] of refreshes) checkRefreshes(context, tableId, runIds);
   const statuses = statusesOf(context);
   for (const table of [...new Set(tableIds)].flatMap((id) => objects.byId(id) ?? []).filter(isMaterialized)) {
     const stalls = statuses.stallsOf(table);
     if (stalls) context.warn(`'${table.name[2]}' is not current, as it waits for ${stalls}.`);
   }
+}
+
+function takeRefreshes(
+  { session: { refreshes } }: StatementContext,
+  tableIds: readonly string[],
+): [string, string[]][] {
+  const taken = [...(refreshes ?? [])].filter(([tableId]) => tableIds.includes(tableId));
+  for (const [tableId] of taken) refreshes?.delete(tableId);
+  return taken;
+}
+
+/** A scheduler must learn that its run has failed, though the table is suspended or another partition's run has succeeded. */
+function checkRefreshes(context: StatementContext, tableId: string, runIds: readonly string[]): void {
+  const { history, objects } = context.catalog;
+  const runs = history.runs(tableId);
+  const mends = (later: Run, { scope }: Run): boolean =>
+    later.status === "FINISHED" && !later.ticks && (later.scope.length === 0 || Bun.deepEquals(later.scope, scope));
+  const failed = runs.find(
+    (run, index) =>
+      run.status === "FAILED" && runIds.includes(run.id) && !runs.slice(index).some((later) => mends(later, run)),
+  );
+  if (!failed) return;
+  const name = fullName(objects.byId(tableId)?.name ?? []);
+  throw new UserError(`The refresh of ${name} failed: ${shownCause(context, tableId, failed.error)}`);
 }

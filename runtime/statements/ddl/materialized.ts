@@ -31,9 +31,11 @@ import { rename } from "./rename.ts";
 import { checkKeepsValues } from "./retyping.ts";
 import { rollBack } from "./rollback.ts";
 
+/** `alongside` adds to the commit that records a new table. */
 export async function createMaterializedTable(
   context: StatementContext,
   statement: CreateMaterializedTable,
+  alongside?: (table: MaterializedTable) => void,
 ): Promise<Outcome> {
   const { definition } = statement;
   const { settings } = context.session;
@@ -51,9 +53,11 @@ export async function createMaterializedTable(
   );
   await checkReachable(context, planned);
   const pinned = await costVersion(context, await pinStarts(context, planned));
-  await commitDefinition(context, (commit) =>
-    existing ? recordConversion(commit, context, existing, pinned) : createVersion(commit, context, pinned),
-  );
+  await commitDefinition(context, (commit) => {
+    if (existing) return recordConversion(commit, context, existing, pinned);
+    createVersion(commit, context, pinned);
+    alongside?.(pinned.table);
+  });
   return OK;
 }
 

@@ -149,6 +149,7 @@ export async function refresh(
     await supervisor.forgetFailure(table.id);
     await catalog.commit(() => catalog.history.putRun(run));
     supervisor.controllerOf(newest.id)?.wake();
+    context.session.refreshes?.getOrInsert(table.id, []).push(run.id);
   } else {
     run = await rebuild(context, table, "MANUAL");
   }

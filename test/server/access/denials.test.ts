@@ -24,6 +24,8 @@ const FOR_ANYONE = ["GET /health", "GET /openapi.json", "GET /", "GET /console/:
 const FOR_ANY_USER = [
   ...Object.keys(SQL_ROUTES),
   ...ROUTES.filter((route) => / \/v\d\/(info|api_versions|sessions)/.test(route)),
+  // Their denials are in test/server/confluent.test.ts.
+  ...ROUTES.filter((route) => route.includes(" /sql/v1/")),
   "POST /apply",
   "POST /complete",
   "POST /sessions/:id/complete",
