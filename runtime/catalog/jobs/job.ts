@@ -66,6 +66,8 @@ interface Keeps {
 export interface Standing {
   readonly phase: "loading" | "loaded" | "completed";
   readonly ledger?: Ledger;
+  /** Set while a sink that the table has left holds just that version's rows. Its publisher could then go on. */
+  readonly publisher?: Pick<PublishingJob, "id" | "sink" | "progress">;
 }
 
 interface Publishes {

@@ -17,6 +17,7 @@ import { differingKeys } from "../../options/settings.ts";
 import type { Services } from "../../services/services.ts";
 import { newId } from "../../system/ids.ts";
 import { removeJob } from "./job-records.ts";
+import { resumablePublisher } from "./publishing.ts";
 
 /** Whether a ROLLBACK could undo the step to `next`. Building the same rows again is nothing to undo. */
 export function isEvolution({ objects, jobs }: Catalog, { id, materialization: next }: MaterializedTable): boolean {
@@ -38,7 +39,8 @@ export function keepVersion(commit: Commit, services: Services, next: Materializ
   const { evolutionError: _, ...definition } = server;
   const id = newId();
   const phase = hasCompleted(server) ? "completed" : server.progress.loaded ? "loaded" : "loading";
-  const standing: Standing = { phase, ledger: handedOn(history.ledger(next.id), server.id, id) };
+  const ledger = handedOn(history.ledger(next.id), server.id, id);
+  const standing: Standing = { phase, ledger, publisher: resumablePublisher(services.catalog, next.id) };
   jobs.put({
     ...definition,
     id,

@@ -2,10 +2,11 @@
 
 import { sameType } from "../../../core/types/sql-type.ts";
 import type { Catalog } from "../../catalog/catalog.ts";
-import type { Job, NewJob, PublishingJob, SinkTarget } from "../../catalog/jobs/job.ts";
+import type { Job, NewJob, PublishingJob, SinkTarget, Standing } from "../../catalog/jobs/job.ts";
 import type { MaterializedTable } from "../../catalog/objects/definitions.ts";
 import type { Commit } from "../../catalog/sqlite/database.ts";
 import { toJson } from "../../catalog/sqlite/plain-json.ts";
+import { isFileTable, isSelfContained } from "../../connectors/registry.ts";
 import { planPublisher } from "../../ddl/materialized/publisher.ts";
 import { isSameDestination } from "../../ddl/sinks/destinations.ts";
 import { refreshOptionsOf } from "../../options/refresh.ts";
@@ -30,6 +31,10 @@ export function updatePublisher(
   const { jobs } = services.catalog;
   const current = jobs.publishing(table.id).find((job) => job.retiresAt === undefined);
   const wanted = sparingDates(services, table, planPublisher(services.catalog, table), current);
+  const keeper = jobs.keeping(table.id);
+  if (wanted && keeper?.standing.publisher && hasSameDestination(services, keeper.standing.publisher, wanted)) {
+    jobs.put({ ...keeper, standing: { ...keeper.standing, publisher: undefined } });
+  }
   if (current && wanted && hasSameDestination(services, current, wanted) && !isReplacedWhole(current, wanted)) {
     if (current.sink.mirrors || fitsOldRows(current, wanted)) {
       jobs.put({ ...current, ...wanted, status: "RUNNING", error: null });
@@ -46,6 +51,40 @@ export function updatePublisher(
     removeJob(commit, services, current);
   }
   if (wanted) jobs.moveCursor(addJob(commit, services, table.id, wanted).id, table.id, commit.number);
+}
+
+/** The table's publisher, if it has sent every row to a sink in which it could go on later. */
+export function resumablePublisher({ jobs, segments }: Catalog, tableId: string): Standing["publisher"] {
+  const [publisher, successor] = jobs.publishing(tableId);
+  if (!publisher || successor || publisher.retiresAt !== undefined || !addsToSink(publisher)) return undefined;
+  const { id, sink, progress } = publisher;
+  const hasSentAll = progress.loaded && (jobs.cursors(id).get(tableId) ?? 0) >= segments.lastChange(tableId);
+  return hasSentAll && jobs.checkpoints(id).length === 0 ? { id, sink, progress } : undefined;
+}
+
+/** Puts that publisher in the place of the one which this commit has added, so that it sends only later changes. */
+export function resumePublisher(
+  commit: Commit,
+  services: Services,
+  tableId: string,
+  { id, progress }: NonNullable<Standing["publisher"]>,
+): void {
+  const { jobs } = services.catalog;
+  const added = jobs.publishing(tableId).at(-1) as PublishingJob;
+  removeJob(commit, services, added);
+  jobs.put({ ...added, id, progress });
+  jobs.moveCursor(id, tableId, commit.number);
+}
+
+/** Whether the version would get a new publisher, which sends all its rows on top of those that its sink has. */
+export function publishesAgain(services: Services, table: MaterializedTable): boolean {
+  const [current, wanted] = [services.catalog.jobs.publishing(table.id).at(-1), planPublisher(services.catalog, table)];
+  return wanted !== null && addsToSink(wanted) && !(current && hasSameDestination(services, current, wanted));
+}
+
+/** A topic or a database keeps what it has when a new publisher comes. A lake is replaced, and a folder must be empty. */
+function addsToSink({ sink }: Publisher): boolean {
+  return !sink.isTransactional && !isFileTable(sink.table) && !isSelfContained(sink.table.options.connector);
 }
 
 /** Whether a publisher that is running is no longer as the catalog has it. */
@@ -75,7 +114,7 @@ function sparingDates(
   return keepsOtherDates ? { ...wanted, sink: { ...wanted.sink, keepsOtherDates } } : wanted;
 }
 
-function hasSameDestination({ machine }: Services, current: Publisher, wanted: Publisher): boolean {
+function hasSameDestination({ machine }: Services, current: Pick<Publisher, "sink">, wanted: Publisher): boolean {
   const [a, b] = [current.sink, wanted.sink];
   const form = ({ table, mirrors }: SinkTarget): string =>
     toJson([mirrors, FORM_OPTIONS.map((key) => table.options[key])]);

@@ -12,6 +12,7 @@ import { scheduleOf } from "../../options/schedule.ts";
 import type { Services } from "../../services/services.ts";
 import { removeJob } from "./job-records.ts";
 import { handedOn, isEvolution, keptUntilMs } from "./previous-version.ts";
+import { publishesAgain } from "./publishing.ts";
 import { buildVersion, inheritedProgress } from "./versions.ts";
 
 /** What a ROLLBACK would do, and the version that the table would have after it. */
@@ -40,10 +41,10 @@ export function rollbackOf({ catalog, machine }: Services, table: MaterializedTa
     : undefined;
 }
 
-/** The previous version under the next number. */
-export function restoredVersion({ materialization }: MaterializedTable, { previous }: KeepingJob): MaterializedTable {
-  const numbers = { version: materialization.version + 1, rolledBackTo: previous.materialization.version };
-  return { ...previous, materialization: { ...previous.materialization, ...numbers } };
+export interface Restoration {
+  /** The previous version, under the next number. */
+  readonly next: MaterializedTable;
+  readonly predatesReplacement: boolean;
 }
 
 /** Starts the builder, and returns its id. It must come last in its commit, as it gives files new names. */
@@ -51,15 +52,15 @@ export function restore(
   commit: Commit,
   services: Services,
   keeper: KeepingJob,
-  next: MaterializedTable,
-  predatesReplacement: boolean,
+  { next, predatesReplacement }: Restoration,
 ): string {
   const { catalog, storage } = services;
   const { jobs, history } = catalog;
   const { program, standing, outdatedBy, progress } = keeper;
   const run = buildVersion(commit, services, { table: next, program }, "ROLLBACK");
   const id = run.jobId;
-  const restored = { ...standing, ledger: handedOn(standing.ledger, keeper.id, id) };
+  const ledger = handedOn(standing.ledger, keeper.id, id);
+  const restored = { ...standing, ledger, publisher: publishesAgain(services, next) ? standing.publisher : undefined };
   jobs.put({ ...(jobs.byId(id) as BuildingJob), restored, outdatedBy, predatesReplacement });
   jobs.inherit(id, keeper.id, "with state");
   if (keeper.mode === "FULL") {
@@ -75,7 +76,7 @@ export function restore(
   return id;
 }
 
-/** Whether the builder has anything to catch up with before it takes over. */
-export function mayCatchUp(builder: BuildingJob): boolean {
-  return builder.status === "RUNNING" && !builder.outdatedBy && builder.restored?.phase === "loaded";
+/** Whether the builder may catch up before it takes over. A publisher that goes on has to see every later change. */
+export function mayCatchUp({ status, outdatedBy, restored }: BuildingJob): boolean {
+  return status === "RUNNING" && !outdatedBy && restored?.phase === "loaded" && !restored.publisher;
 }

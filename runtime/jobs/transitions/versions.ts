@@ -35,7 +35,7 @@ import { recordedLosses } from "../inputs/lost-input.ts";
 import { checkEditSparesInserts } from "./edited-functions.ts";
 import { addJob, failJob, newRun, removeJob } from "./job-records.ts";
 import { isEvolution, keepVersion } from "./previous-version.ts";
-import { updatePublisher } from "./publishing.ts";
+import { resumePublisher, updatePublisher } from "./publishing.ts";
 
 function refreshJobName({ name, materialization }: MaterializedTable): string {
   return `Materialized_table_${fullName(name)}_${materialization.mode === "FULL" ? "periodic" : "continuous"}_refresh_job`;
@@ -129,6 +129,7 @@ export function promote(
   catalog.jobs.put(job);
   storage.adopt(commit, builder.tableId, builder.id);
   putVersion(commit, services, next, { replacesRows: true, isBuilt: true });
+  if (restored?.publisher) resumePublisher(commit, services, next.id, restored.publisher);
   return job;
 }
 

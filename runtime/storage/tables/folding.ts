@@ -1,5 +1,5 @@
 /** Adding up a partition's segments within the memory budget, however many they are and however much they delete. */
-import { type Batch, byteSize } from "../../../core/batch/batch.ts";
+import { type Batch, byteSize, weightAt } from "../../../core/batch/batch.ts";
 import { splitBatch } from "../../../core/batch/reshape.ts";
 import { cancelDeletes, matchedDeletes } from "../../../core/consolidate/consolidate.ts";
 import { mergeRuns, type RunOrder, STRIDE_BYTES } from "../../../core/consolidate/sorted-runs.ts";
@@ -32,7 +32,7 @@ export async function* mergeSegments(
   read: (segment: Segment) => AsyncIterable<Batch>,
 ): AsyncGenerator<Batch> {
   const mostBytes = Math.max(LIMITS.leastMergingBytes, poolBytes() * MERGING_SHARE);
-  using stash = new Stash({ disk: context.disk, newSpillPath: () => newSpillPath(context) });
+  using stash = newStash(context);
   const merged: AsyncIterable<Batch>[] = [];
   const waiting: AsyncIterable<Batch>[] = [];
   const readRun = async function* (run: readonly Segment[]): AsyncGenerator<Batch> {
@@ -59,12 +59,42 @@ async function putAside(stash: Stash, batches: AsyncIterable<Batch>): Promise<As
     const rows = Math.ceil((batch.length * STRIDE_BYTES) / byteSize(batch));
     for (const piece of splitBatch(batch, rows)) pieces.push(stash.add(piece));
   }
-  return (async function* () {
-    for (const piece of pieces) {
-      yield piece.read();
-      piece.drop();
-    }
-  })();
+  return takeBack(pieces);
+}
+
+async function* takeBack(pieces: readonly Stashed[]): AsyncGenerator<Batch> {
+  for (const piece of pieces) {
+    yield piece.read();
+    piece.drop();
+  }
+}
+
+function newStash(context: SegmentContext): Stash {
+  return new Stash({ disk: context.disk, newSpillPath: () => newSpillPath(context) });
+}
+
+/** As `consolidate`, for more rows than memory holds: the deletes are evicted, and the inserts that are left wait on disk. */
+export async function* consolidateOnDisk(
+  context: SegmentContext,
+  width: number,
+  deletes: AsyncIterable<Batch>,
+  inserts: AsyncIterable<Batch>,
+): AsyncGenerator<Batch> {
+  const kernel = context.kernel.another().withoutStateLimit();
+  await using states = new AsyncDisposableStack();
+  const storage = temporaryState(states, { ...context, kernel });
+  using stash = newStash(context);
+  const left: Stashed[] = [];
+  const identity = Array.from({ length: width }, (_, column) => column);
+  for await (const batch of politely(cancelDeletes(kernel, identity, { deletes, all: inserts }, storage))) {
+    if (weightAt(batch, 0) < 0) yield batch;
+    else left.push(stash.add(batch));
+  }
+  yield* takeBack(left);
+}
+
+function temporaryState(states: AsyncDisposableStack, context: SegmentContext): JobState {
+  return states.adopt(JobState.temporary({ ...context, sideWorkers: [] }), (state) => state.close());
 }
 
 /**
@@ -82,9 +112,7 @@ export async function* cancelInSegments(
   const mayBeMany = deleting.reduce((sum, { rowBytes }) => sum + rowBytes, 0) > bufferBytes(LIMITS.heldChangesBytes);
   const kernel = mayBeMany ? context.kernel.another().withoutStateLimit() : context.kernel;
   await using states = new AsyncDisposableStack();
-  const storage = mayBeMany
-    ? states.adopt(JobState.temporary({ ...context, kernel, sideWorkers: [] }), (state) => state.close())
-    : undefined;
+  const storage = mayBeMany ? temporaryState(states, { ...context, kernel }) : undefined;
   const passes = () => ({ deletes: readAll(context, deleting, fields), all: readAll(context, segments, fields) });
   const { deletes, all } = passes();
   const matched = dropsOrphans ? matchedDeletes(kernel, identity, passes(), storage) : deletes;

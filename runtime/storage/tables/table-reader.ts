@@ -21,7 +21,7 @@ import type { Semantics } from "../../../core/types/semantics.ts";
 import type { Field } from "../../../core/types/sql-type.ts";
 import type { Row } from "../../../core/types/value.ts";
 import { LIMITS } from "../../system/limits.ts";
-import { cancelInSegments, mergeSegments } from "./folding.ts";
+import { cancelInSegments, consolidateOnDisk, mergeSegments } from "./folding.ts";
 import type { FoundRows, KeyIndexes } from "./key-index.ts";
 import { disjointGroups, overlapsEarlier } from "./key-ranges.ts";
 import { keepsHistory, type TableLayout } from "./layout.ts";
@@ -36,7 +36,7 @@ import {
 } from "./segment.ts";
 import { wantedKeys } from "./wanted-keys.ts";
 
-/** The old and the new rows of a replacement are compared only if they take no more than this share of the memory. */
+/** The old and the new rows of a replacement are compared in memory if they take no more than this share of it. */
 const COMPARED_SHARE = 1 / 2;
 
 export interface TableVersion {
@@ -144,7 +144,7 @@ export async function* readKeys(
   }
 }
 
-/** The weighted changes of these commits, in order. Of a replacement, only the rows that differ, if it fits in memory. */
+/** The weighted changes of these commits, in order. Of a replacement, only the rows that differ. */
 export async function* readChanges(
   context: SegmentContext,
   layout: TableLayout,
@@ -185,11 +185,11 @@ async function* replacement(
     const own = segments.filter(({ id }) => !shared.has(id));
     return mustConsolidate ? cancelInSegments(context, own, fields, identity, false) : readAll(context, own, fields);
   };
-  if (!fits) {
+  async function* deletes(): AsyncGenerator<Batch> {
     for await (const batch of side(removed, added)) yield negate(batch);
-    return yield* side(added, removed);
   }
-  const old = await Array.fromAsync(side(removed, added), negate);
+  if (!fits) return yield* consolidateOnDisk(context, fields.length, deletes(), side(added, removed));
+  const old = await Array.fromAsync(deletes());
   yield* consolidate(context.kernel, [...old, ...(await Array.fromAsync(side(added, removed)))]);
 }
 

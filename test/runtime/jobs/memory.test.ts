@@ -161,15 +161,19 @@ test("the changes of an outer join wait on disk for those that cancel them", asy
   expect(readdirSync(t.path("data/tmp"))).toEqual([]);
 });
 
-test("a replacement that is too large to compare reaches its readers whole", async () => {
+test("a replacement that is too large for memory reaches its readers as the difference", async () => {
   useLimits({ leastComparedBytes: 0 });
   const t = await TestEngine.open({ memory: "1 KB" });
   const rows = (from, to) => Array.from({ length: to - from }, (_, at) => `(${from + at})`).join();
   await t.sql(`CREATE TABLE plain (k INT); INSERT INTO plain VALUES ${rows(0, 100)}; DELETE FROM plain WHERE k < 10;
     CREATE MATERIALIZED TABLE seen AS SELECT COUNT(DISTINCT k) AS n, MIN(k) AS least FROM plain; FLUSH;
+    CREATE MATERIALIZED TABLE counted AS SELECT COUNT(*) AS n FROM plain; FLUSH;
     INSERT OVERWRITE plain VALUES ${rows(50, 120)}; FLUSH`);
+  expect(await t.sql("TABLE counted")).toEqual([[70]]);
   expect(await t.sql("TABLE seen")).toEqual([[70, 50]]);
-  expect(await t.value("SELECT rows_in FROM information_schema.operators WHERE operator = 'Scan'")).toBe(90 + 90 + 70);
+  expect(
+    await t.value("SELECT rows_in FROM information_schema.operators WHERE operator = 'Scan' AND table_name = 'seen'"),
+  ).toBe(90 + 40 + 20);
 });
 
 test("a large commit of upserts waits on disk", async () => {

@@ -144,7 +144,7 @@ describe.each(MODES)("%s", (mode) => {
       [3, 1, history[0][2]],
     ]);
     expect(await target()).toEqual([[null, null]]);
-    await refused(db, ROLLBACK, "just been rolled back to version 1");
+    await refused(db, ROLLBACK, "has been rolled back to version 1");
     await db.sql(`${define(BAD, inMode(mode))}; ${ROLLBACK}`);
     expect([await rows(db), await db.status("t", "definition_version")]).toEqual(["a,5 b,50", 5]);
   });
@@ -202,7 +202,7 @@ describe("the sources' history", () => {
     rmSync(db.path("in/2"));
     await refused(db, ROLLBACK, "The file '2' of 'in' has been deleted");
     await db.sql(`ALTER MATERIALIZED TABLE t SET ('evolution.allow-data-loss' = 'true'); ${ROLLBACK}`);
-    expect(db.warnings).toEqual([expect.stringContaining("loses rows")]);
+    expect(db.warnings).toEqual([expect.stringContaining("no longer in its source")]);
     expect(await rows(db)).toBe("a,5");
   });
 
