@@ -5,6 +5,7 @@ import { Jobs } from "./jobs/jobs.ts";
 import { SkippedRecords } from "./jobs/skipped-records.ts";
 import { Objects } from "./objects/objects.ts";
 import { Leases } from "./segments/leases.ts";
+import { RemovedSegments } from "./segments/removed-segments.ts";
 import { Segments } from "./segments/segments.ts";
 import { CatalogDatabase } from "./sqlite/database.ts";
 import { Identity } from "./sqlite/identity.ts";
@@ -14,6 +15,7 @@ import { Users } from "./users.ts";
 export class Catalog extends CatalogDatabase {
   readonly objects = new Objects(this);
   readonly segments = new Segments(this);
+  readonly removedSegments = new RemovedSegments(this, this.segments);
   readonly leases = new Leases(this);
   readonly jobs = new Jobs(this);
   readonly history = new History(this);

@@ -23,13 +23,14 @@ export interface Shelvable extends SegmentFile {
 }
 
 /** The files that the table's folder can do without, if nobody is reading a version before `oldestRead`. */
-export function shelvableOf({ objects, jobs, segments }: Catalog, tableId: string, oldestRead: number): Shelvable[] {
+export function shelvableOf(catalog: Catalog, tableId: string, oldestRead: number): Shelvable[] {
+  const { objects, jobs, segments, removedSegments } = catalog;
   const table = objects.byId(tableId);
   if (!table || !isStored(table)) return [];
   const keeper = jobs.keeping(tableId);
   const shelf = shelfOf(table.layout);
   return [
-    ...(table.layout.plainFiles ? segments.spentFiles(tableId, oldestRead) : []),
+    ...(table.layout.plainFiles ? removedSegments.spentFiles(tableId, oldestRead) : []),
     ...(keeper ? segments.liveFiles(keeper.id) : []),
   ].flatMap((segment) => (dirname(segment.file) === shelf ? [] : { ...segment, shelf }));
 }

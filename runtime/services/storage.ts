@@ -180,10 +180,10 @@ export class Storage {
    * commit until it is durable, so what it removes itself goes in another, which its caller waits for.
    */
   collect(commit: Commit, ownerId: string): void {
-    const { segments, objects } = this.catalog;
+    const { removedSegments, objects } = this.catalog;
     const oldestRead = this.#oldestRead(ownerId);
-    segments.trim(ownerId, oldestRead, this.#retention.cutoffMs(ownerId));
-    const { files, hasPassedOn } = segments.forgetUnneeded(ownerId, oldestRead);
+    removedSegments.trim(ownerId, oldestRead, this.#retention.cutoffMs(ownerId));
+    const { files, hasPassedOn } = removedSegments.forgetUnneeded(ownerId, oldestRead);
     commit.afterwards(() => this.removeFiles(files));
     commit.followUp(() => this.#collectSince(ownerId, oldestRead));
     const table = objects.byId(ownerId);
@@ -229,7 +229,7 @@ export class Storage {
     for (const path of STORED_FOLDERS.map(([folder]) => pathOf(this.machine, folder))) {
       if (disk.stat(path)?.isDirectory === false) throw inTheWay(path);
     }
-    const untidy = segments.owners().filter((owner) => segments.hasRemovedAfter(owner, 0));
+    const untidy = segments.owners().filter((owner) => this.catalog.removedSegments.anyAfter(owner, 0));
     const tidying = untidy.map((owner) => this.catalog.commit((commit) => this.collect(commit, owner)));
     await Promise.all(tidying).catch((error) => this.#report(error));
 
@@ -264,7 +264,7 @@ export class Storage {
   /** Collects, if readers have moved on from this commit and segments have been removed since. */
   async #collectSince(ownerId: string, at: number): Promise<void> {
     try {
-      if (this.#isClosed || this.#oldestRead(ownerId) <= at || !this.catalog.segments.hasRemovedAfter(ownerId, at))
+      if (this.#isClosed || this.#oldestRead(ownerId) <= at || !this.catalog.removedSegments.anyAfter(ownerId, at))
         return;
       await this.catalog.freeing(() => this.catalog.commit((commit) => this.collect(commit, ownerId)));
     } catch (error) {

@@ -8,7 +8,6 @@ import type { Segment, SegmentDraft } from "../../storage/tables/segment.ts";
 import type { TableCommit } from "../../storage/tables/table-reader.ts";
 import type { KnownPartitions } from "../../storage/tables/table-writer.ts";
 import type { Damage } from "../../system/errors.ts";
-import { LIMITS } from "../../system/limits.ts";
 import type { CatalogDatabase, Commit } from "../sqlite/database.ts";
 import { toJson } from "../sqlite/plain-json.ts";
 import { SegmentCache } from "./segment-cache.ts";
@@ -61,8 +60,10 @@ export class Segments {
 
   /** The segments that were current at a commit, which must be pinned. */
   liveAt(owner: string, commitNumber: number): readonly Segment[] {
-    const sql = `SELECT id FROM segments WHERE owner = ?1 AND added_at <= ?2 AND (removed_at IS NULL OR removed_at > ?2)
-                 ORDER BY ordinal, id`;
+    // It is written so that SQLite passes over the older segments that the changelog keeps, which may be many.
+    const sql = `SELECT id FROM (SELECT id, ordinal, added_at FROM segments WHERE owner = ?1 AND removed_at IS NULL
+                 UNION ALL SELECT id, ordinal, added_at FROM segments WHERE owner = ?1 AND removed_at > ?2)
+                 WHERE +added_at <= ?2 ORDER BY ordinal, id`;
     const ids = this.database.recall<{ id: number }>(sql, owner, commitNumber).map(({ id }) => id);
     const load = (id: number): Segment =>
       this.#toSegment(this.database.all<SegmentRow>(`SELECT * FROM ${WITH_BLOBS} WHERE id = ?`, id)[0]);
@@ -102,13 +103,13 @@ export class Segments {
 
   /** The last commit that changed or expired rows; 0 if none has. */
   version(owner: string): number {
-    const { changed_at, expired_at } = this.#marks(owner);
+    const { changed_at, expired_at } = this.marks(owner);
     return Math.max(changed_at, expired_at);
   }
 
   /** The last commit that added to the changelog; 0 if none has. */
   lastChange(owner: string): number {
-    return this.#marks(owner).changed_at;
+    return this.marks(owner).changed_at;
   }
 
   /** When rows were first added after a reader's cursor. */
@@ -120,12 +121,12 @@ export class Segments {
 
   /** The last commit that expired rows; 0 if none has. */
   lastExpiry(owner: string): number {
-    return this.#marks(owner).expired_at;
+    return this.marks(owner).expired_at;
   }
 
   /** The commit from which a reader at `cursor` can go on, if rows before it have expired unread. */
   changesLostTo(owner: string, cursor: number): number | undefined {
-    const { trimmed_to, expired_at } = this.#marks(owner);
+    const { trimmed_to, expired_at } = this.marks(owner);
     return cursor < trimmed_to && cursor < expired_at ? trimmed_to : undefined;
   }
 
@@ -136,7 +137,7 @@ export class Segments {
 
   /** The commits after a cursor and up to a pin that changed the rows. If they were trimmed, one commit stands for all. */
   commitsBetween(owner: string, after: number, upTo: number): TableCommit[] {
-    const { trimmed_to, changed_at } = this.#marks(owner);
+    const { trimmed_to, changed_at } = this.marks(owner);
     if (after < trimmed_to) return [this.#difference(owner, after, upTo)];
     if (changed_at > 0 && after >= changed_at) return [];
     const changed = (event: "added" | "removed"): Map<number, SegmentRow[]> => {
@@ -156,7 +157,7 @@ export class Segments {
 
   change(commit: Commit, owner: string, added: readonly SegmentDraft[], removed: readonly Segment[]): void {
     this.#remove(commit, removed, "change");
-    const { changed_at, expired_at } = this.#marks(owner);
+    const { changed_at, expired_at } = this.marks(owner);
     for (const draft of added) {
       const mayHaveOrphans = (draft.hasDeletes && expired_at > 0) || undefined;
       this.#insert(commit, owner, { ...draft, mayHaveOrphans }, "change", commit.number);
@@ -221,47 +222,6 @@ export class Segments {
     this.database.run("DELETE FROM versions WHERE owner = ?", owner);
   }
 
-  /**
-   * Forgets the removed segments that no reader at `oldestRead` needs, and returns the files that are then needless. A job's
-   * cursor needs the changes after it that are not trimmed, and while there are any changes, the version that it is at.
-   */
-  forgetUnneeded(owner: string, oldestRead: number): { readonly files: string[]; readonly hasPassedOn: boolean } {
-    const { changed_at, trimmed_to } = this.#marks(owner);
-    const [{ oldest }] = this.database.all<{ oldest: number | null }>(
-      "SELECT MIN(commit_number) AS oldest FROM job_cursors WHERE table_id = ?",
-      owner,
-    );
-    const sql = `
-      SELECT id, file, NULLIF(kept_by, owner) AS keeper FROM segments
-      WHERE owner = ?1 AND removed_at <= ?2
-        AND (added_by = 'merge' OR added_at <= ?4)
-        AND (removed_by = 'merge' OR removed_at <= ?4)
-        AND NOT EXISTS (SELECT 1 FROM job_cursors
-                        WHERE table_id = ?1 AND commit_number BETWEEN added_at AND MIN(removed_at, ?3) - 1)`;
-    const neededAfter = Math.max(oldest ?? oldestRead, trimmed_to);
-    const rows = this.database.all<{ id: number; file: string | null; keeper: string | null }>(
-      sql,
-      owner,
-      oldestRead,
-      changed_at,
-      neededAfter,
-    );
-    const { needless = [], kept = [] } = Object.groupBy(rows, ({ keeper }) => (keeper ? "kept" : "needless"));
-    // This runs at every commit, where the temporary table of a DELETE … RETURNING would cost more than the work.
-    for (const { id } of needless) this.database.run("DELETE FROM segments WHERE id = ?", id);
-    for (const { id } of kept)
-      this.database.run("UPDATE segments SET owner = kept_by, removed_at = NULL WHERE id = ?", id);
-    return { files: needless.flatMap(({ file }) => file ?? []), hasPassedOn: kept.length > 0 };
-  }
-
-  /** The files of the segments that were removed up to `upTo`, and that no job but a keeper has still to read. */
-  spentFiles(tableId: string, upTo: number): SegmentFile[] {
-    const sql = `SELECT id, owner, file FROM segments WHERE owner = ?1 AND removed_at <= ?2 AND file IS NOT NULL
-                 AND NOT EXISTS (SELECT 1 FROM job_cursors JOIN jobs ON jobs.id = job_id
-                                 WHERE job_cursors.table_id = ?1 AND commit_number < removed_at AND status <> 'CANCELED')`;
-    return this.database.all(sql, tableId, upTo);
-  }
-
   liveFiles(owner: string): SegmentFile[] {
     const sql = "SELECT id, owner, file FROM segments WHERE owner = ? AND removed_at IS NULL AND file IS NOT NULL";
     return this.database.all(sql, owner);
@@ -270,34 +230,6 @@ export class Segments {
   setFile({ id, owner, file }: SegmentFile): void {
     this.database.invalidate(() => this.#cache.forget(owner));
     this.database.run("UPDATE segments SET file = ? WHERE id = ?", file, id);
-  }
-
-  /**
-   * Lets go of the changelog that only stopped jobs need, if it has outgrown its limits. Of a table whose rows
-   * expire no difference can be worked out, so only the changes up to its cutoff go.
-   */
-  trim(owner: string, oldestRead: number, cutoffMs: number | undefined): void {
-    const cursors = this.database.all<{ at: number; isStopped: number }>(
-      `SELECT commit_number AS at, CASE status WHEN 'RUNNING' THEN 0 ELSE json ->> 'role' <> 'publishes' END AS isStopped
-       FROM job_cursors JOIN jobs ON id = job_id WHERE job_cursors.table_id = ?`,
-      owner,
-    );
-    if (!cursors.some(({ isStopped }) => isStopped)) return;
-    const limit = Math.min(oldestRead, ...cursors.filter(({ isStopped }) => !isStopped).map(({ at }) => at));
-    const after = Math.max(this.#marks(owner).trimmed_to, Math.min(...cursors.map(({ at }) => at)));
-    const [{ count, bytes, last }] = this.database.all<{ count: number; bytes: number; last: number }>(
-      `SELECT COUNT(*) AS count, TOTAL(json ->> 'bytes') AS bytes, MAX(added_at) AS last FROM segments
-       WHERE owner = ?1 AND added_at > ?2 AND added_at <= ?3 AND removed_at <= ?3 AND added_by = 'change' AND committed_ms <= ?4`,
-      ...[owner, after, limit, cutoffMs ?? Number.MAX_SAFE_INTEGER],
-    );
-    if (count > LIMITS.pinnedChangelogSegments || bytes > LIMITS.pinnedChangelogBytes) {
-      this.database.run("UPDATE versions SET trimmed_to = ? WHERE owner = ?", last, owner);
-    }
-  }
-
-  hasRemovedAfter(owner: string, commitNumber: number): boolean {
-    const sql = "SELECT 1 FROM segments WHERE owner = ? AND removed_at > ? LIMIT 1";
-    return this.database.recall(sql, owner, commitNumber).length > 0;
   }
 
   owners(): string[] {
@@ -314,7 +246,7 @@ export class Segments {
     return this.database.all(sql, file, checksum);
   }
 
-  #marks(owner: string): Marks {
+  marks(owner: string): Marks {
     const [marks] = this.database.recall<Marks>("SELECT * FROM versions WHERE owner = ?", owner);
     return marks ?? { changed_at: 0, expired_at: 0, trimmed_to: 0 };
   }

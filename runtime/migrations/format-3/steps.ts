@@ -39,6 +39,7 @@ export const FORMAT_3: readonly Step[] = [
   lowerPlans,
   groupProgress,
   "ALTER TABLE segments ADD COLUMN kept_by TEXT",
+  "CREATE INDEX removed_segments ON segments (owner, added_by, added_at) WHERE removed_at IS NOT NULL",
   "ALTER TABLE definitions ADD COLUMN rolled_back_to INTEGER",
   "ALTER TABLE objects ADD COLUMN note TEXT",
   SKIPPED_RECORDS,
