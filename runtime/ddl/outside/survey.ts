@@ -143,7 +143,8 @@ function readingOptions(table: Table | undefined): Table["options"] {
 const UNDESCRIBED = "Its catalog has yet to describe it.";
 
 function isUsed({ objects, jobs }: Catalog, id: string): boolean {
-  return objects.dependantsOf(id).length + jobs.writing(id).length > 0 || jobs.reading(id).some(isLive);
+  const isRead = jobs.reading(id).some((job) => isLive(job) || job.role === "keeps");
+  return isRead || objects.dependantsOf(id).length + jobs.writing(id).length > 0;
 }
 
 function recordOf(catalog: Catalog, name: QualifiedName, old: Table | undefined, found: Finding["found"]): Table {
