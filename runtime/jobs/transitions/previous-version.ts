@@ -9,7 +9,7 @@
 
 import type { Catalog } from "../../catalog/catalog.ts";
 import type { Ledger } from "../../catalog/jobs/history.ts";
-import { hasCompleted, type KeepingJob, type Standing } from "../../catalog/jobs/job.ts";
+import { hasCompleted, type KeepingJob, nextVersionOf } from "../../catalog/jobs/job.ts";
 import type { MaterializedTable } from "../../catalog/objects/definitions.ts";
 import type { Commit } from "../../catalog/sqlite/database.ts";
 import { refreshOptionsOf } from "../../options/refresh.ts";
@@ -18,6 +18,8 @@ import type { Services } from "../../services/services.ts";
 import { newId } from "../../system/ids.ts";
 import { removeJob } from "./job-records.ts";
 import { resumablePublisher } from "./publishing.ts";
+
+const WAS_BEING_REBUILT = "Its input had been redefined just before the evolution.";
 
 /** Whether a ROLLBACK could undo the step to `next`. Building the same rows again is nothing to undo. */
 export function isEvolution({ objects, jobs }: Catalog, { id, materialization: next }: MaterializedTable): boolean {
@@ -31,29 +33,33 @@ export function isEvolution({ objects, jobs }: Catalog, { id, materialization: n
 export function keepVersion(commit: Commit, services: Services, next: MaterializedTable, outdatedBy?: string): void {
   const { objects, jobs, segments, history } = services.catalog;
   const previous = objects.byId(next.id) as MaterializedTable;
-  const [server, earlier] = [jobs.serving(next.id), jobs.keeping(next.id)];
+  const [[job], earlier] = [jobs.refreshing(next.id), jobs.keeping(next.id)];
+  const isPrevious = (table: MaterializedTable | undefined): boolean =>
+    table?.materialization.version === previous.materialization.version;
   // A version whose job could not run beside its successor was kept when that job went.
-  if (!server && earlier?.previous.materialization.version === previous.materialization.version) return;
+  if (job.role === "builds" && isPrevious(earlier?.previous)) return;
   if (earlier) removeJob(commit, services, earlier);
-  if (!server || refreshOptionsOf(next).keepPreviousMs === 0) return;
-  const { evolutionError: _, ...definition } = server;
+  if (!isPrevious(nextVersionOf(job) ?? previous) || refreshOptionsOf(next).keepPreviousMs === 0) return;
+  const { name, mode, program, progress } = job;
   const id = newId();
-  const phase = hasCompleted(server) ? "completed" : server.progress.loaded ? "loaded" : "loading";
-  const ledger = handedOn(history.ledger(next.id), server.id, id);
-  const standing: Standing = { phase, ledger, publisher: resumablePublisher(services.catalog, next.id) };
+  const phase = hasCompleted(job) ? "completed" : progress.loaded ? "loaded" : "loading";
+  const ledger = handedOn(history.ledger(next.id), job.id, id);
   jobs.put({
-    ...definition,
     id,
+    tableId: next.id,
+    name,
+    mode,
+    program,
     role: "keeps",
     previous,
-    standing,
-    outdatedBy: server.outdatedBy ?? outdatedBy,
+    standing: { phase, ledger, publisher: resumablePublisher(services.catalog, next.id) },
+    outdatedBy: job.role === "builds" ? WAS_BEING_REBUILT : (job.outdatedBy ?? outdatedBy),
     startedMs: commit.timeMs,
     status: "CANCELED",
     error: null,
-    progress: { ...server.progress, remote: undefined },
+    progress: { ...progress, remote: undefined },
   });
-  jobs.inherit(id, server.id, "with state");
+  jobs.inherit(id, job.id, job.role === "serves" ? "with state" : "without state");
   segments.keep(next.id, id);
 }
 

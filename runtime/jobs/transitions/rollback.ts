@@ -11,7 +11,7 @@ import type { Commit } from "../../catalog/sqlite/database.ts";
 import { scheduleOf } from "../../options/schedule.ts";
 import type { Services } from "../../services/services.ts";
 import { removeJob } from "./job-records.ts";
-import { handedOn, isEvolution, keptUntilMs } from "./previous-version.ts";
+import { handedOn, keptUntilMs } from "./previous-version.ts";
 import { publishesAgain } from "./publishing.ts";
 import { buildVersion, inheritedProgress } from "./versions.ts";
 
@@ -30,15 +30,10 @@ export function rollbackOf({ catalog, machine }: Services, table: MaterializedTa
   const [server, builder, keeper] = [jobs.serving(table.id), jobs.building(table.id), jobs.keeping(table.id)];
   const rolledBackTo = builder?.next.materialization.rolledBackTo;
   if (builder && rolledBackTo !== undefined) return { action: "finish", builder, version: rolledBackTo };
-  const keptVersion = keeper?.previous.materialization.version;
-  const isUnfinished = server
-    ? builder !== undefined || server.evolutionError !== undefined
-    : builder !== undefined && isEvolution(catalog, builder.next) && keptVersion !== version;
-  if (isUnfinished) return { action: "cancel", builder, version };
+  if (server && (builder || server.evolutionError)) return { action: "cancel", builder, version };
   const untilMs = keeper ? keptUntilMs(catalog, keeper) : 0;
-  return keeper && untilMs > machine.clock.nowMs()
-    ? { action: "restore", keeper, version: keptVersion as number, untilMs }
-    : undefined;
+  if (!keeper || untilMs <= machine.clock.nowMs()) return undefined;
+  return { action: "restore", keeper, version: keeper.previous.materialization.version, untilMs };
 }
 
 export interface Restoration {

@@ -12,6 +12,7 @@ import {
   type Job,
   type JobRole,
   keepsSuspended,
+  nextVersionOf,
   type ServingJob,
 } from "../../catalog/jobs/job.ts";
 import { excusedAfter } from "../../catalog/jobs/job-progress.ts";
@@ -65,6 +66,8 @@ export function createVersion(commit: Commit, services: Services, planned: Plann
 export function buildVersion(commit: Commit, services: Services, planned: Version, kind: Run["kind"]): Run {
   const { jobs } = services.catalog;
   const earlier = jobs.refreshing(planned.table.id);
+  if (nextVersionOf(earlier[0]) && isEvolution(services.catalog, planned.table))
+    keepVersion(commit, services, planned.table);
   for (const job of earlier) if (job.role === "builds") removeJob(commit, services, job);
   const isSuspended = earlier.some(keepsSuspended);
   const staysSuspended = isSuspended && kind === "MANUAL" && earlier[0].role === "builds";

@@ -3,7 +3,6 @@
 import { UserError } from "../../../core/errors.ts";
 import { type BuildingJob, isRestoring, type KeepingJob } from "../../catalog/jobs/job.ts";
 import type { MaterializedTable } from "../../catalog/objects/definitions.ts";
-import { replanMaterialized } from "../../ddl/materialized/materialized.ts";
 import { storedTable } from "../../jobs/inputs/current-tables.ts";
 import { removeJob } from "../../jobs/transitions/job-records.ts";
 import { mayCatchUp, restore, rollbackOf } from "../../jobs/transitions/rollback.ts";
@@ -41,16 +40,11 @@ function noPreviousVersion({ catalog }: StatementContext, { id, name, materializ
 
 /** Returns false if the evolution has ended meanwhile. */
 async function cancel(context: StatementContext, table: MaterializedTable, builder?: BuildingJob): Promise<boolean> {
-  const { catalog, supervisor, planner } = context;
-  // With no job of its own, the table was being built again when the evolution came.
-  const own = catalog.jobs.serving(table.id)
-    ? undefined
-    : await planner.settle(() => replanMaterialized(context, table));
+  const { catalog, supervisor } = context;
   const isCanceled = await commitDefinition(context, (commit) => {
-    if (!builder) return true;
-    if (catalog.jobs.building(table.id)?.id !== builder.id) return false;
-    if (own) buildVersion(commit, context, own, "ROLLBACK");
-    else removeJob(commit, context, builder);
+    const [server, present] = catalog.jobs.refreshing(table.id);
+    if (server.role !== "serves" || present?.id !== builder?.id) return false;
+    if (builder) removeJob(commit, context, builder);
     return true;
   });
   if (!isCanceled) return false;
@@ -76,7 +70,8 @@ async function bringBack(context: StatementContext, table: MaterializedTable, ke
     return restore(commit, context, current, plan);
   });
   await finish(context, builderId);
-  if (outdatedBy) warn(`${outdatedBy} ${title} cannot follow that, so it shows its old rows until it is built again.`);
+  if (outdatedBy)
+    warn(`${title} cannot go on from its state, and shows its old rows until it is built again. ${outdatedBy}`);
   if (plan.predatesReplacement) {
     warn(
       `${title} uses a view or a function as that was before it was replaced. ` +

@@ -16,6 +16,7 @@ test("it offers what the grammar takes there, and the names in reach", async () 
     "sel|": ["SELECT"],
     "SELECT 1; CREATE MAT|": ["MATERIALIZED"],
     "ALTER MATERIALIZED TABLE m SU|": ["SUSPEND"],
+    "ALTER MATERIALIZED TABLE m RO|": ["ROLLBACK"],
     "SELECT * FROM orders GR|": ["GROUP"],
     "SELECT * FROM orders GROUP |": ["BY"],
     "SELECT * FROM orders WHERE id = 1 AN|": ["AND"],

@@ -390,6 +390,14 @@ describe("which version", () => {
     ]);
   });
 
+  test("a version that was being built again when the evolution came is kept too", async () => {
+    const db = await open(`${SOURCE}; ${define(GOOD)}; ALTER MATERIALIZED TABLE t SUSPEND;
+      ALTER TABLE src MODIFY v BIGINT; ${define(BAD)}; ALTER MATERIALIZED TABLE t RESUME; FLUSH`);
+    expect(await rows(db)).toBe("b,50");
+    await db.sql(`INSERT INTO src VALUES ('c', 5000000000); ${ROLLBACK}; FLUSH`);
+    expect(await rows(db)).toBe("a,5 b,50 c,5000000000");
+  });
+
   test("a function whose replacement fails the rebuild is rolled back", async () => {
     const fee = (body) => `CREATE OR REPLACE FUNCTION fee(v INT) RETURNS INT LANGUAGE SQL AS ${body}`;
     const db = await open(`${SOURCE}; ${fee("v")}; ${define("SELECT k, fee(v) AS s FROM src")}; ${fee("1 / (v - 5)")}`);
