@@ -9,7 +9,7 @@
 
 import { UserError } from "../../core/errors.ts";
 import { IGNORES_COLUMNS } from "../../core/formats/format/names.ts";
-import { mayBeInferred } from "../../core/formats/inference.ts";
+import { inferredOptions, mayBeInferred } from "../../core/formats/inference.ts";
 import { splitGlob } from "../../core/glob.ts";
 import type { FileRequest } from "../../core/plan/catalog-view.ts";
 import type { FileClauses, Query, UnparsedQuery } from "../../core/sql/ast/query.ts";
@@ -110,9 +110,11 @@ export class FileTables {
 
   /** What was settled before, or else what the files show. Its options are only those that inference gives. */
   #find(request: FileRequest, hints: Options): Settled {
-    const earlier = this.#earlier.find((one) => isReadAlike(one, request, hints));
+    const earlier = this.#earlier.find(
+      (one) => (!request.infers || wasInferred(one)) && isReadAlike(one, request, hints),
+    );
     if (!earlier) return this.#infer(request, hints);
-    const kept = { ...earlier, options: inferredAmong(earlier.options) };
+    const kept = { ...earlier, options: { ...inferredAmong(earlier.options), ...strictnessOf(earlier) } };
     if (!this.#addsColumns) return kept;
     const { columns } = this.#infer({ ...request, partitionBy: kept.partitionBy }, { ...hints, ...kept.options });
     const isNew = ({ name }: Field): boolean =>
@@ -151,6 +153,16 @@ function addressOf(written: string): Options {
 
 function inferredAmong(options: Options): Options {
   return Object.fromEntries(Object.entries(options).filter(([key]) => key === "format" || mayBeInferred(key)));
+}
+
+/** What inference adds whatever the columns are. A hint that has overridden it lasts only while it is written. */
+function strictnessOf({ options: { format } }: Settled): Options {
+  return inferredOptions([], { format });
+}
+
+/** A list that the user wrote may have only some of the files' columns. */
+function wasInferred(settled: Settled): boolean {
+  return Object.keys(strictnessOf(settled)).every((key) => key in settled.options);
 }
 
 /** Whoever changes an option such as `csv.date-order` means the columns to be found anew. */

@@ -166,6 +166,16 @@ describe("a materialized table", () => {
     expect((await flushed(t, "totals"))[0]).toEqual(["Oslo", 1.5]);
   });
 
+  test("keeps neither a list of columns nor a hint that its query no longer has", async () => {
+    const t = await withOrders();
+    const lenient = "/*+ OPTIONS('csv.strict' = 'false') */";
+    for (const clauses of ["(id INT) /*+ OPTIONS('csv.header' = 'true') */", lenient, ""]) {
+      await t.sql(`CREATE OR ALTER MATERIALIZED TABLE every AS SELECT * FROM 'orders/*.csv' ${clauses}; FLUSH`);
+    }
+    expect(await columnsOf(t, "every")).toEqual(["id BIGINT", "city STRING", "amount DOUBLE"]);
+    expect(await t.value("SHOW CREATE MATERIALIZED TABLE every")).toContain("'csv.strict' = 'true'");
+  });
+
   test("may not write where its glob leads", async () => {
     const t = await withOrders();
     const create = (glob) =>
