@@ -14,7 +14,7 @@ const INSTALL = ["install", "--no-audit", "--no-fund", "--prefer-offline"];
 async function expectServing(options) {
   const demo = Process.forTest(["demo", "--port", "0", "--pg-port", "0"], options);
   const [url] = await demo.shows(/http:\/\/[\d.:]+/);
-  const [connectionString] = await demo.shows(/postgres\S*:\/\/\S+/);
+  const { hostname, port, pathname } = new URL((await demo.shows(/postgres\S*:\/\/\S+/))[0]);
   await demo.shows(/FULL/);
   const get = async (path) => (await fetch(new URL(path, url), { proxy: false })).text();
   const assets = [...(await get("/")).matchAll(/(?:src|href)="(.*?\.(?:js|css))(?:\?.*?)?"/g)];
@@ -22,7 +22,7 @@ async function expectServing(options) {
   for (const [, asset] of assets) expect((await get(asset)).length).toBeGreaterThan(10_000);
   expect(await get("/metrics")).toContain("sales_by_city");
 
-  const client = new Client({ connectionString });
+  const client = new Client({ host: hostname, port: Number(port), database: pathname.slice(1), user: "anyone" });
   await client.connect();
   const valueOfQuery = async (text) => (await client.query({ text, rowMode: "array" })).rows[0][0];
   expect(await valueOfQuery("SELECT relname FROM pg_catalog.pg_class WHERE relname = 'orders'")).toBe("orders");
