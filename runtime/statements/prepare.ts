@@ -68,6 +68,8 @@ async function plansOf(context: StatementContext, statement: Statement): Promise
     case "query":
     case "describeQuery":
       return [await context.planner.bind(statement.query, context.binding)];
+    case "assert":
+      return [await context.planner.bind(statement, context.binding)];
     case "insert":
       return [(await bindInsertInto(context, statement)).plan];
     case "update":

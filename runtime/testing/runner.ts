@@ -10,8 +10,7 @@
 import { UserError } from "../../core/errors.ts";
 import type { Statement } from "../../core/sql/ast/statement.ts";
 import { type Placed, parseFile, type SqlFile } from "../apply/declarations.ts";
-import type { Variables } from "../execution/planning/variables.ts";
-import { locationIn } from "../session/statement-error.ts";
+import { spanAsWritten, type Variables } from "../execution/planning/variables.ts";
 import type { EngineParts } from "../statements/context/context.ts";
 import { buildPipeline, changesSession, checkPipeline, isDeclaration, type Pipeline } from "./pipeline.ts";
 import { withPathsAsTables } from "./stand-ins.ts";
@@ -61,6 +60,7 @@ export async function* runTests(
   const { blank } = engines;
   const { signal } = options;
   let parsing: Promise<Placed[][]> | undefined;
+  // The tests that declare nothing of their own share one check.
   let shared: Promise<Pipeline> | undefined;
 
   const runTest = async (file: SqlFile, report: TestReport): Promise<void> => {
@@ -71,10 +71,10 @@ export async function* runTests(
     const declares = ({ statement }: Placed): boolean => isDeclaration(statement);
     const runsLater = (one: Placed): boolean => !declares(one) && BESIDE_DEFINITIONS.includes(one.statement.kind);
     const definitions = scripts.map((script) => script.filter((one) => !runsLater(one)));
-    if (!head.some(declares)) shared ??= checkPipeline(blank, definitions, [], signal);
-    const pipeline = await (head.some(declares)
-      ? checkPipeline(blank, definitions, head, signal)
-      : (shared as Promise<Pipeline>));
+    const hasOwn = head.some(declares);
+    const checking = (!hasOwn && shared) || checkPipeline(blank, definitions, hasOwn ? head : [], signal);
+    if (!hasOwn) shared = checking;
+    const pipeline = await checking;
 
     const statements = [...scripts.flat(), ...test].map(({ statement }) => statement);
     await using parts = await engines.openScratch(statements.some(hasUserCode));
@@ -119,8 +119,7 @@ async function recordAssertion({ assertions }: TestReport, { place }: Placed, ru
     () => undefined,
     (error) => (error instanceof UserError && error.condition === "assertion" ? error : Promise.reject(error)),
   );
-  const { line } = locationIn(place.file, place.span);
-  const above = place.file.written.split("\n", line - 1).at(-1) ?? "";
-  const name = /^\s*--+\s*(.*\S)/.exec(above)?.[1] ?? `assertion ${assertions.length + 1}`;
-  assertions.push({ name, line, durationMs: performance.now() - startedMs, failure });
+  const lines = place.file.written.slice(0, spanAsWritten(place.file, place.span).start).split("\n");
+  const name = /^\s*--+\s*(.*\S)/.exec(lines.at(-2) ?? "")?.[1] ?? `assertion ${assertions.length + 1}`;
+  assertions.push({ name, line: lines.length, durationMs: performance.now() - startedMs, failure });
 }

@@ -33,6 +33,9 @@ interface Node extends Partial<Pick<NamedTable, "files" | "hints">>, Partial<Pic
 /** The statement without the options and hints that name or tune a connector, a cluster or a folder. */
 export function sealed<S extends Statement>(statement: S): S {
   if (statement.kind === "createCatalog") return { ...statement, options: storedCatalogOptions(statement) };
+  // Only a lasting table can be stored. It goes with the test's engine all the same.
+  if (statement.kind === "createTable" && statement.temporary)
+    return sealed({ ...statement, temporary: false, ifNotExists: true });
   const isKept = ({ key }: Partial<Option>): boolean =>
     key === undefined || key === CHANGELOG_MODE || (isRefreshOption(key) && !isEngineOption(key));
   const isOwn = ({ name }: Hint): boolean => name !== "OPTIONS";

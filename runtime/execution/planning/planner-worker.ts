@@ -98,6 +98,10 @@ function withoutQueries(statement: Statement): Statement {
       return emptied(statement);
     case "createTable":
       return statement.query ? emptied({ ...statement, query: statement.query }) : statement;
+    case "assert":
+      return statement.expected?.kind === "values"
+        ? { ...statement, expected: { ...statement.expected, rows: [] } }
+        : statement;
     case "update":
       return { ...statement, assignments: [], where: null };
     case "delete":

@@ -30,6 +30,9 @@ test("ASSERT brings tables of both modes up to date, and compares bags", async (
   await refused(t, "ASSERT (TABLE totals) EQUALS (VALUES 1)", "must have as many columns, and have 3 and 1");
   await refused(t, "ASSERT (TABLE counts) EQUALS (VALUES '1')", "cannot compare 'n', which is BIGINT, with CHAR(1)");
   expect(await runs()).toBe(earlierRuns);
+  const prepared = await t.session.prepare("ASSERT (SELECT total FROM totals WHERE region = ?) EQUALS (VALUES 12.5)");
+  await prepared.execute(["north"]);
+  await expect(prepared.execute(["south"])).rejects.toThrow("unexpected  (NULL)");
 });
 
 test("types may differ where the values do not", async () => {

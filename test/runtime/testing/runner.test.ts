@@ -21,6 +21,7 @@ test("every outside system has a stand-in, and nothing is contacted or written",
   addFile(`${folder}/visits/a.csv`, ["page,n", "a,100"]);
   addFile(`${folder}/fixture.csv`, ["page,n", "a,1", "b,2"]);
   const jobs = `CREATE USER ana; GRANT SELECT ON TABLE alerts TO ana;
+    CREATE TEMPORARY TABLE extra (id BIGINT) WITH ('connector' = 'datagen'); INSERT INTO alerts TABLE extra;
     INSERT INTO alerts /*+ OPTIONS('print-identifier' = 'x') */ SELECT id FROM orders WHERE amount > 5`;
   const found = await outcomes(
     [outsidePipeline(watch.address), { name: "jobs.sql", sql: jobs }],
