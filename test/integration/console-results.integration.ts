@@ -47,6 +47,11 @@ describe.each(SCREENS)("on a %s", (_, screen) => {
     await server.sql("DROP TABLE shop.log");
     await page.getByRole("button", { name: "Download CSV" }).click();
     expect(await page.getByRole("alert").textContent()).toMatch(/^No file was saved.*log/);
+
+    await run("SELECT id, 1 / (id - 50000) AS failing_at_the_end FROM shop.g");
+    await page.getByText("Failed").waitFor();
+    await page.getByRole("button", { name: "Download CSV" }).click();
+    await page.getByText("No file was saved").waitFor();
   });
 
   test("rows are copied as a spreadsheet takes them, and any cell opens in full", async () => {

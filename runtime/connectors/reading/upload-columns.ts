@@ -40,6 +40,10 @@ export async function inferUpload(upload: SampledUpload, kernel: Kernel): Promis
   const file: SampledFile = { ...source, text: (bytes, charset) => sampleText(source, bytes, charset, kernel) };
   try {
     const fields = size > 0 ? await inferFields(format, new OptionReader(written), [file]) : [];
+    if (fields.some(({ name }) => name === "")) {
+      const advice = `Give the columns, and set '${format}.strict' to 'false' to leave it out.`;
+      throw new UserError(`A field of ${UPLOAD_NAME} has an empty name, which no column can have. ${advice}`);
+    }
     if (fields.length > 0) return fields;
     // Inference passes over what is malformed, and a reader says where that is.
     const whole = { body: await read(0, size), contentType, fields: [ANY_COLUMN], ...FIXED_SEMANTICS };

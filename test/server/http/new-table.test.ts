@@ -55,6 +55,7 @@ test.each([
   ['{"id": 1,\n "a" 2}', "application/json", "line 2, column 6"],
   ["PK\x03\x04 a workbook", "text/csv", "an Excel workbook"],
   [Buffer.from("name\nJos\xe9\n", "latin1"), "text/csv", "'csv.charset'"],
+  ['{"": 1, "a": 2}', "application/json", "empty name"],
   ["a,a\n1,2\n", "text/csv", "twice"],
   ["id\n1\n", PARQUET, "Parquet"],
   ["id\n1\n", ARROW, "Arrow"],

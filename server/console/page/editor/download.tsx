@@ -8,7 +8,7 @@ import type { ScriptResult } from "./session.ts";
 
 const FORMATS = [
   { name: "CSV", type: "text/csv; dialect=spreadsheet", note: "Text that a spreadsheet would run gets a leading '." },
-  { name: "Parquet", type: "application/vnd.apache.parquet", note: "Every value and type is exact." },
+  { name: "Parquet", type: "application/vnd.apache.parquet", note: "No text is changed." },
 ] as const;
 
 /** The browser has begun to save the file by then. */
