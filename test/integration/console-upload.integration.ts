@@ -70,6 +70,14 @@ describe.each(SCREENS)("on a %s", (_, screen) => {
     await click("Create table");
     await showsRows([["1", "José"]]);
 
+    await choose("towns.csv", "name,city\nAnn,Oslo\n");
+    await columns();
+    await click("Edit columns");
+    await dialog.getByLabel("Columns, as in").fill("who STRING, town STRING");
+    await click("Create table");
+    await dialog.getByText("in the header, no name matches").waitFor();
+    await click("Cancel");
+
     await choose("large.jsonl", `${'{"amount": 10}\n'.repeat(700_000)}{"amount": 19.99}\n`);
     expect(await columns()).toBe("amount BIGINT");
     await click("Create table");

@@ -7,8 +7,8 @@ import type { CreateTable } from "../../../core/sql/ast/statement.ts";
 import { NOWHERE, nameOf } from "../../../core/sql/ast/synthetic.ts";
 import { parseName, parseTableElements } from "../../../core/sql/grammar/parser.ts";
 import { semanticsOf } from "../../../core/types/semantics.ts";
-import type { Field } from "../../../core/types/sql-type.ts";
 import { isStored, type StoredTable } from "../../catalog/objects/definitions.ts";
+import type { Options } from "../../connectors/connector/connector.ts";
 import { uploadFormatOf } from "../../connectors/reading/upload.ts";
 import { columnElement } from "../../ddl/tables/clauses.ts";
 import type { Upload } from "../../execution/batch/snapshot-runner.ts";
@@ -35,6 +35,8 @@ export interface NewTable {
   readonly name: QualifiedName;
   /** Null if the ends of a previewed file do not show them. */
   readonly columns: readonly ResultColumn[] | null;
+  /** Those of the format that the columns imply, such as that the file has a header. */
+  readonly options?: Options;
   /** Undefined in a preview. */
   readonly rows?: number;
 }
@@ -65,9 +67,11 @@ export async function createFromUpload(
   if (!isStored(table)) {
     throw new UserError(`A file becomes a stored table, and the catalog '${name[0]}' keeps its tables elsewhere.`);
   }
-  const planned = { name, columns: columnsOf(table.schema.columns) };
+  const { name: format, written } = uploadFormatOf(contentType);
+  const options = inferredOptions(fields, { ...written, format });
+  const planned = { name, columns: columnsOf(table.schema.columns), options };
   if (previewBytes !== undefined) return planned;
-  const upload = { body, contentType: withImpliedOptions(contentType, fields), ...semanticsOf(context.settings) };
+  const upload = { body, contentType: withOptions(contentType, options), ...semanticsOf(context.settings) };
   return { ...planned, rows: await fill(context, statement, table, upload) };
 }
 
@@ -119,8 +123,7 @@ function creationOf(name: string, columns: string | undefined): CreateTable {
 }
 
 /** The rest of the file is read as its start was, and no field of it is dropped. A later parameter wins, so the user's do. */
-function withImpliedOptions(contentType: string, inferred: readonly Field[]): string {
-  const { name: format, written } = uploadFormatOf(contentType);
-  const implied = Object.entries(inferredOptions(inferred, { ...written, format }));
-  return contentType.replace(/;|$/, (end) => implied.map(([key, value]) => `; ${key}=${value}`).join("") + end);
+function withOptions(contentType: string, implied: Options): string {
+  const parameters = Object.entries(implied).map(([key, value]) => `; ${key}=${value}`);
+  return contentType.replace(/;|$/, (end) => parameters.join("") + end);
 }

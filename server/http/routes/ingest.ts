@@ -30,6 +30,7 @@ export const NEW_TABLE_ROUTE: RouteDescription = {
   answer: z.object({
     name: z.array(z.string()),
     columns: z.array(z.object({ name: z.string(), type: z.string() })).nullable(),
+    options: z.record(z.string(), z.string()).optional(),
     rows: z.int().optional(),
     warnings: z.array(z.string()),
   }),

@@ -50,7 +50,7 @@ interface Dependency extends Named {
   readonly source_name: string;
 }
 
-interface InsertJob extends Dependency {
+interface InsertJob extends Dependency, Pick<Health, "late_rows" | "skipped_rows"> {
   readonly status: string;
   readonly error: string | null;
   readonly waiting_for: string | null;

@@ -81,7 +81,8 @@ interface Tab {
   readonly Panel: (props: { readonly table: Table }) => ComponentChildren;
 }
 
-function tabsOf({ health }: Table): Tab[] {
+function tabsOf({ health, inserts }: Table): Tab[] {
+  const hasLeftOut = (health ? [health] : inserts).some((job) => job.skipped_rows + job.late_rows > 0);
   const tabs: (Tab | false | undefined)[] = [
     { id: "rows", title: "Rows", Panel: TableRows },
     { id: "columns", title: "Columns", Panel: Columns },
@@ -89,8 +90,7 @@ function tabsOf({ health }: Table): Tab[] {
     health && { id: "refreshes", title: "Refreshes", Panel: Refreshes },
     health && { id: "definition", title: "Definitions", Panel: Versions },
     !health && { id: "definition", title: "Definition", Panel: Definition },
-    health &&
-      health.skipped_rows + health.late_rows > 0 && { id: "skipped", title: "Skipped records", Panel: SkippedRecords },
+    hasLeftOut && { id: "skipped", title: "Skipped records", Panel: SkippedRecords },
   ];
   return tabs.flatMap((tab) => tab || []);
 }

@@ -1,13 +1,13 @@
 /** Shows the table that a file would make, lets the user correct it, and makes it. Closing it ends the upload. */
 import { useEffect, useRef, useState } from "preact/hooks";
-import { type Column, messageOf } from "../data/api.ts";
+import { messageOf } from "../data/api.ts";
 import type { Table } from "../data/catalog.ts";
-import { namespaceOf, quoted, tableHref } from "../data/names.ts";
+import { namespaceOf, tableHref } from "../data/names.ts";
 import { usePolled } from "../data/polling.ts";
 import { ColumnList } from "../parts/columns.tsx";
 import { bytes } from "../parts/format.ts";
 import { Notice } from "../parts/messages.tsx";
-import { type Draft, draftFor, FORMATS, preview, upload } from "./file.ts";
+import { type Draft, draftFor, editable, FORMATS, preview, upload } from "./file.ts";
 
 interface UploadDialogProps {
   readonly file: File;
@@ -59,6 +59,7 @@ export function UploadDialog({ file, tables, onChange, onClose }: UploadDialogPr
     } catch (error) {
       setRefusal(error);
       setBusy(false);
+      dialog.current?.scrollTo(0, 0);
     }
   };
   const error = refusal ?? (isBusy ? undefined : previewed.error);
@@ -119,7 +120,7 @@ export function UploadDialog({ file, tables, onChange, onClose }: UploadDialogPr
         )}
         <div class="buttons">
           {draft.columns === undefined && (
-            <button type="button" disabled={isBusy} onClick={() => setDraft({ ...draft, columns: listOf(columns) })}>
+            <button type="button" disabled={isBusy} onClick={() => setDraft(editable(draft, previewed.value ?? {}))}>
               Edit columns
             </button>
           )}
@@ -137,7 +138,3 @@ export function UploadDialog({ file, tables, onChange, onClose }: UploadDialogPr
 
 /** A phone would otherwise correct what is typed. */
 const PLAIN = { autocapitalize: "off", autocomplete: "off", spellcheck: false } as const;
-
-function listOf(columns: readonly Column[]): string {
-  return columns.map(({ name, type }) => `${quoted(name)} ${type}`).join(",\n");
-}

@@ -1,6 +1,6 @@
 /** A file of the user's on its way to becoming a table. */
 import { type Column, send } from "../data/api.ts";
-import type { Name } from "../data/names.ts";
+import { type Name, quoted } from "../data/names.ts";
 
 /** The server tells gzip and zstd by their first bytes. */
 const PACKING = /\.(?:gz|zstd?)$/i;
@@ -30,6 +30,8 @@ export interface Draft {
 export interface NewTable {
   readonly name: Name;
   readonly columns: readonly Column[] | null;
+  /** What the file was found to need. */
+  readonly options?: Readonly<Record<string, string>>;
   readonly warnings: readonly string[];
 }
 
@@ -45,6 +47,16 @@ export function draftFor(file: File, taken: readonly string[]): Draft {
   let name = stem;
   for (let number = 2; taken.includes(name); number++) name = `${stem}_${number}`;
   return { name, format: FORMATS.find(({ extension }) => extension.test(unpacked))?.type ?? "", options: "" };
+}
+
+/** Spells out what was inferred, for the user to change. The header, for one, must stay a header if the names do not match it. */
+export function editable(draft: Draft, { columns, options = {} }: Partial<NewTable>): Draft {
+  const found = Object.entries(options).map(([key, value]) => `'${key}' = '${value}'`);
+  return {
+    ...draft,
+    columns: (columns ?? []).map(({ name, type }) => `${quoted(name)} ${type}`).join(",\n"),
+    options: [...found, draft.options].filter(Boolean).join(", "),
+  };
 }
 
 /** Checks all but the rows, and makes nothing. */
