@@ -64,7 +64,9 @@ export class OptionReader {
     } catch (error) {
       if (!(error instanceof UserError)) throw error;
     }
-    throw new UserError(`The option '${this.fullName(name)}' must be ${expected}, not '${text}'.`);
+    throw new UserError(
+      `The option '${this.fullName(name)}' must be ${expected}, ${text ? `not '${text}'` : "and is empty"}.`,
+    );
   }
 
   /** One of `choices`, in any letter case. */

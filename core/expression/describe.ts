@@ -27,10 +27,34 @@ const NOT_PRECEDENCE = 3;
 const TEST_PRECEDENCE = 4;
 const TIGHTEST = 7;
 
-/** A column without a name is shown by its number, as `$0`. */
+/** Stands in a message for what has no name that the user would know. */
+export const UNNAMED = "…";
+
+/** For EXPLAIN. A column without a name is shown by its number, as `$0`. */
 export function describeExpr(expr: Expr, columnNames: readonly string[]): string {
+  return describe(expr, (column) => columnNames[column] ?? `$${column}`);
+}
+
+/** For a message. A column's text may be a whole expression, which then needs parentheses beside an operator. */
+export function describeForUser(expr: Expr, textOf: (column: number) => string | undefined): string {
+  return describe(expr, (column, isOperand) => {
+    // The plan of a job that an earlier release has stored still has numbers for names.
+    const text = textOf(column)?.replace(/(?<![\w'$])\$\d+\b/g, UNNAMED) ?? UNNAMED;
+    return isOperand && hasOuterSpace(text) ? `(${text})` : text;
+  });
+}
+
+function hasOuterSpace(text: string): boolean {
+  let depth = 0;
+  return [...text].some((character) => {
+    depth += Number(character === "(") - Number(character === ")");
+    return depth === 0 && character === " ";
+  });
+}
+
+function describe(expr: Expr, showColumn: (column: number, isOperand: boolean) => string): string {
   const show = (inner: Expr, outerPrecedence: number): string => {
-    if (inner.kind === "column") return columnNames[inner.index] ?? `$${inner.index}`;
+    if (inner.kind === "column") return showColumn(inner.index, outerPrecedence > 0);
     if (inner.kind === "literal") return describeValue(inner.value, inner.type);
     const [text, precedence] = describeCall(inner, show);
     return precedence < outerPrecedence ? `(${text})` : text;
@@ -77,6 +101,11 @@ function describeCall(call: Call, show: (expr: Expr, outer: number) => string): 
     case "$KEEP":
     case "$MEET":
       return describeCall({ kind: "call", name: "CAST", args, type }, show);
+    // A function's argument that is computed once, and read in several places of its body.
+    case "$LET":
+      return [show(args[2], TIGHTEST), Infinity];
+    case "$BOUND":
+      return [UNNAMED, Infinity];
     case "CASE": {
       const keyword = (index: number): string => (index === args.length - 1 ? "ELSE" : ["WHEN", "THEN"][index % 2]);
       return [`CASE ${args.map((arg, index) => `${keyword(index)} ${show(arg, 0)}`).join(" ")} END`, Infinity];

@@ -47,7 +47,7 @@ export function formatDefinition(name: string): FormatDefinition {
   if (definition) return definition;
   const names = [...TABLE_FORMATS.keys()];
   throw new UserError(
-    `The format '${name}' is not supported.${didYouMean(name, names)} There are: ${names.join(", ")}.`,
+    `${name ? `The format '${name}' is not supported` : "The format's name is empty"}.${didYouMean(name, names)} There are: ${names.join(", ")}.`,
   );
 }
 

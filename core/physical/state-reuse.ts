@@ -1,4 +1,5 @@
 /** Whether a changed plan can go on from the state of another. */
+import type { Field } from "../types/sql-type.ts";
 import { cheapestFor, keepsState } from "./operators/registry.ts";
 import { type PhysicalOperator, type PhysicalPlan, withIds } from "./plan.ts";
 
@@ -46,5 +47,16 @@ function comparer(old: PhysicalPlan, next: PhysicalPlan): (oldId: string, nextId
 /** What an operator does, wherever it stands in its plan and whichever variant does it. */
 function workOf({ sources }: PhysicalPlan, { id, origin, inputs, ...spec }: PhysicalOperator): unknown {
   const source = spec.kind === "scan" ? sources.find(({ relation }) => relation.id === spec.relationId) : undefined;
-  return [cheapestFor(spec), inputs.length, source?.relation];
+  return [withoutNames(cheapestFor(spec)), inputs.length, source?.relation];
+}
+
+/** An operator knows its columns by position, and their names only word its errors. Those in a ROW type count. */
+function withoutNames(part: unknown): unknown {
+  if (Array.isArray(part)) return part.map(withoutNames);
+  if (part?.constructor !== Object || "nullable" in (part as object)) return part;
+  const members = Object.entries(part as object).map(([key, member]) => [
+    key,
+    key === "fields" ? (member as readonly Field[]).map(({ type }) => type) : withoutNames(member),
+  ]);
+  return Object.fromEntries(members);
 }

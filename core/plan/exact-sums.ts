@@ -3,15 +3,14 @@
  * and the parts in which a sum is worked out cannot make it overflow.
  */
 
-import { describeExpr } from "../expression/describe.ts";
 import type { AggregateCall } from "../functions/aggregates/call.ts";
 import { INTEGER_TOTAL } from "../functions/aggregates/sums.ts";
 import { fitTo } from "../functions/calls/call.ts";
 import { SATURATED_PRECISION } from "../functions/operators/fitting.ts";
 import { columnRef, type Expr } from "../types/expression.ts";
 import { isInteger, type SqlType, withNullable } from "../types/sql-type.ts";
-import type { Aggregate, Over, Plan } from "./nodes/plan.ts";
-import { sourceColumn } from "./properties.ts";
+import { aggregateText } from "./column-text.ts";
+import type { Aggregate, Over } from "./nodes/plan.ts";
 
 export interface ExactSums<Node> {
   /** Its sums have types that hold any result. It keeps the same state as the given node. */
@@ -31,7 +30,7 @@ export function withExactSums<Node extends Aggregate | Over>(node: Node): ExactS
     const declared = fields[column].type;
     fields[column] = { ...fields[column], type: withNullable(type, declared.nullable) };
     fitted[column] = {
-      ...fitTo(columnRef(column, fields[column].type), declared, sumText(call, node)),
+      ...fitTo(columnRef(column, fields[column].type), declared, aggregateText(call, node.input)),
       type: declared,
     };
     return { ...call, type: fields[column].type };
@@ -41,26 +40,6 @@ export function withExactSums<Node extends Aggregate | Over>(node: Node): ExactS
     return call.kind === "aggregate" ? { ...call, call: widened(call.call, index) } : call;
   });
   return fitted.some((expr) => expr.kind === "call") ? { exact: { ...node, calls, fields }, fitted } : { exact: node };
-}
-
-/** The call as an error names it. */
-export function sumText({ args, distinct }: AggregateCall, { input }: Aggregate | Over): string {
-  return `SUM(${distinct ? "DISTINCT " : ""}${columnText(input, args[0])})`;
-}
-
-/** A column that the binder has computed has a number for a name, so it goes by its expression. */
-export function columnText(plan: Plan, column: number): string {
-  const { name } = plan.fields[column];
-  if (!name.startsWith("$") || !("input" in plan)) return name;
-  const expr = plan.kind === "project" ? plan.exprs[column] : undefined;
-  if (expr && expr.kind !== "column") {
-    return describeExpr(
-      expr,
-      plan.input.fields.map((field) => field.name),
-    );
-  }
-  const source = sourceColumn(plan, column);
-  return source === undefined ? name : columnText(plan.input, source);
 }
 
 /** The type in which a SUM of such terms is kept, if that is not its own. */

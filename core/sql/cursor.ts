@@ -43,9 +43,9 @@ export class Cursor {
 
   constructor(
     readonly text: string,
-    private readonly rules: RecursiveRules,
-    private readonly bounds = WIDEST_BOUNDS,
-    offset = 0,
+    readonly rules: RecursiveRules,
+    readonly bounds = WIDEST_BOUNDS,
+    readonly offset = 0,
     private parameters = 0,
   ) {
     this.statementStart = offset;
@@ -159,7 +159,8 @@ export class Cursor {
   /** Any word will do. Where a keyword could come instead, the caller looks first. */
   identifier(what = "a name"): Identifier {
     const { kind, text, start, end } = this.peek();
-    if ((kind !== "word" && kind !== "quotedName") || text === "") this.fail(what);
+    if (kind !== "word" && kind !== "quotedName") this.fail(what);
+    if (text === "") this.reject("A name cannot be empty. A string takes 'single quotes'.");
     this.next();
     return { name: text, span: { start, end } };
   }
@@ -180,6 +181,13 @@ export class Cursor {
   string(what = "a string in single quotes"): string {
     if (this.peek().kind !== "string") this.fail(what);
     return this.next().text;
+  }
+
+  /** A string that names something. */
+  key(what: string): string {
+    if (this.peek().kind === "string" && this.peek().text === "")
+      this.reject(`Expected ${what}, but this one is empty.`);
+    return this.string(`${what} in single quotes`);
   }
 
   integer(what: string, least: number, most: number): number {
@@ -253,9 +261,10 @@ export class Cursor {
 
   fail(expected: string): never {
     const token = this.peek();
-    if (token.kind === "unclosed") this.reject(`This ${token.text} is never closed.${this.advice(token)}`);
+    if (token.kind === "unclosed") this.reject(`This ${token.text} is never closed.`);
     const found = token.kind === "end" ? "the end of the text" : this.excerpt(token);
-    this.reject(`Syntax error: expected ${expected}, but found ${found}.${this.advice(token)}`);
+    const advice = quotingAdvice(this.text[token.start], expected);
+    this.reject(`Syntax error: expected ${expected}, but found ${found}.${advice}`);
   }
 
   private excerpt(token: Token): string {
@@ -263,12 +272,12 @@ export class Cursor {
     const text = scriptWithoutSecrets(this.text.slice(0, end)).slice(token.start);
     return token.kind === "string" ? text : `'${text}'`;
   }
+}
 
-  private advice({ kind, start }: Token): string {
-    if (kind === "unclosed")
-      return this.text.slice(0, start).includes("\\'") ? " A quote in a string is written ''." : "";
-    return this.text[start] === '"' ? " Strings take 'single quotes'." : "";
-  }
+/** Other dialects take either quote for a string, or for a name. */
+function quotingAdvice(quote: string, expected: string): string {
+  if (quote === '"') return " Strings take 'single quotes'.";
+  return quote === "'" && /(name|alias)$/.test(expected) ? " Names take `back quotes`." : "";
 }
 
 function describeKey(key: string): string {

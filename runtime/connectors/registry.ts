@@ -82,7 +82,7 @@ export function connectorOf({ options }: ConnectorTable): Connector {
   if (connector) return connector;
   const names = [...CONNECTORS.keys()];
   throw new UserError(
-    `The connector '${name}' is not supported.${didYouMean(name, names)} There are: ${names.join(", ")}. ` +
+    `${name ? `The connector '${name}' is not supported` : "The connector's name is empty"}.${didYouMean(name, names)} There are: ${names.join(", ")}. ` +
       "A table with no connector is stored by mtbin.",
   );
 }

@@ -7,6 +7,7 @@ import { basename, dirname, join } from "node:path";
 import { setMemoryBudget } from "../../core/memory.ts";
 import { Engine } from "../../runtime/engine.ts";
 import { systemClock } from "../../runtime/system/clock.ts";
+import { expectPlainWords } from "./messages.ts";
 
 export function scratchFolder() {
   const folder = realpathSync(mkdtempSync(join(tmpdir(), "mtbin-test-")));
@@ -86,6 +87,7 @@ export class TestEngine {
   async refusal(script) {
     const outcome = await this.sql(script).catch((error) => error);
     if (!(outcome instanceof Error)) throw new Error(`The script was accepted: ${script}`);
+    expectPlainWords(outcome.message);
     return outcome;
   }
 

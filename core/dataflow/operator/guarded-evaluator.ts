@@ -10,7 +10,7 @@ import { type Batch, type Column, pickColumns, weightAt } from "../../batch/batc
 import { sliceBatch } from "../../batch/reshape.ts";
 import { rowsOf } from "../../batch/values.ts";
 import { UserError } from "../../errors.ts";
-import { describeExpr } from "../../expression/describe.ts";
+import { describeForUser } from "../../expression/describe.ts";
 import { EvaluationError, Evaluator } from "../../expression/evaluator.ts";
 import { namesItsPlace } from "../../functions/operators/fitting.ts";
 import { gatherBatch } from "../../kernel/gather.ts";
@@ -102,7 +102,7 @@ export class GuardedEvaluator {
   }
 
   #written(call: Failure["call"]): string {
-    return describeExpr(call, this.fields?.map(({ name }) => name) ?? []);
+    return describeForUser(call, (column) => this.fields?.[column]?.name);
   }
 
   /** Finds the failing rows by halving the batch. They are set aside last, as an overrun brings them back. */

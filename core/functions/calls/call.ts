@@ -71,9 +71,24 @@ export function functionOf({ name, user }: Call): Behaviour {
 
 export function misappliedError({ name, usage }: Documented, args: readonly Expr[]): UserError {
   const given = args.length === 0 ? "no arguments" : `(${args.map((arg) => bareTypeName(arg.type)).join(", ")})`;
-  return new UserError(`Cannot apply '${name}' to ${given}. It is written ${usage}.`, undefined, {
-    condition: "unknownFunction",
-  });
+  return new UserError(
+    `Cannot apply '${name}' to ${given}. It is written ${usage}.${adviceOn(name, args)}`,
+    undefined,
+    {
+      condition: "unknownFunction",
+    },
+  );
+}
+
+/** For calls that look right, as another dialect would take them. */
+function adviceOn(name: string, args: readonly Expr[]): string {
+  const kinds = args.map(({ type }) => type.kind);
+  if (name === "+" && args.every(({ type }) => isString(type))) return " Strings are joined with ||.";
+  if (name === "||") return " It joins strings. For conditions write OR, and for arrays ARRAY_CONCAT.";
+  if (name === "DECODE" && args.length > 2) return " To choose a value, write CASE x WHEN a THEN b ELSE c END.";
+  if ((name === "MIN" || name === "MAX") && kinds[0] === "ARRAY") return ` For its elements, write ARRAY_${name}.`;
+  const mixesZones = kinds.includes("TIMESTAMP") && kinds.includes("TIMESTAMP_LTZ");
+  return mixesZones ? " CAST one of the times to the type of the other, or write LOCALTIMESTAMP for NOW()." : "";
 }
 
 function checkedCall(definition: ScalarFunction, args: readonly Expr[]): Call {

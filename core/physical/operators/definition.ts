@@ -1,4 +1,5 @@
 /** What each kind of physical operator declares. `registry.ts` lists the kinds. */
+import { namedFields } from "../../plan/column-text.ts";
 import type { Horizon, Plan } from "../../plan/nodes/plan.ts";
 import { isAppendOnly, passesInsertsOn } from "../../plan/properties.ts";
 import { BIGINT, DOUBLE, type Field, isFloating, type SqlType, STRING } from "../../types/sql-type.ts";
@@ -48,6 +49,7 @@ export type Unary<Node extends Plan> = Omit<Node, "input"> & { readonly input: I
 
 /** What an operator may assume of the rows that it is given. */
 export interface Input {
+  /** Their names are those by which an error calls them. */
   readonly fields: readonly Field[];
   readonly appendOnly: boolean;
   /** Whether it brings no delete in a step whose sources bring none. */
@@ -56,7 +58,7 @@ export interface Input {
 
 export function inputFrom(plan: Plan): Input {
   const appendOnly = isAppendOnly(plan);
-  return { fields: plan.fields, appendOnly, passesInserts: appendOnly || passesInsertsOn(plan) };
+  return { fields: namedFields(plan), appendOnly, passesInserts: appendOnly || passesInsertsOn(plan) };
 }
 
 export function typesAt({ fields }: Pick<Input, "fields">, columns: readonly number[]): SqlType[] {

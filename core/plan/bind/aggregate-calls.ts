@@ -4,10 +4,10 @@ import { at, UserError } from "../../errors.ts";
 import type { AggregateCall } from "../../functions/aggregates/call.ts";
 import type { AggregateFunction, AggregateUse, PrimitiveOptions } from "../../functions/aggregates/definition.ts";
 import type { AggregateName } from "../../functions/aggregates/registry.ts";
-import { call, canFail } from "../../functions/calls/call.ts";
+import { call, canFail, misappliedError } from "../../functions/calls/call.ts";
 import type { FunctionCall } from "../../sql/ast/expression.ts";
 import { columnRef, type Expr, literal, UNTYPED_NULL } from "../../types/expression.ts";
-import { bareTypeName, type SqlType, withNullable } from "../../types/sql-type.ts";
+import { type SqlType, withNullable } from "../../types/sql-type.ts";
 import { type Deferred, sortKeys } from "./algebra.ts";
 import type { Clause } from "./environment.ts";
 import { bindCondition, bindExpression, orderingOf } from "./expressions.ts";
@@ -70,11 +70,7 @@ export class AggregateCalls {
     };
     const expr = at(node.span, () => definition.lower(args, use));
     if (expr) return expr;
-    const given = args.map((arg) => bareTypeName(arg.type)).join(", ");
-    throw new UserError(
-      `Cannot apply '${node.name.name}' to (${given}). It is written ${definition.usage}.`,
-      node.span,
-    );
+    throw new UserError(misappliedError({ ...definition, name: node.name.name }, args).message, node.span);
   }
 
   private add(primitive: Primitive): Expr {

@@ -28,6 +28,7 @@ import type { Plan } from "../nodes/plan.ts";
 import { filterRows } from "./algebra.ts";
 import type { BindContext } from "./environment.ts";
 import { finish, newEnvironment } from "./query.ts";
+import { columnTitle } from "./scope.ts";
 import { countedBySide } from "./set-operations.ts";
 
 /** Its last column says how many copies too many the actual rows have, and is negative if they have too few. */
@@ -47,7 +48,7 @@ export function bindAssertion(statement: Assert, context: BindContext): Plan {
     const type = comparedType(one, other);
     if (type) return type;
     throw new UserError(
-      `ASSERT cannot compare '${name}', which is ${bareTypeName(one)}, with ${bareTypeName(other)}.`,
+      `ASSERT cannot compare the column ${columnTitle(name)}, which is ${bareTypeName(one)}, with ${bareTypeName(other)}.`,
       span,
     );
   });

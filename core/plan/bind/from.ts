@@ -21,7 +21,7 @@ import { Clause, type Environment } from "./environment.ts";
 import { bindCondition, bindExpression, bindTableCall, emptyClause } from "./expressions.ts";
 import { bindMatch } from "./match.ts";
 import { pivoted, unpivoted } from "./pivot.ts";
-import type { Output } from "./rows.ts";
+import type { Output, Rows } from "./rows.ts";
 import { requireColumn, retyped, type Scope, type ScopeColumn, type Source, scopeOf } from "./scope.ts";
 import type { StateTtl } from "./state-ttl.ts";
 import { bindNamedTable, materialized } from "./tables.ts";
@@ -93,7 +93,15 @@ function aliased(node: SingleTable, source: Source, { expansion }: Environment):
   );
   const hidden =
     node.kind === "table" ? { name: node.name.parts[node.name.parts.length - 1].name, by: alias.name } : undefined;
-  return { rows: source.rows, scope: scopeOf([alias.name.name], named, hidden) };
+  return { rows: withValuesNamed(source.rows, named), scope: scopeOf([alias.name.name], named, hidden) };
+}
+
+/** No expression computes a column of VALUES, so an error can call it only by its alias. */
+function withValuesNamed(rows: Rows, columns: readonly Output[]): Rows {
+  if (rows.plan.kind !== "values") return rows;
+  const names = new Map(columns.flatMap(({ name, expr }) => (expr.kind === "column" ? [[expr.index, name]] : [])));
+  const fields = rows.plan.fields.map((field, at) => ({ ...field, name: names.get(rows.ids[at]) ?? field.name }));
+  return { ...rows, plan: { ...rows.plan, fields } };
 }
 
 function bindTable(node: Exclude<SingleTable, PivotTable | UnpivotTable>, environment: Environment): Source {

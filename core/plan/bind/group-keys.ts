@@ -2,6 +2,7 @@ import { UserError } from "../../errors.ts";
 import type { Identifier } from "../../sql/ast/expression.ts";
 import { type ColumnRef, columnsRead, type Expr } from "../../types/expression.ts";
 import { fingerprint } from "./rows.ts";
+import { columnTitle } from "./scope.ts";
 
 /** Turns expressions over the input of GROUP BY into expressions over its keys, from the leaves up. */
 export class GroupKeys {
@@ -33,7 +34,7 @@ export class GroupKeys {
     for (const id of columnsRead(expr)) {
       const mention = this.mentions.get(id);
       if (!mention) continue;
-      const message = `Column '${mention.name}' is not being grouped. Add it to GROUP BY, or use it in an aggregate.`;
+      const message = `Column ${columnTitle(mention.name)} is not being grouped. Add it to GROUP BY, or use it in an aggregate.`;
       throw new UserError(message, mention.span, { condition: "grouping" });
     }
     return expr;

@@ -9,6 +9,7 @@ import * as functionBody from "./function-body.ts";
 import * as modification from "./modification.ts";
 import { finish, newEnvironment } from "./query.ts";
 import * as schema from "./schema.ts";
+import { columnTitle } from "./scope.ts";
 
 export type { BindContext, BoundQuery } from "./environment.ts";
 export { assignTo } from "./modification.ts";
@@ -31,7 +32,10 @@ function bindWholeQuery(query: Query, context: BindContext): BoundQuery {
   const plan = finish(environment.bindQuery(query, environment), environment);
   const untyped = plan.fields.find(({ type }) => type.kind === "NULL");
   if (untyped && !context.parameterTypes?.includes(undefined)) {
-    throw new UserError(`Column '${untyped.name}' is a NULL with no type. Write CAST(NULL AS type).`, query.span);
+    throw new UserError(
+      `Column ${columnTitle(untyped.name)} is a NULL with no type. Write CAST(NULL AS type).`,
+      query.span,
+    );
   }
   return {
     plan,

@@ -1,10 +1,13 @@
 /** Calls with OVER. Those with the same partition and order share a node. */
 
 import { at, didYouMean, UserError } from "../../errors.ts";
-import { findAggregate } from "../../functions/aggregates/registry.ts";
+import { allAggregates, findAggregate } from "../../functions/aggregates/registry.ts";
 import { call, castTo } from "../../functions/calls/call.ts";
+import { findFunction } from "../../functions/calls/registry.ts";
+import { namesOf } from "../../functions/definition.ts";
 import type { Expression, FunctionCall, WindowBound, WindowSpecification } from "../../sql/ast/expression.ts";
 import type { NamedWindow } from "../../sql/ast/query.ts";
+import { unknownFunctionAdvice } from "../../sql/mistakes/names.ts";
 import { commonType } from "../../types/coercion.ts";
 import { columnRef, type Expr, literal } from "../../types/expression.ts";
 import { reversed } from "../../types/sort-key.ts";
@@ -162,7 +165,8 @@ function bindCall(node: FunctionCall, window: WindowSpecification, frame: Frame,
     return { value, calls };
   }
   if (definition?.kind !== "window") {
-    throw new UserError(`${name} is not an aggregate or window function, so it cannot have OVER.`);
+    const advice = findFunction(name) ? "" : unknownFunctionAdvice(name, namesOf(allAggregates()));
+    throw new UserError(`${name} is not an aggregate or window function, so it cannot have OVER.${advice}`);
   }
   const check = (least: number, most: number): void => {
     const hasModifier = node.distinct || node.filter || node.order.length > 0;

@@ -98,6 +98,12 @@ export function lookUp(
   return column && { column, fields: parts.slice(1) };
 }
 
+/** What follows the word "column" in a message. One that was given no name goes by its place, counted from 1. */
+export function columnTitle(name: string): string {
+  const place = /^EXPR\$(\d+)$/.exec(name)?.[1];
+  return place === undefined ? `'${name}'` : String(Number(place) + 1);
+}
+
 export function unknownName(scopes: readonly Scope[], parts: readonly Identifier[]): UserError {
   const [{ name, span }] = parts;
   const columns = scopes.flatMap((scope) => scope.columns.map((column) => column.name));

@@ -8,7 +8,7 @@ import { canPassDecimal } from "../../functions/aggregates/sums.ts";
 import type { LossyValues } from "../../types/semantics.ts";
 import { isInteger, isString, MAX_DECIMAL_PRECISION, type SqlType } from "../../types/sql-type.ts";
 import { INTEGER_BITS } from "../../types/text.ts";
-import { sumText } from "../exact-sums.ts";
+import { aggregateText } from "../column-text.ts";
 import type { Aggregate, Over } from "../nodes/plan.ts";
 import { raiseSql } from "./overflow-sql.ts";
 import { castSql, columnName, isGroupable, isOrderable, keySql, wrappedSql } from "./representation.ts";
@@ -52,7 +52,9 @@ export function aggregateSql(call: AggregateCall, node: Aggregate | Over, lossyV
   const limit = isInteger(type) ? 1n << BigInt(INTEGER_BITS[type.kind] - 1) : DECIMAL_LIMIT;
   const fits = `${sum} BETWEEN ${isInteger(type) ? -limit : 1n - limit} AND ${limit - 1n}`;
   const otherwise =
-    lossyValues === "flink" ? "NULL" : raiseSql(sumText(call, node), type, isInteger(type) ? sum : undefined);
+    lossyValues === "flink"
+      ? "NULL"
+      : raiseSql(aggregateText(call, node.input), type, isInteger(type) ? sum : undefined);
   return castSql(`CASE WHEN NOT (${fits}) THEN ${otherwise} ELSE ${sum} END`, type);
 }
 

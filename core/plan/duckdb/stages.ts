@@ -9,7 +9,8 @@ import { allOf } from "../../functions/calls/call.ts";
 import { conjuncts, type Expr, literal } from "../../types/expression.ts";
 import { type Field, timestampLtz } from "../../types/sql-type.ts";
 import * as build from "../build.ts";
-import { columnText, withExactSums } from "../exact-sums.ts";
+import { namedFields } from "../column-text.ts";
+import { withExactSums } from "../exact-sums.ts";
 import {
   type Aggregate,
   type Filter,
@@ -116,7 +117,7 @@ export function stagesOf(plan: Plan, { useDuckDb, spills, sparesDuckDb }: Stagin
   let relations = 0;
   const origins = new Map<Plan, Plan>();
   const originOf = (node: Plan): Plan => origins.get(node) ?? node;
-  const standIn = (node: Plan, fields = fieldsOf(node)): Scan =>
+  const standIn = (node: Plan, fields = namedFields(node)): Scan =>
     madeFor(node, scanOf(`${STAND_IN}${relations++}`, fields));
 
   function madeFor<Made extends Plan>(node: Plan, made: Made): Made {
@@ -310,11 +311,6 @@ function splitCondition(node: Join): { readonly join: Join; readonly rest: Expr 
   const join = { ...node, condition: listed.length > 0 ? allOf(listed) : null };
   if (node.keys.length + listed.length === 0 || !isListedNode(join)) return undefined;
   return { join, rest: allOf(terms.filter((term) => !listed.includes(term))) };
-}
-
-/** Its columns are named for the error of a SUM over them. */
-function fieldsOf(node: Plan): Field[] {
-  return node.fields.map((field, column) => ({ ...field, name: columnText(node, column) }));
 }
 
 function scanOf(id: string, fields: readonly Field[]): Scan {

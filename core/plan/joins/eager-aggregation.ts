@@ -11,8 +11,8 @@ import { call, fitTo } from "../../functions/calls/call.ts";
 import { columnRef, columnsRead, type Expr, literal } from "../../types/expression.ts";
 import { BIGINT, isInteger, type SqlType, withNullable } from "../../types/sql-type.ts";
 import * as build from "../build.ts";
+import { aggregateText, columnText } from "../column-text.ts";
 import { groupCount } from "../cost/estimate.ts";
-import { columnText, sumText } from "../exact-sums.ts";
 import { type Aggregate, inputsOf, type Plan } from "../nodes/plan.ts";
 import { assemble, type Costing, placed } from "./assemble.ts";
 import { graphOf, hasOneForm, headsJoins, isOwnedBy, type Member } from "./graph.ts";
@@ -90,7 +90,7 @@ function merged(node: Aggregate, input: Plan, early: readonly AggregateCall[], l
     const result = build.columnOf(aggregate, keys.length + [...early, ...late].indexOf(one));
     if (!early.includes(one)) return result;
     if (one.name === "COUNT") return call("COALESCE", [result, literal(0n, BIGINT)]);
-    return isIntegerSum(one) ? { ...fitTo(result, one.type, sumText(one, node)), type: one.type } : result;
+    return isIntegerSum(one) ? { ...fitTo(result, one.type, aggregateText(one, node.input)), type: one.type } : result;
   });
   return {
     ...build.project(aggregate, [...build.columnsOf(aggregate).slice(0, keys.length), ...results]),

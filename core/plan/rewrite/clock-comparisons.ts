@@ -4,12 +4,12 @@
  */
 
 import { UserError } from "../../errors.ts";
-import { describeExpr } from "../../expression/describe.ts";
 import { allOf, anyOf, call, canFail, castTo, functionOf, nameOf, volatilityOf } from "../../functions/calls/call.ts";
 import { type Call, columnsRead, type Expr, literal, subexpressions } from "../../types/expression.ts";
 import type { Semantics } from "../../types/semantics.ts";
 import { BOOLEAN } from "../../types/sql-type.ts";
 import * as build from "../build.ts";
+import { exprText } from "../column-text.ts";
 import { inputsOf, nodesOf, type Plan } from "../nodes/plan.ts";
 import { exprsOf, mapExprs, mapInputs, rewriteUp } from "../traverse.ts";
 import { extractClockFilter, periodOf } from "./clock-filters.ts";
@@ -36,9 +36,8 @@ export function checkClock(plan: Plan): void {
     const comparison = staleComparison(node);
     if (!comparison) continue;
     const tested = node.kind === "lookupJoin" ? [node] : inputsOf(node);
-    const names = tested.flatMap((input) => input.fields.map((field) => field.name));
     throw new UserError(
-      `A CONTINUOUS job cannot keep ${describeExpr(comparison, names)} true as time passes. Compare the columns of one ` +
+      `A CONTINUOUS job cannot keep ${exprText(comparison, ...tested)} true as time passes. Compare the columns of one ` +
         "table with the clock itself, as in ts > NOW() - INTERVAL '1' HOUR, or use REFRESH_MODE = FULL.",
     );
   }

@@ -8,6 +8,7 @@ import { isCallOf } from "../../functions/calls/call.ts";
 import type { Expr } from "../../types/expression.ts";
 import { isTimestamp } from "../../types/sql-type.ts";
 import { project } from "../build.ts";
+import { columnText } from "../column-text.ts";
 import { type Horizon, type Join, nodesOf, type OnLate, type Plan } from "../nodes/plan.ts";
 import { isAppendOnly, onlyAppends } from "../properties.ts";
 import { exprsOf, rewriteUp } from "../traverse.ts";
@@ -103,7 +104,7 @@ function watermarksRead(node: Plan): TimeColumn[] {
 function requireEventTime(input: Plan, column: number, feature: string): void {
   if (eventTime(input, column)) return;
   throw new UserError(
-    `${feature} waits for a watermark, and '${input.fields[column].name}' has none here. Use a column that has a WATERMARK clause, ` +
+    `${feature} waits for a watermark, and '${columnText(input, column)}' has none here. Use a column that has a WATERMARK clause, ` +
       "before any GROUP BY or ordinary join, or use REFRESH_MODE = FULL.",
   );
 }

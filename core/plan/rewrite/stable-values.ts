@@ -3,10 +3,10 @@
  * value is computed first, and a bag keeps it with its row.
  */
 import { UserError } from "../../errors.ts";
-import { describeExpr } from "../../expression/describe.ts";
 import { volatilityOf } from "../../functions/calls/call.ts";
 import type { Expr } from "../../types/expression.ts";
 import * as build from "../build.ts";
+import { exprText } from "../column-text.ts";
 import { inputsOf, type LookupJoin, type Plan } from "../nodes/plan.ts";
 import { isAppendOnly } from "../properties.ts";
 import { exprsOf, mapExprs } from "../traverse.ts";
@@ -16,10 +16,7 @@ export function stabilizeValues(node: Plan): Plan {
   const volatile = exprsOf(node).filter((expr) => volatilityOf(expr));
   if (volatile.length === 0 || inputsOf(node).every(isAppendOnly)) return node;
   if (node.kind === "join") {
-    const condition = describeExpr(
-      volatile[0],
-      [...node.left.fields, ...node.right.fields].map((field) => field.name),
-    );
+    const condition = exprText(volatile[0], node.left, node.right);
     throw new UserError(
       `The join condition ${condition} reads the clock or a random value, which is not supported over rows that change. Compute the value in a subquery, or use REFRESH_MODE = FULL.`,
     );

@@ -2,7 +2,9 @@
  * Puts a TimeCheck below each operator that places rows by a declared event time, which would otherwise lose the rows
  * that have none. It runs last, and alike in both modes, so that a filter of the user's comes first.
  */
+
 import { describeExpr } from "../../expression/describe.ts";
+import { columnText } from "../column-text.ts";
 import type { Plan } from "../nodes/plan.ts";
 import type { Relation } from "../nodes/relation.ts";
 import { sourceColumn } from "../properties.ts";
@@ -37,9 +39,9 @@ export function checkTimes(node: Plan): Plan {
 
 /** A window may lie over any timestamp. */
 function checkedOrCounted(input: Plan, time: number): Plan {
-  const { name, type } = input.fields[time];
+  const { type } = input.fields[time];
   if (!type.nullable || declaring(input, time).length > 0) return checked(input, time);
-  return { kind: "timeCheck", input, time, column: name, relations: [], fields: input.fields };
+  return { kind: "timeCheck", input, time, column: columnText(input, time), relations: [], fields: input.fields };
 }
 
 function checked(input: Plan, time: number): Plan {

@@ -147,7 +147,7 @@ function resetOptions(cursor: Cursor): OptionChange {
   if (cursor.at("(", ")")) cursor.refuse("RESET with no keys");
   return {
     kind: "resetOptions",
-    keys: cursor.parenthesizedList(() => cursor.string("an option's key in single quotes")),
+    keys: cursor.parenthesizedList(() => cursor.key("an option's key")),
   };
 }
 

@@ -161,7 +161,7 @@ function tableAlias(cursor: Cursor): TableAlias | null {
 
 function refuseTableOperators(cursor: Cursor): void {
   const { key } = cursor.peek();
-  if (key === "TABLESAMPLE") cursor.refuse(key);
+  if (key === "TABLESAMPLE") cursor.refuse(key, "Write WHERE RAND() < 0.1.");
   if (key === "MATCH_RECOGNIZE") cursor.reject(`${key} must directly follow a table or a subquery, before any alias.`);
   // Its first word would pass for an alias, and leave a plain join that gives other rows.
   refuseForeignJoin(cursor);

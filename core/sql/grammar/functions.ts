@@ -1,8 +1,10 @@
 /** What follows the name in CREATE FUNCTION. */
+
 import { rowOf } from "../../types/sql-type.ts";
 import type { Expression } from "../ast/expression.ts";
 import type { CreateFunction } from "../ast/statement.ts";
 import type { Cursor } from "../cursor.ts";
+import { parsedBy } from "../mistakes/explain.ts";
 import { dataType, distinctFields } from "./data-types.ts";
 
 type Clauses = Omit<CreateFunction, "kind" | "name" | "ifNotExists" | "temporary" | "orReplace" | "span">;
@@ -69,7 +71,10 @@ function language(cursor: Cursor): Traits["language"] {
 function sqlBody(cursor: Cursor): Expression {
   if (cursor.peek(1).key === "LANGUAGE") cursor.reject("LANGUAGE comes before AS.");
   if (cursor.peek().kind !== "code") return cursor.expression();
-  const inside = cursor.takeCode();
+  return parsedBy(fencedBody, cursor.takeCode());
+}
+
+function fencedBody(inside: Cursor): Expression {
   inside.accept("SELECT");
   const expression = inside.expression();
   inside.accept(";");

@@ -61,7 +61,8 @@ function showCreate(cursor: Cursor): Unplaced {
 }
 
 export function describe(cursor: Cursor): Unplaced {
-  if (cursor.peek(1).kind === "string" && cursor.accept("JOB")) return { kind: "describeJob", jobId: cursor.string() };
+  if (cursor.peek(1).kind === "string" && cursor.accept("JOB"))
+    return { kind: "describeJob", jobId: cursor.key("a job's id") };
   if (["SELECT", "WITH", "("].includes(cursor.peek().key)) return { kind: "describeQuery", query: cursor.query() };
   if (cursor.peek(1).kind === "string") cursor.acceptOneOf(["TABLE", "EXTENDED"]);
   if (atPath(cursor)) return { kind: "describeQuery", query: allOf(pathTable(cursor)) };

@@ -7,7 +7,7 @@ export function optionList(cursor: Cursor): Option[] {
   const options: Option[] = [];
   while (!cursor.at(")")) {
     const start = cursor.start;
-    const key = cursor.string("an option's key in single quotes");
+    const key = cursor.key("an option's key");
     cursor.expect("=");
     options.push({ key, value: cursor.string("an option's value in single quotes"), span: cursor.spanFrom(start) });
     if (!cursor.accept(",")) break;

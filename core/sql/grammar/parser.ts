@@ -6,7 +6,7 @@ import type { Query } from "../ast/query.ts";
 import type { Statement } from "../ast/statement.ts";
 import type { TableElement } from "../ast/table.ts";
 import { boundsOf, Cursor, WIDEST_BOUNDS } from "../cursor.ts";
-import { explained } from "../mistakes/explain.ts";
+import { parsedBy } from "../mistakes/explain.ts";
 import { dataType } from "./data-types.ts";
 import { expression } from "./operators.ts";
 import { query } from "./queries.ts";
@@ -30,12 +30,7 @@ export const SCRIPT_START: ScriptPlace = { offset: 0, parameters: 0 };
 
 /** The first statement from that place on, if there is one. */
 export function statementAt(text: string, place: ScriptPlace, bounds = boundsOf(limit)): ParsedStatement | undefined {
-  const cursor = new Cursor(text, RULES, bounds, place.offset, place.parameters);
-  try {
-    return nextStatement(cursor);
-  } catch (error) {
-    throw explained(error, { text, offset: place.offset, rules: RULES, bounds, rule: nextStatement }, cursor.start);
-  }
+  return parsedBy(nextStatement, new Cursor(text, RULES, bounds, place.offset, place.parameters));
 }
 
 function nextStatement(cursor: Cursor): ParsedStatement | undefined {

@@ -59,7 +59,7 @@ function limitClause(cursor: Cursor): Expression | null {
     ? { kind: "number", text: "1", span: cursor.spanFrom(start) }
     : rowCount(cursor);
   cursor.expectOneOf(["ROW", "ROWS"]);
-  if (cursor.at("WITH", "TIES")) cursor.refuse("FETCH … WITH TIES");
+  if (cursor.at("WITH", "TIES")) cursor.refuse("FETCH … WITH TIES", "Write QUALIFY RANK() OVER (ORDER BY …) <= n.");
   cursor.expect("ONLY");
   return count;
 }

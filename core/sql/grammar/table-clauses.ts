@@ -87,7 +87,8 @@ export function tableElement(cursor: Cursor, takesPosition: boolean): TableEleme
   const name = cursor.identifier("a column name");
   const body = columnBody(cursor, name);
   const keys = atConstraint(cursor) ? [primaryKey(cursor, () => [name])] : [];
-  if (cursor.at("DEFAULT")) cursor.refuse("A column's DEFAULT");
+  if (cursor.at("DEFAULT"))
+    cursor.refuse("A column's DEFAULT", "Give the value in the INSERT, or read it with COALESCE.");
   const comment = cursor.accept("COMMENT") ? cursor.string() : null;
   const position = takesPosition ? columnPosition(cursor) : null;
   return [{ ...body, name, comment, position, span: cursor.spanFrom(start) }, ...keys];
@@ -97,7 +98,7 @@ function columnBody(cursor: Cursor, { name }: Identifier) {
   if (cursor.accept("AS")) return { kind: "computed", expression: cursor.expression() } as const;
   const type = dataType(cursor);
   if (!cursor.accept("METADATA")) return { kind: "physical", type } as const;
-  const key = cursor.accept("FROM") ? cursor.string() : name;
+  const key = cursor.accept("FROM") ? cursor.key("a metadata key") : name;
   return { kind: "metadata", type, key, virtual: cursor.accept("VIRTUAL") } as const;
 }
 
@@ -114,10 +115,10 @@ function atConstraint(cursor: Cursor): boolean {
 function primaryKey(cursor: Cursor, keyColumns: () => Identifier[]): TableElement {
   const start = cursor.start;
   const name = cursor.accept("CONSTRAINT") ? cursor.identifier() : null;
-  if (cursor.at("UNIQUE")) cursor.refuse("A UNIQUE constraint");
+  if (cursor.at("UNIQUE")) cursor.refuse("A UNIQUE constraint", "Declare a PRIMARY KEY (…) NOT ENFORCED.");
   cursor.expect("PRIMARY", "KEY");
   const columns = keyColumns();
-  if (cursor.at("ENFORCED")) cursor.refuse("An ENFORCED key");
+  if (cursor.at("ENFORCED")) cursor.refuse("An ENFORCED key", "Write NOT ENFORCED.");
   cursor.accept("NOT", "ENFORCED");
   return { kind: "primaryKey", name, columns, span: cursor.spanFrom(start) };
 }

@@ -19,7 +19,7 @@ const CHARACTERS_AFTER = 2000;
 const MOST_TRIALS = 24;
 
 /** The parse that failed. */
-export interface Parse {
+interface Parse {
   readonly text: string;
   readonly offset: number;
   readonly rules: RecursiveRules;
@@ -48,9 +48,19 @@ class Trial extends Cursor {
   }
 }
 
+/** Runs a rule on a new cursor, and gives a syntax error its likely cause. */
+export function parsedBy<T>(rule: (cursor: Cursor) => T, cursor: Cursor): T {
+  try {
+    return rule(cursor);
+  } catch (error) {
+    const { text, offset, rules, bounds } = cursor;
+    if (!(error instanceof UserError) || stemsFrom(error, LimitError)) throw error;
+    throw explained(error, { text, offset, rules, bounds, rule }, cursor.start);
+  }
+}
+
 /** `stop` is where the parser stood. Gives the error back if it finds nothing better. */
-export function explained(error: unknown, parse: Parse, stop: number): unknown {
-  if (!(error instanceof UserError) || stemsFrom(error, LimitError)) return error;
+function explained(error: UserError, parse: Parse, stop: number): UserError {
   const { text } = parse;
   const { tokens, at } = tokensAround(parse, stop);
   const shortened = { ...parse, text: text.slice(0, stop + CHARACTERS_AFTER) };
@@ -61,7 +71,7 @@ export function explained(error: unknown, parse: Parse, stop: number): unknown {
   const typo = typoAmong(tokens, at, triedAt, shortened, isSyntax);
   // RLIKE is no misspelling of LIKE, but a misspelling elsewhere can make good syntax look foreign.
   const isForeign = foreign && (!typo || (typo.start >= foreign.start && typo.end <= foreign.end));
-  const found = isForeign ? foreign : (typo ?? foreignCallAround(tokens, at));
+  const found = isForeign ? foreign : (typo ?? foreignCallAround(tokens, at) ?? escapedQuoteBefore(tokens, at));
   if (!found) return error;
   const { start, end, advice } = found;
   const written = text.slice(start, end).replace(/\s+/g, " ");
@@ -98,13 +108,12 @@ function typoAmong(
   parse: Parse,
   isSyntax: boolean,
 ): ForeignSpelling | undefined {
+  // A typo changes what is tried at its own token, as when it passes for an alias, so those near by count too.
+  const keywords = [...triedAt.values().reduce((all, tried) => all.union(tried), new Set(LOOKED_FOR))];
   const repairs = tokens.flatMap((token, index) => {
     const tried = triedAt.get(token.start) ?? new Set<string>();
-    if (token.kind !== "word" || tried.has(token.key) || LOOKED_FOR.has(token.key)) return [];
-    // What is tried after an alias, or after its list of columns, could have stood in its place.
-    const later = [index + 1, at].flatMap((place) => [...(triedAt.get(tokens[place]?.start) ?? [])]);
-    const keywords = new Set([...LOOKED_FOR, ...tried, ...later]);
-    return [...keywords]
+    if (token.kind !== "word" || tried.has(token.key) || (LOOKED_FOR.has(token.key) && index !== at)) return [];
+    return keywords
       .map((keyword): Repair => ({ token, keyword, edits: editsBetween(token.key, keyword) }))
       .filter(({ edits }) => edits < Infinity);
   });
@@ -129,6 +138,8 @@ function typoAmong(
 
 /** Another dialect's function may have a syntax of its own between its parentheses. */
 function foreignCallAround(tokens: readonly Token[], at: number): ForeignSpelling | undefined {
+  const own = tokens[at + 1].key === "(" && functionAdvice(tokens[at].key);
+  if (own) return { ...tokens[at], advice: own };
   for (let index = at - 1, depth = 0; index > 0; index--) {
     if (tokens[index].key === ")") depth++;
     if (tokens[index].key !== "(") continue;
@@ -137,4 +148,11 @@ function foreignCallAround(tokens: readonly Token[], at: number): ForeignSpellin
     depth = Math.max(0, depth - 1);
   }
   return undefined;
+}
+
+/** In MySQL, Spark and BigQuery a backslash protects a quote. Here the string ends there. */
+function escapedQuoteBefore(tokens: readonly Token[], at: number): ForeignSpelling | undefined {
+  const string = tokens.slice(0, at).findLast(({ kind, text }) => kind === "string" && text.endsWith("\\"));
+  if (!string || !tokens.some(({ kind, start }) => start === string.end && kind === "word")) return undefined;
+  return { start: string.end - 2, end: string.end, advice: "A quote inside a string is written twice, as in 'it''s'." };
 }

@@ -59,8 +59,8 @@ export const FOREIGN_FUNCTIONS: Readonly<Record<string, string>> = {
   "DATE_PART('epoch', ts)": "UNIX_SECONDS UNIX_MILLIS EPOCH",
   "ts AT TIME ZONE 'Europe/Berlin'": "CONVERT_TIMEZONE FROM_UTC_TIMESTAMP TO_UTC_TIMESTAMP",
   // Collections and JSON
-  "ARRAY[1, 2]": "ARRAY ARRAY_CONSTRUCT LIST_VALUE",
-  "MAP['key', 1]": "MAP AS_MAP",
+  "ARRAY[1, 2]": "ARRAY_CONSTRUCT LIST_VALUE",
+  "MAP['key', 1]": "AS_MAP",
   "ROW(1, 'a'), in a CAST to ROW<name type, …> for names": "STRUCT NAMED_STRUCT STRUCT_PACK",
   "CARDINALITY(collection)": "SIZE ARRAY_LENGTH ARRAY_SIZE",
   "collection[index], where an array counts from 1": "ELEMENT_AT GET LIST_EXTRACT OFFSET SAFE_OFFSET ORDINAL",
@@ -76,7 +76,7 @@ export const FOREIGN_FUNCTIONS: Readonly<Record<string, string>> = {
   "JSON_OBJECT('key' VALUE x)": "JSON_BUILD_OBJECT JSONB_BUILD_OBJECT OBJECT_CONSTRUCT",
   "s IS JSON": "ISJSON JSON_VALID",
   // Aggregates
-  "LISTAGG(s, ',')": "GROUP_CONCAT STRING_AGG",
+  "LISTAGG(s, ',')": "GROUP_CONCAT",
   "ARRAY_AGG(x)": "COLLECT_LIST LIST",
   "ARRAY_AGG(DISTINCT x)": "COLLECT_SET",
   "JSON_ARRAYAGG(x)": "JSON_AGG JSONB_AGG",
@@ -93,7 +93,10 @@ export const FOREIGN_FUNCTIONS: Readonly<Record<string, string>> = {
   "FIRST_VALUE(x)": "FIRST ANY_VALUE EARLIEST_BY_OFFSET",
   "LAST_VALUE(x)": "LAST LATEST_BY_OFFSET",
   "QUALIFY ROW_NUMBER() OVER (PARTITION BY k ORDER BY x DESC) = 1": "MAX_BY MIN_BY ARG_MAX ARG_MIN TOPK",
-  // Tables
+  "LAG(x, n), FIRST_VALUE(x) or LAST_VALUE(x)": "NTH_VALUE",
+  // Queries and tables
+  "LIMIT n at the end of the query": "TOP",
+  "a LIKE b OR a LIKE c, or a = ANY (subquery)": "ANY",
   "a table WITH ('connector' = 'datagen'), or UNNEST(ARRAY[1, 2])": "GENERATE_SERIES GENERATE_ARRAY RANGE SEQUENCE",
   "the path itself, as in FROM 'orders/*.csv'":
     "READ_CSV READ_CSV_AUTO READ_JSON READ_JSON_AUTO READ_PARQUET READ_FILES",
@@ -107,6 +110,7 @@ const FOREIGN_COLUMNS: Readonly<Record<string, string>> = {
   window_end: "WINDOWEND",
   "LIMIT n, or ROW_NUMBER() OVER (…)": "ROWNUM",
   "the columns themselves": "ALL",
+  "DATE_TRUNC('day', ts) or FLOOR(ts TO DAY), if it is meant as a unit": "YEAR QUARTER MONTH WEEK DAY HOUR MINUTE",
 };
 
 /** A sentence, if the name is another dialect's. It is in upper case. */

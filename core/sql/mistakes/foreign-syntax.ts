@@ -21,7 +21,7 @@ const NO_CHECKS = "Leave it out: the only constraints are NOT NULL and PRIMARY K
  */
 const SYNTAX: readonly (readonly [patterns: string, advice: string])[] = [
   // Queries
-  ["{SELECT|DISTINCT} TOP {0}, {SELECT|DISTINCT} TOP {(} {0} {)}", "Write LIMIT n at the end of the query."],
+  ["{SELECT|DISTINCT} TOP {0}", "Write LIMIT n at the end of the query."],
   ["LIMIT 0 , 0", "Write LIMIT count OFFSET skipped."],
   ["DISTINCT ON", "Write QUALIFY ROW_NUMBER() OVER (PARTITION BY … ORDER BY …) = 1."],
   ["{*} EXCEPT {(}, {*} EXCLUDE|REPLACE|RENAME", "List the columns that you want."],
@@ -44,12 +44,12 @@ const SYNTAX: readonly (readonly [patterns: string, advice: string])[] = [
   ["COLLATE", "Strings compare by their characters' codes. Use LOWER(s) to ignore case."],
   ["EXPLAIN ANALYZE", "Write EXPLAIN. information_schema.operators has the rows and the time of a table's operators."],
   // Operators
-  ["= =", "Write =."],
+  ["= =", "Write a = b."],
   ["<= >", "Write IS NOT DISTINCT FROM."],
   ["& &", "Write AND."],
   ["!", "Write NOT."],
-  ["RLIKE|REGEXP {'}", "Write REGEXP(s, regex)."],
-  ["DIV {0|(}", "Write a / b, which drops the fraction if both are integers."],
+  ["RLIKE|REGEXP {'}, NOT RLIKE|REGEXP", "Write REGEXP(s, regex)."],
+  ["DIV {_}", "Write a / b, which drops the fraction if both are integers."],
   ["MOD {0}", "Write a % b."],
   ["XOR", "Write a <> b."],
   ["ISNULL|NOTNULL {AND|OR|)|;|ORDER|GROUP}", "Write IS NULL, or IS NOT NULL."],
@@ -59,7 +59,7 @@ const SYNTAX: readonly (readonly [patterns: string, advice: string])[] = [
   ["@ >, < @", "Write ARRAY_CONTAINS(array, x)."],
   ["@, {=|<|>|(|,} :", "A parameter is written ?, or $1 and so on."],
   [":", "Write v['key'] for a part of a VARIANT, or row.field for a field."],
-  ["&, < <", "There are no operators on bits. MOD(a, b), a / b and POWER(2, n) do their work."],
+  ["&, |, < <", "There are no operators on bits. MOD(a, b), a / b and POWER(2, n) do their work."],
   // Quotes and brackets
   ["[ {0|'|]}", "Write ARRAY[1, 2]."],
   ["[", "Quote a name with back quotes, as in `order date`."],
@@ -73,7 +73,7 @@ const SYNTAX: readonly (readonly [patterns: string, advice: string])[] = [
   ["{CREATE} SOURCE|SINK|EXTERNAL|FOREIGN, STORED AS, {)} USING|ENGINE|LOCATION", CONNECTOR],
   ["TBLPROPERTIES, {)} OPTIONS", "Write WITH ('key' = 'value')."],
   ["{CREATE|REPLACE} TEMP|TRANSIENT|VOLATILE", "Write TEMPORARY for what ends with the session."],
-  ["{CREATE} UNIQUE INDEX", "Declare a PRIMARY KEY (…) NOT ENFORCED."],
+  ["{CREATE} UNIQUE INDEX, {,} KEY|INDEX {_} {(}", "Declare a PRIMARY KEY (…) NOT ENFORCED."],
   ["{)} PARTITION BY", "Write PARTITIONED BY (column)."],
   ["CLUSTER|CLUSTERED BY", "Write PARTITIONED BY (column), or DISTRIBUTED BY (column)."],
   ["AUTO_INCREMENT|AUTOINCREMENT|IDENTITY", "No column numbers itself. Give the value in the INSERT, as with UUID()."],
@@ -81,10 +81,10 @@ const SYNTAX: readonly (readonly [patterns: string, advice: string])[] = [
   ["UNSIGNED", "Every number is signed. Leave it out, and take the next wider type if you need its range."],
   ["REFERENCES, FOREIGN KEY, CHECK {(}", NO_CHECKS],
   ["{INT|INTEGER|BIGINT|STRING|VARCHAR} KEY", "Write PRIMARY KEY NOT ENFORCED."],
-  ["{VARCHAR} ( MAX )", "Write STRING."],
-  ["{INT|BIGINT|SMALLINT|TINYINT} ( 0 )", "An integer type takes no width."],
-  ["{ARRAY|MAP} (", "Write ARRAY<INT>, or MAP<STRING, INT>."],
-  ["{_} ALTER COLUMN, CHANGE COLUMN", "Write MODIFY column type, or RENAME column TO name."],
+  ["VARCHAR ( MAX )", "Write STRING."],
+  ["INT|BIGINT|SMALLINT|TINYINT ( 0 )", "An integer type takes no width."],
+  ["{_} ARRAY|MAP {(|)|,}", "Write ARRAY<INT>, or MAP<STRING, INT>."],
+  ["{_} ALTER COLUMN, {TABLE} {_} CHANGE", "Write MODIFY column type, or RENAME column TO name."],
   // Other statements
   ["{;} REFRESH", "Write ALTER MATERIALIZED TABLE name REFRESH."],
   ["{;} RENAME TABLE", "Write ALTER TABLE name RENAME TO other."],
@@ -113,11 +113,12 @@ const SYNTAX: readonly (readonly [patterns: string, advice: string])[] = [
 const TYPES: Readonly<Record<string, string>> = {
   BOOLEAN: "BIT",
   TINYINT: "BYTE BYTEINT INT1",
-  SMALLINT: "SHORT INT16 UTINYINT SMALLSERIAL",
-  INT: "MEDIUMINT INT32 USMALLINT SERIAL YEAR",
-  BIGINT: "LONG INT64 UINTEGER BIGSERIAL SIGNED UNSIGNED",
+  SMALLINT: "SHORT INT16 UTINYINT",
+  INT: "MEDIUMINT INT32 USMALLINT YEAR",
+  BIGINT: "LONG INT64 UINTEGER SIGNED UNSIGNED",
   "DECIMAL(38, 0)": "HUGEINT UBIGINT",
   "DECIMAL(precision, scale)": "NUMBER BIGNUMERIC BIGDECIMAL MONEY SMALLMONEY",
+  "BIGINT, and give each row its value in the INSERT": "SERIAL SMALLSERIAL BIGSERIAL",
   FLOAT: "FLOAT32",
   DOUBLE: "FLOAT64",
   STRING: "NVARCHAR NCHAR NTEXT VARCHAR2 TINYTEXT MEDIUMTEXT LONGTEXT CLOB CITEXT ENUM UNIQUEIDENTIFIER XML INET",
@@ -146,7 +147,7 @@ export function foreignSyntaxAt(tokens: readonly Token[], at: number): ForeignSp
       const parts = pattern.split(" ").map((part) => ({ context: /^\{(.+)\}$/.exec(part)?.[1], part }));
       const fitsAt = (first: number): boolean =>
         parts.every(({ part, context = part }, index) =>
-          context.split("|").some((sign) => sign === "_" || sign === signOf(tokens[first + index])),
+          context.split(/(?<=.)\|/).some((sign) => sign === "_" || sign === signOf(tokens[first + index])),
         );
       for (let first = at - parts.length; first <= at; first++) {
         if (!fitsAt(first)) continue;

@@ -14,6 +14,7 @@ export const JOIN_WORDS = ["CROSS", "FULL", "INNER", "LEFT", "NATURAL", "RIGHT"]
 export const LOOKED_FOR: ReadonlySet<string> = new Set([
   ...NAME_LIKE_WORDS,
   ...OPERATOR_WORDS,
+  ...["WHERE", "HAVING", "QUALIFY", "ON", "USING", "JOIN"],
   ...["SELECT", "WITH", "VALUES", "TABLE", "GROUP BY", "ORDER BY", "PARTITION BY", "PARTITION", "ROWS", "RANGE"],
   ...["ILIKE", "SIMILAR", "OVERLAPS", "AT", "TIME", "TIMESTAMP", "TO", "BY", "INTO", "PRIMARY", "FUNCTION"],
   ...["KEY", "UNION", "INTERSECT", "EXCEPT", "DAYOFWEEK", "DAYOFYEAR"],

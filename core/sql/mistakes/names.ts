@@ -2,7 +2,7 @@
 import { didYouMean } from "../../errors.ts";
 import type { Identifier } from "../ast/expression.ts";
 import { columnAdvice, functionAdvice } from "./foreign-functions.ts";
-import { CALL_LIKE_WORDS, keywordLike, NAME_LIKE_WORDS } from "./keywords.ts";
+import { CALL_LIKE_WORDS, keywordLike, NAME_LIKE_WORDS, OPERATOR_WORDS } from "./keywords.ts";
 
 export function unknownColumnAdvice({ name, span }: Identifier, columns: readonly string[]): string {
   const isQuoted = span.end - span.start > name.length;
@@ -11,7 +11,8 @@ export function unknownColumnAdvice({ name, span }: Identifier, columns: readonl
 }
 
 export function unknownFunctionAdvice(name: string, functions: readonly string[]): string {
-  return advice(name, functions, CALL_LIKE_WORDS, functionAdvice(name));
+  const callable = functions.filter((one) => /^\w+$/.test(one) && !OPERATOR_WORDS.includes(one));
+  return advice(name, callable, CALL_LIKE_WORDS, functionAdvice(name));
 }
 
 function advice(name: string, known: readonly string[], keywords: readonly string[], foreign?: string): string {

@@ -31,7 +31,8 @@ export function* ancestorsOf(path: string): Generator<string> {
 
 /** A plain or `file:` path as a plain one. Like Flink, it leaves `%` alone, which partition folders hold. */
 export function localPath(path: string): string {
-  if (path.trim() === "" || path.includes("\0")) throw new UserError(`${JSON.stringify(path)} is not a path.`);
+  if (path.trim() === "") throw new UserError("The path is empty.");
+  if (path.includes("\0")) throw new UserError(`${JSON.stringify(path)} is not a path.`);
   if (/^file:/i.test(path)) {
     const local = path.replace(/^file:(?:\/\/(?:localhost(?=\/))?)?/i, "");
     return process.platform === "win32" ? local.replace(/^\/(?=[a-z]:)/i, "") : local;

@@ -2,6 +2,7 @@ import { describe, expect, test } from "bun:test";
 import { UserError } from "../../../../core/errors.ts";
 import { nodesOf } from "../../../../core/plan/nodes/plan.ts";
 import { typeName } from "../../../../core/types/sql-type.ts";
+import { expectPlainWords } from "../../../support/messages.ts";
 import { Database } from "../../../support/queries.ts";
 
 const at = (second) => `2026-01-01 00:00:${String(second).padStart(2, "0")}`;
@@ -164,8 +165,9 @@ function errorOf(action) {
   try {
     action();
   } catch (error) {
-    if (error instanceof UserError) return error;
-    throw error;
+    if (!(error instanceof UserError)) throw error;
+    expectPlainWords(error.message);
+    return error;
   }
   throw new Error("It was accepted");
 }
