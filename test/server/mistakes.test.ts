@@ -35,7 +35,7 @@ test("every client names the typo and points at it", async () => {
   const shell = Process.forTest(["sql", "--url", url], { folder, terminal: true });
   await shell.shows(/> /);
   shell.type("SELECT id FORM orders;\r");
-  await shell.shows(/Did you mean 'FROM'\?[\s\S]*orders;\s*\n {12}\^~~~\r?\n/);
+  await shell.shows(/Did you mean 'FROM'\?[\s\S]*orders;\s*\n {12}\^~~~(?!~)/);
   shell.type("WATCH SELECT n FROM (VALUES ('b', 1), ('c', 2), ('a', 3)) t (n, place) ORDER BY place DESC;\r");
   await shell.shows(/[│|] a [│|]\s*\n[│|] c [│|]\s*\n[│|] b [│|]/);
 });

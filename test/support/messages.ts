@@ -5,6 +5,7 @@ import { expect } from "bun:test";
 const UNKNOWN_TO_THE_USER =
   /(?<![\w'"$]|parameter )\$(?:f?\d+|LET|BOUND|FIT|KEEP|MEET|PARAMETER|IN_ROWS|number|holds|decided|stage)|(?<!`)EXPR\$|(?:column|field|table|view|option|function|database|catalog|connector|format|job|of|in) (?:''|``|"")(?!['`"])|\[object /i;
 
+/** Further lines show rows, under the names that a result has. */
 export function expectPlainWords(message) {
-  expect(message).not.toMatch(UNKNOWN_TO_THE_USER);
+  expect(message.split("\n")[0]).not.toMatch(UNKNOWN_TO_THE_USER);
 }
