@@ -1,4 +1,11 @@
-import { type AppliedChange, type ApplyOptions, messageOf, type SqlFile, UserError } from "../../runtime/engine.ts";
+import {
+  type AppliedChange,
+  type ApplyOptions,
+  type Completion,
+  messageOf,
+  type SqlFile,
+  UserError,
+} from "../../runtime/engine.ts";
 import { isLoopback } from "../http/guards.ts";
 import { type ErrorBody, errorFrom } from "../results/error-body.ts";
 import type { StatementResult } from "../results/statement-result.ts";
@@ -36,7 +43,9 @@ export class RemoteClient implements Client {
       execute: (script, options) => this.#execute(session, script, options),
       complete: (sql, position, signal) => {
         const id = this.#ids.get(session);
-        return this.#post(id ? `sessions/${id}/complete` : "complete", { sql, position }, signal);
+        const ask = (path: string): Promise<Completion> => this.#post(path, { sql, position }, signal);
+        // A restart loses the session, and the next statement says so.
+        return id ? ask(`sessions/${id}/complete`).catch(() => ask("complete")) : ask("complete");
       },
     };
     return session;

@@ -146,18 +146,42 @@ export function sortedRows<Cell>(
     nullsFirst: true,
     compareTexts: NATURAL.compare,
   }));
-  const keys = [...asked, ...rest].map((key) => ({ ...key, isNumber: isNumeric(columns[key.column].type) }));
+  const keys = [...asked, ...rest].map((key) => ({ ...key, magnitudeOf: magnitudeFor(columns[key.column].type) }));
   return [...rows].sort((left, right) => {
-    for (const { column, descending, nullsFirst, isNumber, compareTexts } of keys) {
+    for (const { column, descending, nullsFirst, magnitudeOf, compareTexts } of keys) {
       const [a, b] = [left[column], right[column]];
       if (a === b) continue;
       if (a === null || b === null) return (a === null) === nullsFirst ? -1 : 1;
       // Numbers that one double stands for differ in their digits.
-      const difference = (isNumber && Number(a) - Number(b)) || compareTexts(textOf(a), textOf(b));
+      const difference = magnitudeOf(a) - magnitudeOf(b) || compareCells(a, b, compareTexts);
       if (difference !== 0) return descending ? -difference : difference;
     }
     return 0;
   });
+}
+
+/** It gives NaN for a type whose values are no amounts. */
+function magnitudeFor(type: string): (cell: unknown) => number {
+  if (!type.startsWith("INTERVAL")) return isNumeric(type) ? Number : () => Number.NaN;
+  // An interval is written as a sign and then its fields, such as `+10 08:30:00.000`.
+  return (cell) => {
+    const [sign, ...rest] = String(cell);
+    const fields = rest.join("").split(/[ :-]/);
+    return (sign === "-" ? -1 : 1) * fields.reduce((sum, field) => sum * 100 + Number(field), 0);
+  };
+}
+
+/** An ARRAY or a ROW goes by its first part that differs. */
+function compareCells(a: unknown, b: unknown, compareTexts: (a: string, b: string) => number): number {
+  if (a === null || b === null) return Number(b === null) - Number(a === null);
+  if (typeof a === "number" && typeof b === "number") return a - b;
+  if (typeof a !== "object" || typeof b !== "object") return compareTexts(String(a), String(b));
+  const [left, right] = [Object.values(a), Object.values(b)];
+  for (const [index, part] of left.slice(0, right.length).entries()) {
+    const difference = compareCells(part, right[index], compareTexts);
+    if (difference !== 0) return difference;
+  }
+  return left.length - right.length;
 }
 
 export function isNumeric(type: string): boolean {
@@ -166,10 +190,6 @@ export function isNumeric(type: string): boolean {
 
 function byCodeUnits(a: string, b: string): number {
   return a < b ? -1 : Number(a > b);
-}
-
-function textOf(cell: unknown): string {
-  return typeof cell === "object" ? keyOf(cell) : String(cell);
 }
 
 function keyOf(value: unknown): string {

@@ -189,7 +189,7 @@ function use(cursor: Cursor): Unplaced {
 function set(cursor: Cursor): Unplaced {
   if (atStatementEnd(cursor)) return { kind: "set", option: null };
   const start = cursor.start;
-  const key = settingText(cursor, "=;");
+  const key = cursor.peek().kind === "string" ? cursor.key("a setting's key") : settingText(cursor, "=;");
   cursor.expect("=");
   return { kind: "set", option: { key, value: settingText(cursor, ";"), span: cursor.spanFrom(start) } };
 }
@@ -206,7 +206,7 @@ function settingText(cursor: Cursor, stops: string): string {
 
 function job(cursor: Cursor): string {
   cursor.expect("JOB");
-  return cursor.string("a job's id in single quotes");
+  return cursor.key("a job's id");
 }
 
 function stopJob(cursor: Cursor): Unplaced {

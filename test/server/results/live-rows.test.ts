@@ -34,6 +34,22 @@ test("decimals are ordered as numbers", () => {
   ).toEqual([[["10.25", "9.50", "-3.00"], "The first 3 of 4 rows"]]);
 });
 
+test.each([
+  ["INTERVAL SECOND(3)", ["+10 00:00:00.000", "+9 23:00:00.000", "-0 09:00:00.000"]],
+  ["INTERVAL MONTH", ["+0-01", "-0-11", "-1-02"]],
+  [
+    "ROW<a INT, b STRING>",
+    [
+      { a: 10, b: "x" },
+      { a: 9, b: "y" },
+      { a: 9, b: null },
+    ],
+  ],
+])("%s is ordered by its value, and not by its text", (type, descending) => {
+  const pages = [inserts([1, 2, 0].map((place) => descending[place])), []];
+  expect(sightsOf(pages, { type, order: DESCENDING })).toEqual([[descending, "3 rows"]]);
+});
+
 test("a result that keeps growing shows its newest rows, or if it is ordered is refused", () => {
   const pages = [inserts(Array.from({ length: 100_005 }, (_, index) => index)), [["-D", 0]], []];
   expect(sightsOf(pages)).toEqual([[[100_002, 100_003, 100_004], "The newest 3 of 100,004 rows"]]);
