@@ -8,6 +8,7 @@ import { stemsFrom, UserError } from "../../errors.ts";
 import { LimitError } from "../../limits.ts";
 import { type Bounds, Cursor, type RecursiveRules } from "../cursor.ts";
 import { type Token, tokenAt } from "../lexer.ts";
+import { scriptWithoutSecrets } from "../script-secrets.ts";
 import { functionAdvice } from "./foreign-functions.ts";
 import { type ForeignSpelling, foreignSyntaxAt, foreignTypeAt } from "./foreign-syntax.ts";
 import { editsBetween, LOOKED_FOR } from "./keywords.ts";
@@ -16,7 +17,9 @@ import { editsBetween, LOOKED_FOR } from "./keywords.ts";
 const TOKENS_BEFORE = 200;
 const TOKENS_AFTER = 4;
 const CHARACTERS_AFTER = 2000;
+/** Each trial parses the statement again, so a long one gets few. */
 const MOST_TRIALS = 24;
+const MOST_CHARACTERS_TRIED = 1_000_000;
 
 /** The parse that failed. */
 interface Parse {
@@ -74,6 +77,8 @@ function explained(error: UserError, parse: Parse, stop: number): UserError {
   const found = isForeign ? foreign : (typo ?? foreignCallAround(tokens, at) ?? escapedQuoteBefore(tokens, at));
   if (!found) return error;
   const { start, end, advice } = found;
+  // A password that lacks its quotes may be any word.
+  if (scriptWithoutSecrets(text.slice(0, end)).slice(start) !== text.slice(start, end)) return error;
   const written = text.slice(start, end).replace(/\s+/g, " ");
   return new UserError(`Syntax error at '${written}'. ${advice}`, { start, end }, { condition: "syntax" });
 }
@@ -122,7 +127,8 @@ function typoAmong(
   repairs.sort((a, b) => +isDoubtful(a) - +isDoubtful(b) || a.edits - b.edits || b.token.start - a.token.start);
 
   let best: { repair: Repair; reach: number } | undefined;
-  for (const repair of repairs.slice(0, MOST_TRIALS)) {
+  const trials = Math.min(MOST_TRIALS, Math.ceil(MOST_CHARACTERS_TRIED / (parse.text.length - parse.offset)));
+  for (const repair of repairs.slice(0, trials)) {
     const { token, keyword } = repair;
     const text = parse.text.slice(0, token.start) + keyword + parse.text.slice(token.end);
     const reach = attempt({ ...parse, text }).stop - keyword.length + token.text.length;

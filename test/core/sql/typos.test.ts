@@ -88,6 +88,7 @@ test.each(
 test.each([
   "SELECT id name age FROM orders",
   "SELECT a b c FROM t",
+  "CREATE TABLE t (a INT) WITH ('password' = unsigned)",
   "SELECT id, FROM orders",
   "SELECT form, lime FROM orders o WHERE",
   "SELECT * FROM orders o JOIN items i",

@@ -28,7 +28,11 @@ test("ASSERT brings tables of both modes up to date, and compares bags", async (
   await refused(t, "ASSERT (TABLE counts) EQUALS (VALUES 1, 1, 2, 2, 2)", "missing     (2), 2 times");
   await refused(t, "ASSERT (TABLE counts) EQUALS ()", "3 rows are unexpected");
   await refused(t, "ASSERT (TABLE totals) EQUALS (VALUES 1)", "must have as many columns, and have 3 and 1");
-  await refused(t, "ASSERT (TABLE counts) EQUALS (VALUES '1')", "cannot compare the column 'n', which is BIGINT, with CHAR(1)");
+  await refused(
+    t,
+    "ASSERT (TABLE counts) EQUALS (VALUES '1')",
+    "cannot compare the column 'n', which is BIGINT, with CHAR(1)",
+  );
   expect(await runs()).toBe(earlierRuns);
   const prepared = await t.session.prepare("ASSERT (SELECT total FROM totals WHERE region = ?) EQUALS (VALUES 12.5)");
   await prepared.execute(["north"]);
