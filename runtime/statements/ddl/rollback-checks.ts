@@ -17,6 +17,7 @@ import type { Restoration } from "../../jobs/transitions/rollback.ts";
 import { describeSink, sinkTableOf } from "../../options/connector-table.ts";
 import { runsOnFlink } from "../../options/engine.ts";
 import { DATA_LOSS_KEY, refreshOptionsOf } from "../../options/refresh.ts";
+import { shownCause } from "../context/causes.ts";
 import type { StatementContext } from "../context/context.ts";
 import { checkReplaceable } from "./evolve.ts";
 import { checkReachable, checkReplayable, checkSink } from "./preflight.ts";
@@ -106,7 +107,7 @@ function inlinesAny({ catalog: { objects } }: StatementContext, { dependencies }
 async function checkCanCatchUp(context: StatementContext, table: MaterializedTable, keeper: KeepingJob): Promise<void> {
   const missed = await findMissedInput(context, keeper);
   if (missed === undefined) return;
-  const problem = `Input that came after the evolution is no longer in its source. ${missed}`;
+  const problem = `Input that came after the evolution is no longer in its source. ${shownCause(context, table.id, missed)}`;
   if (refreshOptionsOf(table).allowsDataLoss) return context.warn(problem);
   throw refusal(
     keeper,

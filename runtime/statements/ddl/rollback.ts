@@ -10,6 +10,7 @@ import { buildVersion, takeOver } from "../../jobs/transitions/versions.ts";
 import { runsOnFlink } from "../../options/engine.ts";
 import { KEEP_PREVIOUS_KEY } from "../../options/settings.ts";
 import { LIMITS } from "../../system/limits.ts";
+import { shownCause } from "../context/causes.ts";
 import type { StatementContext } from "../context/context.ts";
 import { commitDefinition } from "../context/definitions.ts";
 import { OK, type Outcome } from "../context/outcome.ts";
@@ -71,7 +72,9 @@ async function bringBack(context: StatementContext, table: MaterializedTable, ke
   });
   await finish(context, builderId);
   if (outdatedBy)
-    warn(`${title} cannot go on from its state, and shows its old rows until it is built again. ${outdatedBy}`);
+    warn(
+      `${title} cannot go on from its state, and shows its old rows until it is built again. ${shownCause(context, table.id, outdatedBy)}`,
+    );
   if (plan.predatesReplacement) {
     warn(
       `${title} uses a view or a function as that was before it was replaced. ` +

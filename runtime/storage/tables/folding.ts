@@ -1,7 +1,7 @@
 /** Adding up a partition's segments within the memory budget, however many they are and however much they delete. */
-import { type Batch, byteSize, weightAt } from "../../../core/batch/batch.ts";
+import { type Batch, byteSize, negate, weightAt } from "../../../core/batch/batch.ts";
 import { splitBatch } from "../../../core/batch/reshape.ts";
-import { cancelDeletes, matchedDeletes } from "../../../core/consolidate/consolidate.ts";
+import { cancelDeletes, consolidate, matchedDeletes } from "../../../core/consolidate/consolidate.ts";
 import { mergeRuns, type RunOrder, STRIDE_BYTES } from "../../../core/consolidate/sorted-runs.ts";
 import type { Stashed } from "../../../core/kernel/stored-state.ts";
 import { bufferBytes, poolBytes } from "../../../core/memory.ts";
@@ -73,24 +73,34 @@ function newStash(context: SegmentContext): Stash {
   return new Stash({ disk: context.disk, newSpillPath: () => newSpillPath(context) });
 }
 
-/** As `consolidate`, for more rows than memory holds: the deletes are evicted, and the inserts that are left wait on disk. */
-export async function* consolidateOnDisk(
+/**
+ * The changes from one set of rows to another, deletes first. Unless both fit in memory, the old rows are evicted, and the
+ * new ones that are left wait on disk. Neither may then hold deletes.
+ */
+export async function* difference(
   context: SegmentContext,
-  width: number,
-  deletes: AsyncIterable<Batch>,
-  inserts: AsyncIterable<Batch>,
+  fields: readonly Field[],
+  before: AsyncIterable<Batch>,
+  after: AsyncIterable<Batch>,
+  fits: boolean,
 ): AsyncGenerator<Batch> {
+  const deletes = negated(before);
+  if (fits)
+    return yield* consolidate(context.kernel, [...(await Array.fromAsync(deletes)), ...(await Array.fromAsync(after))]);
   const kernel = context.kernel.another().withoutStateLimit();
   await using states = new AsyncDisposableStack();
   const storage = temporaryState(states, { ...context, kernel });
   using stash = newStash(context);
   const left: Stashed[] = [];
-  const identity = Array.from({ length: width }, (_, column) => column);
-  for await (const batch of politely(cancelDeletes(kernel, identity, { deletes, all: inserts }, storage))) {
+  for await (const batch of politely(cancelDeletes(kernel, [...fields.keys()], { deletes, all: after }, storage))) {
     if (weightAt(batch, 0) < 0) yield batch;
     else left.push(stash.add(batch));
   }
   yield* takeBack(left);
+}
+
+export async function* negated(batches: AsyncIterable<Batch>): AsyncGenerator<Batch> {
+  for await (const batch of batches) yield negate(batch);
 }
 
 function temporaryState(states: AsyncDisposableStack, context: SegmentContext): JobState {

@@ -9,8 +9,8 @@
  *   A FULL table           has only current rows, so its segments are concatenated
  */
 
-import { type Batch, negate, pickColumns } from "../../../core/batch/batch.ts";
-import { consolidate, plainRows } from "../../../core/consolidate/consolidate.ts";
+import { type Batch, pickColumns } from "../../../core/batch/batch.ts";
+import { plainRows } from "../../../core/consolidate/consolidate.ts";
 import { mergeRuns } from "../../../core/consolidate/sorted-runs.ts";
 import { KERNEL_BYTES } from "../../../core/kernel/kernel.ts";
 import { poolBytes } from "../../../core/memory.ts";
@@ -21,7 +21,7 @@ import type { Semantics } from "../../../core/types/semantics.ts";
 import type { Field } from "../../../core/types/sql-type.ts";
 import type { Row } from "../../../core/types/value.ts";
 import { LIMITS } from "../../system/limits.ts";
-import { cancelInSegments, consolidateOnDisk, mergeSegments } from "./folding.ts";
+import { cancelInSegments, difference, mergeSegments, negated } from "./folding.ts";
 import type { FoundRows, KeyIndexes } from "./key-index.ts";
 import { disjointGroups, overlapsEarlier } from "./key-ranges.ts";
 import { keepsHistory, type TableLayout } from "./layout.ts";
@@ -153,30 +153,45 @@ export async function* readChanges(
 ): AsyncGenerator<Batch> {
   const fields = fieldsOf(read);
   for (const { added, removed } of commits) {
-    if (removed.length === 0) {
-      yield* readAll(context, added, fields);
-    } else if (layout.changes === "upsert") {
-      for await (const batch of consolidatePartition(context, { layout, segments: removed }, fields)) {
-        for (const rows of plainRows(context.kernel, batch)) yield negate(rows);
-      }
-      yield* readAll(context, added, fields);
-    } else {
-      yield* replacement(context, removed, added, fields);
-    }
+    if (removed.length === 0) yield* readAll(context, added, fields);
+    else if (layout.changes === "upsert") yield* upsertReplacement(context, layout, removed, added, fields);
+    else yield* replacement(context, removed, added, fields);
   }
 }
 
+/** What is added to a partition that is not replaced may delete by key, and a history is all wanted, so those go as they lie. */
+async function* upsertReplacement(
+  context: SegmentContext,
+  layout: TableLayout,
+  removed: readonly Segment[],
+  added: readonly Segment[],
+  fields: readonly Field[],
+): AsyncGenerator<Batch> {
+  const replaced = new Set(keepsHistory(layout) ? [] : removed.map(({ partition }) => partition.path));
+  const { whole = [], others = [] } = Object.groupBy(added, ({ partition }) =>
+    replaced.has(partition.path) ? "whole" : "others",
+  );
+  async function* rowsOf(segments: readonly Segment[]): AsyncGenerator<Batch> {
+    for await (const batch of consolidatePartition(context, { layout, segments }, fields)) {
+      yield* plainRows(context.kernel, batch);
+    }
+  }
+  if (whole.length === 0) yield* negated(rowsOf(removed));
+  else yield* difference(context, fields, rowsOf(removed), rowsOf(whole), fitsInMemory([...removed, ...whole]));
+  yield* readAll(context, others, fields);
+}
+
 /** The old segments may be of an older layout, so only `fields` are read, and no order is relied on. */
-async function* replacement(
+function replacement(
   context: SegmentContext,
   removed: readonly Segment[],
   added: readonly Segment[],
   fields: readonly Field[],
 ): AsyncGenerator<Batch> {
   const both = [...removed, ...added];
-  const unshared = [...Map.groupBy(both, ({ id }) => id).values()].filter(({ length }) => length === 1).flat();
-  const mostBytes = Math.max(LIMITS.leastComparedBytes, Math.min(poolBytes(), KERNEL_BYTES) * COMPARED_SHARE);
-  const fits = unshared.reduce((sum, { rowBytes }) => sum + rowBytes, 0) <= mostBytes;
+  const fits = fitsInMemory(
+    [...Map.groupBy(both, ({ id }) => id).values()].filter(({ length }) => length === 1).flat(),
+  );
   // A delete has another row time than its insert, so no sum would cancel the two.
   const mustConsolidate = (!fits || fields.includes(ROWTIME_FIELD)) && both.some((segment) => segment.hasDeletes);
   const identity = [...fields.keys()].filter((index) => fields[index] !== ROWTIME_FIELD);
@@ -185,12 +200,12 @@ async function* replacement(
     const own = segments.filter(({ id }) => !shared.has(id));
     return mustConsolidate ? cancelInSegments(context, own, fields, identity, false) : readAll(context, own, fields);
   };
-  async function* deletes(): AsyncGenerator<Batch> {
-    for await (const batch of side(removed, added)) yield negate(batch);
-  }
-  if (!fits) return yield* consolidateOnDisk(context, fields.length, deletes(), side(added, removed));
-  const old = await Array.fromAsync(deletes());
-  yield* consolidate(context.kernel, [...old, ...(await Array.fromAsync(side(added, removed)))]);
+  return difference(context, fields, side(removed, added), side(added, removed), fits);
+}
+
+function fitsInMemory(segments: readonly Segment[]): boolean {
+  const mostBytes = Math.max(LIMITS.leastComparedBytes, Math.min(poolBytes(), KERNEL_BYTES) * COMPARED_SHARE);
+  return segments.reduce((sum, { rowBytes }) => sum + rowBytes, 0) <= mostBytes;
 }
 
 /** The weighted rows of these segments, as they lie. */

@@ -317,6 +317,13 @@ describe("sinks and dependants", () => {
     expect(published(db).filter(({ after }) => after?.k === "a")).toHaveLength(2);
   });
 
+  test("a table of upserts sends only the keys that differ", async () => {
+    const db = await open(`SET 'table.exec.state.ttl' = '1 d'; ${SOURCE}; ${define(GOOD)}; ${define(BAD)}`);
+    const commits = await subscribe(db);
+    await db.sql(`INSERT INTO src VALUES ('a', 1); ${ROLLBACK}`);
+    expect(await commits()).toEqual(["+U,a,6"]);
+  });
+
   test("a mirror has the old files", async () => {
     const db = await evolved(
       "PARTITIONED BY (k) WITH ('connector' = 'filesystem', 'path' = 'out', 'format' = 'json') REFRESH_MODE = FULL",
