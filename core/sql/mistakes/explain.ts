@@ -10,7 +10,7 @@ import { type Bounds, Cursor, type RecursiveRules } from "../cursor.ts";
 import { type Token, tokenAt } from "../lexer.ts";
 import { scriptWithoutSecrets } from "../script-secrets.ts";
 import { functionAdvice } from "./foreign-functions.ts";
-import { type ForeignSpelling, foreignSyntaxAt, foreignTypeAt } from "./foreign-syntax.ts";
+import { foreignSyntaxAt, foreignTypeAt, type Mistake } from "./foreign-syntax.ts";
 import { editsBetween, LOOKED_FOR } from "./keywords.ts";
 
 /** How many tokens before and after the error are suspected, and how much of the text after it is read again. */
@@ -112,7 +112,7 @@ function typoAmong(
   triedAt: Trial["triedAt"],
   parse: Parse,
   isSyntax: boolean,
-): ForeignSpelling | undefined {
+): Mistake | undefined {
   // A typo changes what is tried at its own token, as when it passes for an alias, so those near by count too.
   const keywords = [...triedAt.values().reduce((all, tried) => all.union(tried), new Set(LOOKED_FOR))];
   const repairs = tokens.flatMap((token, index) => {
@@ -143,10 +143,9 @@ function typoAmong(
 }
 
 /** Another dialect's function may have a syntax of its own between its parentheses. */
-function foreignCallAround(tokens: readonly Token[], at: number): ForeignSpelling | undefined {
-  const own = tokens[at + 1].key === "(" && functionAdvice(tokens[at].key);
-  if (own) return { ...tokens[at], advice: own };
-  for (let index = at - 1, depth = 0; index > 0; index--) {
+function foreignCallAround(tokens: readonly Token[], at: number): Mistake | undefined {
+  // The parser may also have stopped at the function's name.
+  for (let index = tokens[at + 1].key === "(" ? at + 1 : at - 1, depth = 0; index > 0; index--) {
     if (tokens[index].key === ")") depth++;
     if (tokens[index].key !== "(") continue;
     const advice = depth === 0 && functionAdvice(tokens[index - 1].key);
@@ -157,7 +156,7 @@ function foreignCallAround(tokens: readonly Token[], at: number): ForeignSpellin
 }
 
 /** In MySQL, Spark and BigQuery a backslash protects a quote. Here the string ends there. */
-function escapedQuoteBefore(tokens: readonly Token[], at: number): ForeignSpelling | undefined {
+function escapedQuoteBefore(tokens: readonly Token[], at: number): Mistake | undefined {
   const string = tokens.slice(0, at).findLast(({ kind, text }) => kind === "string" && text.endsWith("\\"));
   if (!string || !tokens.some(({ kind, start }) => start === string.end && kind === "word")) return undefined;
   return { start: string.end - 2, end: string.end, advice: "A quote inside a string is written twice, as in 'it''s'." };

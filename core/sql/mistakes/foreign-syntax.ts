@@ -5,7 +5,8 @@
 import type { Span } from "../../errors.ts";
 import type { Token } from "../lexer.ts";
 
-export interface ForeignSpelling extends Span {
+/** The words to underline, and what to say of them. */
+export interface Mistake extends Span {
   /** Whole sentences. */
   readonly advice: string;
 }
@@ -133,13 +134,13 @@ const TYPES: Readonly<Record<string, string>> = {
 };
 
 /** For a token that stands where a type must. */
-export function foreignTypeAt(token: Token): ForeignSpelling | undefined {
+export function foreignTypeAt(token: Token): Mistake | undefined {
   const ours = Object.keys(TYPES).find((type) => TYPES[type].split(" ").includes(token.key));
   return ours === undefined ? undefined : { ...token, advice: `Write ${ours}.` };
 }
 
 /** A pattern fits if the parser stopped in it, or just after it. */
-export function foreignSyntaxAt(tokens: readonly Token[], at: number): ForeignSpelling | undefined {
+export function foreignSyntaxAt(tokens: readonly Token[], at: number): Mistake | undefined {
   const signOf = (token: Token | undefined): string =>
     !token || token.kind === "end" ? ";" : token.kind === "string" ? "'" : token.kind === "number" ? "0" : token.key;
   for (const [patterns, advice] of SYNTAX) {

@@ -1,16 +1,16 @@
 /** Which keyword a word may be a misspelling of. */
 import { distance } from "fastest-levenshtein";
 
-/** These can stand where a column's name can, so a misspelt one may get past the parser. */
 export const OPERAND_WORDS = ["CASE", "CAST", "EXISTS", "FALSE", "INTERVAL", "NULL", "TRUE", "TRY_CAST"];
 export const OPERATOR_WORDS = ["AND", "BETWEEN", "IN", "IS", "LIKE", "NOT", "OR"];
 const CLOCK_WORDS = ["CURRENT_DATE", "CURRENT_TIME", "CURRENT_TIMESTAMP", "LOCALTIME", "LOCALTIMESTAMP"];
 
+/** Misspelt, these get past the parser as the name of a column, of a function, or of an alias. */
 export const NAME_LIKE_WORDS = [...OPERAND_WORDS, ...CLOCK_WORDS, "DISTINCT", "ARRAY", "MAP", "NOT", "UNKNOWN"];
 export const CALL_LIKE_WORDS = ["DISTINCT", "CUBE", "ROLLUP", "EXISTS", "NOT", "ALL", "ANY", "SOME", "UNNEST"];
 export const JOIN_WORDS = ["CROSS", "FULL", "INNER", "LEFT", "NATURAL", "RIGHT"];
 
-/** The grammar finds these by looking ahead, so trying it does not tell that it would have taken them. */
+/** The rules find these by looking ahead, or stop before they try them, so a failed parse does not name them. */
 export const LOOKED_FOR: ReadonlySet<string> = new Set([
   ...NAME_LIKE_WORDS,
   ...OPERATOR_WORDS,
