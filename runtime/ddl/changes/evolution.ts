@@ -68,8 +68,8 @@ function choose(
       const { statement, freshness, followsConsumers } = table.materialization;
       return toJson([statement, followsConsumers || freshness]);
     };
-    // The rows are the old ones, so the old layout still describes them.
-    const materialization = { ...after, startMs: before.startMs };
+    // The rows are the old ones, so the old layout still describes them, and the old plan gives their watermark.
+    const materialization = { ...after, startMs: before.startMs, inheritedWatermark: before.inheritedWatermark };
     const table = {
       ...planned.table,
       schema: nullableLike(planned.table, current),

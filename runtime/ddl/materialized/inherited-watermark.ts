@@ -1,6 +1,6 @@
 /**
  * A table that passes on the rows of one source keeps its event time, so that its readers' windows close as they would
- * there. Its job follows the source's watermark and records it with each commit, and the readers go by that record.
+ * there. Unless its rows show that watermark, its job follows it and records it with each commit, for the readers to go by.
  */
 import { isCallOf } from "../../../core/functions/calls/call.ts";
 import { nodesOf, type Plan } from "../../../core/plan/nodes/plan.ts";
@@ -11,7 +11,9 @@ import { rewriteUp } from "../../../core/plan/traverse.ts";
 import { exprKey } from "../../../core/types/expression.ts";
 import { quoteName } from "../../../core/types/sql-type.ts";
 import { MS_PER_SECOND } from "../../../core/units.ts";
+import type { Program } from "../../catalog/jobs/program.ts";
 import type { InheritedWatermark } from "../../catalog/objects/definitions.ts";
+import { connectorOf } from "../../connectors/registry.ts";
 
 /** `bound` is the query as it was bound, and `planned` what its job runs. */
 export function inheritedWatermark(
@@ -35,10 +37,16 @@ export function inheritedWatermark(
   return undefined;
 }
 
-/** The plan of a table that inherits a watermark. It has one scan. */
-export function relayingWatermark(plan: Plan): Plan {
+/** The plan of a table that inherits a watermark. It has one scan, which can skip no row once it follows that. */
+export function relayingWatermark(plan: Plan, sources: Program["sources"]): Plan {
+  const hasFilter = nodesOf(plan).some(({ kind }) => kind === "filter");
+  // The slowest partition sets a topic's watermark, and a materialized table may itself pass one on.
+  const isShownByRows = ({ id, plain }: Relation, source = sources[id]): boolean =>
+    !hasFilter && (source.kind === "stored" ? plain === true : connectorOf(source.table).medium !== "topics");
   return rewriteUp(plan, (node) =>
-    node.kind === "scan" && !node.watermarked ? { ...node, watermarked: true, relays: true } : node,
+    node.kind !== "scan" || node.watermarked || isShownByRows(node.relation)
+      ? node
+      : { ...node, watermarked: true, relays: true },
   );
 }
 

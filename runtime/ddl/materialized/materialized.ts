@@ -118,7 +118,7 @@ export function planMaterialized(
     const planned = mode === "FULL" ? snapshotPlan() : step("planContinuous", keyed, { ...settings, isFinal });
     const inherits = mode === "CONTINUOUS" && !runsOnFlink(declared);
     const inherited = inherits && inheritedWatermark(declared.schema, { bound: derived.plan, planned });
-    const plan = inherited ? relayingWatermark(planned) : planned;
+    const plan = inherited ? relayingWatermark(planned, resolver.lastingSourcesOf(planned)) : planned;
     const shape =
       mode === "FULL" ? ({ changes: "retract", key, plainFiles: true } as const) : continuousShape(declared, plan, key);
     const onlyCorrects =

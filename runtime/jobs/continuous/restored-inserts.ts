@@ -31,6 +31,6 @@ export function refusalIfAhead(services: Services, job: Job): string | undefined
   return (
     `The table '${currentSinkTable(services, job).name}' has rows that this job wrote after the backup from which it ` +
     `was restored, and going on would repeat them. To have each row once, restore a later backup; or STOP JOB '${id}', ` +
-    `empty the table and run the INSERT again. To accept the repeats, RESUME JOB '${id}' WITH ('${REPEAT_ROWS_KEY}' = 'true').`
+    `empty the table or create it anew, and run the INSERT again. To accept the repeats, RESUME JOB '${id}' WITH ('${REPEAT_ROWS_KEY}' = 'true').`
   );
 }

@@ -35,7 +35,7 @@ export function tableStateAt(catalog: Catalog, id: string, commitNumber: number)
   };
 }
 
-/** As of the last commit. A plan from an earlier format follows no watermark, so its readers go by its rows. */
+/** As of the last commit. Undefined if the table's readers go by its own rows. */
 export function relayedMsOf({ jobs, objects }: Catalog, tableId: string): number | undefined {
   const table = objects.byId(tableId);
   const server = table && isMaterialized(table) && table.materialization.inheritedWatermark && jobs.serving(tableId);

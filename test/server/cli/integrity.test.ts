@@ -1,6 +1,6 @@
 import { expect, test } from "bun:test";
 import { rmSync, statSync } from "node:fs";
-import { mtbin, TestServer } from "../../support/binary.ts";
+import { mtbin, TestServer, until } from "../../support/binary.ts";
 import { filesUnder, flipByte } from "../../support/damage.ts";
 import { FILES, Ledger, PIPELINE } from "../../support/ledger.ts";
 
@@ -40,4 +40,26 @@ test("a backup taken under writes is one commit, and a server goes on from it; c
   await expect(server.sql("SELECT * FROM firsts")).rejects.toThrow(`'${file}' is damaged`);
   await ledger.verifyAll();
   expect((await run("check", "--data", "data")).stdout).toContain("is sound");
+});
+
+test("after a kill and a restore from a current backup, an INSERT job has given a lake each row once", async () => {
+  await using server = await TestServer.start({ args: ["--backup-to", "current"] });
+  await server.sql(`CREATE CATALOG lake WITH ('type' = 'paimon', 'warehouse' = 'lake'); CREATE DATABASE lake.db;
+    CREATE TABLE lake.db.log (n INT);
+    CREATE TABLE numbers (n INT) WITH ('connector' = 'datagen', 'rows-per-second' = '500',
+      'fields.n.kind' = 'sequence', 'fields.n.start' = '1', 'fields.n.end' = '1000000');
+    INSERT INTO lake.db.log TABLE numbers`);
+  const counts = async () => {
+    const query = "SET 'execution.runtime-mode' = 'batch'; SELECT COUNT(*), COALESCE(MAX(n), 0) FROM lake.db.log";
+    return (await server.sql(query))[0];
+  };
+  const passes = (rows) => until(async () => (await counts())[0] > rows);
+  await passes(100);
+  await server.process.stop("SIGKILL");
+  rmSync(server.path("data"), { recursive: true });
+  expect(await mtbin(["restore", "current", "--data", "data"], { folder: server.folder })).toMatchObject({ code: 0 });
+  await server.restart();
+  await passes((await counts())[0] + 100);
+  const [rows, last] = await counts();
+  expect(rows).toBe(last);
 });
