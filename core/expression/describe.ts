@@ -30,12 +30,11 @@ const TIGHTEST = 7;
 /** Stands in a message for what has no name that the user would know. */
 export const UNNAMED = "…";
 
-/** For EXPLAIN. A column without a name is shown by its number, as `$0`. */
 export function describeExpr(expr: Expr, columnNames: readonly string[]): string {
-  return describe(expr, (column) => columnNames[column] ?? `$${column}`);
+  return describeForUser(expr, (column) => columnNames[column]);
 }
 
-/** For a message. A column's text may be a whole expression, which then needs parentheses beside an operator. */
+/** A column's text may be a whole expression, which then needs parentheses beside an operator. */
 export function describeForUser(expr: Expr, textOf: (column: number) => string | undefined): string {
   return describe(expr, (column, isOperand) => {
     // The plan of a job that an earlier release has stored still has numbers for names.

@@ -1,5 +1,5 @@
 /**
- * What an error calls a column. One that the planner has made has a number for a name, such as `$3`, which the user
+ * What an error or EXPLAIN calls a column. One that the planner has made has a number for a name, such as `$3`, which the user
  * has never seen. So it goes by the expression that computes it, or by `…` if that is long, or is the planner's own.
  */
 import { describeForUser, UNNAMED } from "../expression/describe.ts";
@@ -7,10 +7,9 @@ import type { AggregateCall } from "../functions/aggregates/call.ts";
 import type { Expr } from "../types/expression.ts";
 import type { Field } from "../types/sql-type.ts";
 import { inputsOf, type Plan } from "./nodes/plan.ts";
+import { MADE_UP } from "./nodes/text.ts";
 
 const LONGEST_TEXT = 200;
-/** An aggregate's name has those of its arguments in it. */
-const MADE_UP = /(?:^|[(\s.])(?:EXPR)?\$(?!rowtime|op\b)/;
 
 /** A column may be read several times at each level of a plan. */
 const known = new WeakMap<Plan, string[]>();

@@ -1,3 +1,4 @@
+import { namedFields } from "./column-text.ts";
 import type { Details } from "./nodes/definition.ts";
 import { inputsOf, type Plan } from "./nodes/plan.ts";
 import { nodeDefinition } from "./nodes/registry.ts";
@@ -23,7 +24,7 @@ export function explain(plan: Plan, options: ExplainOptions = {}): string {
 /** What an operator is, what it does, and what it keeps in a job. */
 export function describeOperator(node: Plan): { title: string; details: string; state: string | undefined } {
   const title = node.kind[0].toUpperCase() + node.kind.slice(1);
-  const names = inputsOf(node).flatMap((input) => input.fields.map((field) => field.name));
+  const names = inputsOf(node).flatMap((input) => namedFields(input).map((field) => field.name));
   const { details, stateText } = nodeDefinition(node);
   return { title, details: joined(details(node, names)), state: stateText?.(node, isAppendOnly) };
 }

@@ -4,6 +4,7 @@ import { parameterPosition } from "../../functions/operators/parameter.ts";
 import { conjuncts, type Expr } from "../../types/expression.ts";
 import { type NodeDefinition, relocate, STATELESS, type UnaryDefinition, unchanged } from "./definition.ts";
 import type { Changelog, Expand, Filter, Project, Repeat, Union, Unnest } from "./plan.ts";
+import { MADE_UP } from "./text.ts";
 
 export const project = {
   ...STATELESS,
@@ -14,8 +15,11 @@ export const project = {
   mapExprs: (node, rewrite) => ({ ...node, exprs: node.exprs.map((expr) => rewrite(expr)) }),
   renumber: unchanged,
   details({ exprs, fields }, names) {
-    const texts = exprs.map((expr) => describeExpr(expr, names));
-    return [texts.map((text, at) => (text === fields[at].name ? text : `${text} AS ${fields[at].name}`)).join(", ")];
+    const texts = fields.map(({ name }, at) => {
+      const text = describeExpr(exprs[at], names);
+      return text === name || MADE_UP.test(name) ? text : `${text} AS ${name}`;
+    });
+    return [texts.join(", ")];
   },
 } satisfies UnaryDefinition<Project>;
 

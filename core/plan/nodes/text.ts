@@ -4,6 +4,9 @@ import type { SortKey } from "../../types/sort-key.ts";
 import { MS_PER_DAY, MS_PER_HOUR, MS_PER_MINUTE, MS_PER_SECOND } from "../../units.ts";
 import type { Horizon, Plan } from "./plan.ts";
 
+/** Matches a name that the planner has made up. An aggregate's name has those of its arguments in it. */
+export const MADE_UP = /(?:^|[(\s.])(?:EXPR)?\$(?!rowtime|op\b)/;
+
 const DURATION_UNITS = [
   ["d", MS_PER_DAY],
   ["h", MS_PER_HOUR],

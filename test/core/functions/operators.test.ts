@@ -175,5 +175,5 @@ test("types meet and are assigned", () => {
 test("expressions are described with only the parentheses that they need", () => {
   const [a, b] = [columnRef(0, T.INT), columnRef(1, T.INT)];
   const sum = apply("-", apply("*", a, b), apply("+", a, int(1)));
-  expect(describeExpr(apply("NOT", apply("IN", sum, int(1), b)), ["a"])).toBe("NOT (a * $1 - (a + 1) IN (1, $1))");
+  expect(describeExpr(apply("NOT", apply("IN", sum, int(1), b)), ["a", "b"])).toBe("NOT (a * b - (a + 1) IN (1, b))");
 });
