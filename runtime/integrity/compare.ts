@@ -133,7 +133,7 @@ function optOutOf({ catalog }: Services, table: MaterializedTable, job: Job): st
   if (startMs !== null || (resume && version > 1)) return "Its START_MODE may have kept or left out rows.";
   const passesOver = inputsOf(program).some((id) => catalog.skipped.passedOver(id).length > 0);
   const hasSkipped = catalog.history.runs(table.id).some(({ kind }) => kind === "SKIP");
-  if (hasSkipped || passesOver || job.progress.passedRows) return "It has skipped input.";
+  if (hasSkipped || passesOver || Object.keys(job.progress.passedRows ?? {}).length > 0) return "It has skipped input.";
   if (has(dependsOnArrival)) return "Its rows depend on the order in which its input came.";
   return undefined;
 }

@@ -76,7 +76,7 @@ test("only an admin stops a statement set that also writes a temporary table", a
   const { admin, wanda } = await open("CREATE TABLE copy LIKE pay; GRANT INSERT ON copy TO wanda");
   const id = await admin.value(`CREATE TEMPORARY TABLE nowhere (n INT) WITH ('connector' = 'blackhole');
     EXECUTE STATEMENT SET BEGIN INSERT INTO copy TABLE pay; INSERT INTO nowhere SELECT amount FROM pay; END`);
-  await refused(wanda, `STOP JOB '${id}'`, "Only an admin may stop a job");
+  await refused(wanda, `STOP JOB '${id}'`, "Only an admin may stop or resume a job");
 });
 
 const GRANTS = "GRANT SELECT ON shown TO wanda; GRANT INSERT ON copy TO wanda";

@@ -134,5 +134,9 @@ test("completion knows a session's database", async () => {
   const { id } = await (await server.post("/sessions")).json();
   await server.post(`/sessions/${id}/sql`, "CREATE DATABASE shop; USE shop; CREATE TABLE items (n INT)");
   const response = await server.post(`/sessions/${id}/complete`, JSON.stringify({ sql: "SELECT * FROM it" }));
-  expect(await response.json()).toEqual({ from: 14, candidates: [{ text: "items", kind: "table", detail: "table" }] });
+  expect(await response.json()).toEqual({
+    from: 14,
+    to: 16,
+    candidates: [{ text: "items", kind: "table", detail: "table" }],
+  });
 });
