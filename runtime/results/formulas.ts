@@ -1,10 +1,10 @@
-/** Finds the text that a spreadsheet would run as a formula, such as `=1+1`, which it does however the cell is quoted. */
+/** Finds the columns that hold a formula, without decoding their other values. */
 import type { Column } from "../../core/batch/batch.ts";
 import { cellReader } from "../../core/batch/values.ts";
 import { isBinary, isString } from "../../core/types/sql-type.ts";
+import { isFormula } from "./formula-rule.ts";
 
-const FORMULA = /^(?:[\t\r\n]|\s*[=+\-@＝＋－＠])/;
-/** The characters that it can start with, as far as their first two bytes tell them apart. */
+/** The characters that a formula can start with, as far as their first two bytes tell them apart. */
 const STARTS = "\t\n\v\f\r =+-@\u00a0\u1680\u2000\u205f\u3000\ufeff＝";
 
 /** By the first two bytes of a value. Those after a character of one byte may be any. */
@@ -12,10 +12,6 @@ const MAY_START = new Uint8Array(1 << 16);
 for (const character of STARTS) {
   const [first, second] = Buffer.from(character);
   MAY_START.fill(1, (first << 8) + (second ?? 0), (first << 8) + (second ?? 0xff) + 1);
-}
-
-export function isFormula(text: string): boolean {
-  return FORMULA.test(text);
 }
 
 /** Base64 counts, as it can start with `+`. A negative number must stay a number. */

@@ -22,7 +22,8 @@ import {
 } from "../../core/types/sql-type.ts";
 import { cellJson, cellText, printedCellOf } from "./cells.ts";
 import { castSpelling, JSON_ESCAPING, textWriter } from "./column-text.ts";
-import { holdsFormula, isFormula } from "./formulas.ts";
+import { disarmed } from "./formula-rule.ts";
+import { holdsFormula } from "./formulas.ts";
 
 /** With "json rows", a page is the items of an array of rows, without its brackets, so that pages can be joined. */
 export const TEXT_FORMS = ["json rows", "json lines", "csv", "spreadsheet"] as const;
@@ -84,7 +85,6 @@ function csvPart(type: SqlType, timeZone: string, disarms: boolean): Part {
   const cell = printedCellOf(type, timeZone);
   const write: ValueWriter = (value) => cellText(cell(value));
   const putText = textWriter(type, timeZone, cellSpelling(type), write);
-  const disarmed: ValueWriter = (value) => (isFormula(write(value)) ? `'${write(value)}` : write(value));
   return {
     label: "",
     nullText: "",
@@ -92,7 +92,7 @@ function csvPart(type: SqlType, timeZone: string, disarms: boolean): Part {
     // An interval starts with its sign, and `+1-02` would be worked out as a sum.
     putText: (kernel, column) =>
       disarms && (isInterval(type) || holdsFormula(column))
-        ? putWritten(kernel, column, disarmed)
+        ? putWritten(kernel, column, (value) => disarmed(write(value)))
         : putText(kernel, column),
   };
 }

@@ -4,7 +4,8 @@ import * as T from "../../../core/types/sql-type.ts";
 import { formatValue } from "../../../core/types/text.ts";
 import { cellJson, cellsOf, cellText } from "../../../runtime/results/cells.ts";
 import { encodeHere } from "../../../runtime/results/encoding.ts";
-import { holdsFormula, isFormula } from "../../../runtime/results/formulas.ts";
+import { isFormula } from "../../../runtime/results/formula-rule.ts";
+import { holdsFormula } from "../../../runtime/results/formulas.ts";
 import { seeded } from "../../support/random.ts";
 
 const random = seeded(7);

@@ -1,19 +1,18 @@
 /** Rows and cells for the clipboard. */
 import { useEffect, useState } from "preact/hooks";
+import { disarmed } from "../../../../runtime/results/formula-rule.ts";
 import { isNumeric } from "../../../results/live-rows.ts";
 import type { Cell, Rows } from "../data/api.ts";
 import { cellText } from "./format.ts";
 import { Icon } from "./icon.tsx";
 
 const CONFIRMED_MS = 1500;
-/** What a spreadsheet would run, as in the server's CSV for one. */
-const FORMULA = /^(?:[\t\r\n]|\s*[=+\-@＝＋－＠])/;
 
 /** The lines that a spreadsheet pastes as cells, with the header first. NULL is an empty cell, and no text is a formula. */
 export function tabbedCells({ columns, rows }: Rows): string[][] {
   const field = (cell: Cell, isNumber: boolean): string => {
     const text = cell === null ? "" : cellText(cell);
-    const safe = !isNumber && typeof cell === "string" && FORMULA.test(text) ? `'${text}` : text;
+    const safe = !isNumber && typeof cell === "string" ? disarmed(text) : text;
     return /^"|[\t\r\n]/.test(safe) ? `"${safe.replaceAll('"', '""')}"` : safe;
   };
   const areNumbers = columns.map(({ type }) => isNumeric(type));
