@@ -15,13 +15,16 @@ import {
   isFloating,
   isNumeric,
   isString,
-  isTimestamp,
   MAX_DECIMAL_PRECISION,
   mapOf,
   multisetOf,
   rowOf,
   type SqlType,
   STRING,
+  type TypeKind,
+  time,
+  timestamp,
+  timestampLtz,
   withNullable,
 } from "../../types/sql-type.ts";
 import type { Plan } from "../nodes/plan.ts";
@@ -30,6 +33,14 @@ import type { BindContext } from "./environment.ts";
 import { finish, newEnvironment } from "./query.ts";
 import { columnTitle } from "./scope.ts";
 import { countedBySide } from "./set-operations.ts";
+
+/** The type that keeps all that a text can say of a time. */
+const FINEST: Readonly<Partial<Record<TypeKind, SqlType>>> = {
+  DATE: timestamp(9),
+  TIME: time(9),
+  TIMESTAMP: timestamp(9),
+  TIMESTAMP_LTZ: timestampLtz(9),
+};
 
 /** Its last column says how many copies too many the actual rows have, and is negative if they have too few. */
 export function bindAssertion(statement: Assert, context: BindContext): Plan {
@@ -43,8 +54,9 @@ export function bindAssertion(statement: Assert, context: BindContext): Plan {
     const columns = `The first has: ${names.join(", ")}. To expect no rows, write EQUALS ().`;
     throw new UserError(`The queries of ASSERT must have as many columns, and have ${counts}. ${columns}`, span);
   }
+  const pairs = names.map((_, index) => [actual, expected].map(({ columns }) => columns[index].expr.type));
   const types = names.map((name, index) => {
-    const [one, other] = [actual, expected].map(({ columns }) => columns[index].expr.type);
+    const [one, other] = pairs[index];
     const type = comparedType(one, other);
     if (type) return type;
     throw new UserError(
@@ -60,17 +72,18 @@ export function bindAssertion(statement: Assert, context: BindContext): Plan {
     })),
   );
   const surplus = call("-", [left, right]);
-  const columns = [...names.map((name, index) => ({ name, expr: keys[index] })), { name: "surplus", expr: surplus }];
+  const shown = names.map((name, index) => ({ name, expr: shownAs(keys[index], pairs[index]) }));
+  const columns = [...shown, { name: "surplus", expr: surplus }];
   return finish({ rows: filterRows(groups, [call("<>", [surplus, literal(0n, BIGINT)])]), columns }, environment);
 }
 
 /**
  * As in a UNION, but one side may be written as for an INSERT: a text for a time or a VARIANT, and 0.1 for a FLOAT.
- * And a DECIMAL is never rounded, which could hide a difference.
+ * And neither a DECIMAL nor the text of a time is rounded, which could hide a difference.
  */
 function comparedType(a: SqlType, b: SqlType): SqlType | undefined {
   const spelled = [a, b].find((type) => isSpelledAs(type === a ? b : a, type));
-  if (spelled) return withNullable(spelled, true);
+  if (spelled) return FINEST[spelled.kind] ?? withNullable(spelled, true);
   const [left, right] = [childTypes(a), childTypes(b)];
   if (a.kind === b.kind && left.length > 0 && left.length === right.length) {
     const children = left.map((child, index) => comparedType(child, right[index]));
@@ -85,7 +98,15 @@ function comparedType(a: SqlType, b: SqlType): SqlType | undefined {
 
 function isSpelledAs(written: SqlType, type: SqlType): boolean {
   if (type.kind === "FLOAT") return isNumeric(written) && !isFloating(written);
-  return isString(written) && (isTimestamp(type) || ["DATE", "TIME", "VARIANT"].includes(type.kind));
+  return isString(written) && (type.kind in FINEST || type.kind === "VARIANT");
+}
+
+/** A time that was compared with a text is shown in its own type, unless the text says more than that holds. */
+function shownAs(key: Expr, pair: readonly SqlType[]): Expr {
+  const own = pair.find(({ kind }) => kind in FINEST);
+  if (!own || !pair.some(isString)) return key;
+  const rounded = castTo(key, withNullable(own, true));
+  return call("CASE", [call("=", [castTo(rounded, key.type), key]), castTo(rounded, STRING), castTo(key, STRING)]);
 }
 
 function withChildren(type: SqlType, children: readonly SqlType[]): SqlType {

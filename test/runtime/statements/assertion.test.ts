@@ -47,7 +47,10 @@ test("types may differ where the values do not", async () => {
     ["CAST('NaN' AS DOUBLE)", "CAST('NaN' AS DOUBLE)", "0"],
     ["CAST(10 AS DECIMAL(38, 2))", "10.000", "10.004"],
     ["CAST(9007199254740993 AS BIGINT)", "9007199254740993.0", "9007199254740992"],
-    ["DATE '2026-03-01'", "'2026-03-01'", "'2026-03-02'"],
+    ["DATE '2026-03-01'", "'2026-03-01'", "'2026-03-01 10:00:00'"],
+    ["TIME '10:00:00'", "'10:00:00.000'", "'10:00:00.5'"],
+    ["TIMESTAMP '9999-12-31 10:00:00'", "'9999-12-31 10:00:00.0'", "'9999-12-31 10:00:00.000000001'"],
+    ["ARRAY[CAST('2026-03-01' AS TIMESTAMP_LTZ(3))]", "ARRAY['2026-03-01']", "ARRAY['2026-03-01 00:00:00.0001']"],
     [
       "CAST('2026-03-01 10:00:00' AS TIMESTAMP_LTZ(3))",
       "'2026-03-01 10:00:00'",
@@ -71,6 +74,9 @@ test("types may differ where the values do not", async () => {
     await t.sql(`ASSERT (SELECT ${actual}) EQUALS (SELECT ${same}); ASSERT (SELECT ${same}) EQUALS (SELECT ${actual})`);
     await refused(t, `ASSERT (SELECT ${actual}) EQUALS (SELECT ${other})`, "1 row is missing, and 1 row is unexpected");
   }
+  expect(await messageOf(t, "ASSERT (VALUES DATE '2026-03-01') EQUALS (VALUES '2026-03-02 10:00:00')")).toEndWith(
+    "unexpected  ('2026-03-01')\n  missing     ('2026-03-02 10:00:00.000000000')",
+  );
 });
 
 test("many rows that differ are counted, and few are shown", async () => {
