@@ -10,4 +10,7 @@ test("a table follows a glob in the server's own folder across a crash, and no p
   await until(async () => Bun.deepEquals(await server.sql("TABLE totals"), [["Oslo", 3.5]]));
   await expect(server.sql("TABLE '../*.csv'")).rejects.toThrow("--allow-path");
   await expect(server.sql("TABLE 'data/**/*.parquet'")).rejects.toThrow("is in the data directory");
+  await server.sql("CREATE MATERIALIZED TABLE every AS SELECT amount FROM '**/*.csv'");
+  await server.sql("ASSERT (TABLE every) EQUALS (VALUES 1.5, 2)");
+  await expect(server.sql("TABLE '*/mtbin.last-commit' /*+ OPTIONS('format' = 'csv') */")).rejects.toThrow("No file");
 });

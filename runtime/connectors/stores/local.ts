@@ -38,7 +38,7 @@ function localStore({ disk, paths }: Machine): ObjectStore {
       const names = unlessMissing(() => disk.list(folder)) ?? [];
       return names.sort().map((name) => ({ name, stat: () => stat(start + name) }));
     },
-    walk: (folder, filter) => walk(store, folder, filter),
+    walk: (folder, filter) => walk(store, folder, filter, paths.dataDirectory),
     async open(path) {
       const file = unlessMissing(() => disk.open(path));
       if (!file) return undefined;
@@ -85,8 +85,18 @@ function localStore({ disk, paths }: Machine): ObjectStore {
   return store;
 }
 
-async function walk(store: ObjectStore, root: string, { sees, enters }: WalkFilter): Promise<FoundObject[]> {
+/** It passes over the data directory, which by default lies among the user's files. */
+async function walk(
+  store: ObjectStore,
+  root: string,
+  { sees, enters }: WalkFilter,
+  dataDirectory: string,
+): Promise<FoundObject[]> {
   const found: FoundObject[] = [];
+  const dataId = (await store.stat(dataDirectory))?.fileId;
+  // A folder on another device may have the same number.
+  const isData = (path: string, { fileId }: ObjectInfo): boolean =>
+    fileId === dataId && store.resolve(path, "unchecked") === store.resolve(dataDirectory, "unchecked");
   /** `lineage` has the resolved paths of the folder and of those above it, as a link may lead back to one. */
   const visit = async (folder: string, prefix: string, lineage: readonly string[]): Promise<void> => {
     const start = join(folder, sep);
@@ -96,7 +106,7 @@ async function walk(store: ObjectStore, root: string, { sees, enters }: WalkFilt
       try {
         const info = await entry.stat();
         if (info?.isFolder === false) found.push({ name, path, ...stampOf(info) });
-        if (!info?.isFolder || !enters(name)) continue;
+        if (!info?.isFolder || !enters(name) || isData(path, info)) continue;
         const real = store.resolve(path);
         if (!lineage.includes(real)) await visit(path, `${name}/`, [real, ...lineage]);
       } catch (error) {
