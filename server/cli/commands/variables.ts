@@ -8,9 +8,13 @@ export interface VariableFlags {
   readonly vars?: readonly string[];
 }
 
-/** The format drops what follows a closing quote or a `#`. With no space before a comment, that is rarely meant. */
-const CUT_VALUE =
-  /^[ \t]*(?:export +)?([\w.-]+)[ \t]*=[ \t]*(?:(['"`])(?:(?!\2).)*\2[ \t]*[^\s#]|(?![\s'"`])[^#\n]*[^\s#]#)/m;
+const NAME = /[ \t]*(?:export +)?([\w.-]+)[ \t]*=/.source;
+const VALUE = /[ \t]*(?:'[^']*'|"[^"]*"|`[^`]*`)[ \t]*|(?![ \t]*['"`])[^#\n]*(?:$|(?<=\s))/.source;
+/**
+ * The lines from a file's start that `parseEnv` reads whole. It drops without a word any other line, and what follows
+ * a closing quote or a `#`, and a default would then stand in for the variable.
+ */
+const WHOLE_LINES = new RegExp(`(?:${NAME}(?:${VALUE})|[ \\t]*)(?:#.*)?\\n`, "gmy");
 
 /** A later file overrides an earlier one, and `--var` all of them. Undefined if neither flag is given. */
 export async function variablesOf(flags: VariableFlags): Promise<Variables | undefined> {
@@ -19,14 +23,15 @@ export async function variablesOf(flags: VariableFlags): Promise<Variables | und
 }
 
 async function variablesIn(path: string): Promise<Variables> {
-  const text = await readScript(path);
-  const [, cut] = CUT_VALUE.exec(text) ?? [];
-  if (cut) {
-    throw new UserError(
-      `In ${path}, the value of '${cut}' would end at its # or its second quote. Put all of it in quotes of a kind that it lacks.`,
-    );
-  }
-  const variables = parseEnv(text) as Variables;
-  if (Object.keys(variables).length > 0 || !/^\s*[^\s#]/m.test(text)) return variables;
-  throw new UserError(`The file ${path} gives no variable. It needs a line of the form name=value for each.`);
+  const text = `${(await readScript(path)).replace(/\r\n?/g, "\n")}\n`;
+  const rest = text.replace(WHOLE_LINES, "");
+  if (rest === "") return parseEnv(text) as Variables;
+  const [, name] = new RegExp(`^${NAME}`).exec(rest) ?? [];
+  // The line is not quoted, as it may hold a secret.
+  const place = `${path}, line ${text.slice(0, -rest.length).split("\n").length}`;
+  throw new UserError(
+    name
+      ? `In ${place}, the value of '${name}' would end at its # or at a quote. Put all of it in quotes of a kind that it lacks.`
+      : `In ${place}, a variable must have the form name=value.`,
+  );
 }

@@ -38,13 +38,16 @@ test.each(["--data", "--url"])("with %s, one folder serves two environments, and
   // As PowerShell saves it.
   writeFileSync(`${folder}/dev.env`, `\ufeff# Development\r\nlabel = "Ana's #1" # hers\r\n`, "utf16le");
   addFile(`${folder}/cut.env`, ["label=pass#word"]);
+  addFile(`${folder}/yaml.env`, ["key='a", "b#c'", "", "label: prod"]);
 
-  const [applied, cut] = await Promise.all([
+  const [applied, cut, yaml] = await Promise.all([
     run("apply", "tables", "--vars", "dev.env"),
     run("apply", "tables", "--vars", "cut.env"),
+    run("apply", "tables", "--vars", "yaml.env"),
   ]);
   expect([applied.code, cut.code]).toEqual([0, 1]);
   expect(cut.stderr).toContain("the value of 'label' would end at its #");
+  expect(yaml.stderr).toContain("In yaml.env, line 4, a variable must have the form name=value.");
   const { stdout } = await run("apply", "tables", "--dry-run", "--offline", "--vars", "dev.env", "--var", "label=a=b");
   expect(stdout).toContain("    -   'print-identifier' = 'Ana''s #1'\n    +   'print-identifier' = 'a=b'\n");
   const script = `SET 'pipeline.name' = '${variable("label")}'; SET; ASSERT (VALUES 1) EQUALS (VALUES 2)`;
