@@ -22,6 +22,7 @@ type Name = TableResource["name"];
 const DEFINING = ["query", "columns", "watermark", "constraints"] as const;
 /** They name things in Confluent's cloud. */
 const WITHOUT_EFFECT = ["compute_pool_id", "principal"] as const;
+const IMMUTABLE = ["distribution", "session_options"] as const;
 
 const [CATALOG_KEY, DATABASE_KEY] = ["sql.current-catalog", "sql.current-database"];
 /** Confluent's names for Flink's settings. */
@@ -88,9 +89,15 @@ export function updateOf(table: TableResource, spec: Spec, isWhole: boolean): Ta
   return requestOf(table.name, partsOf({ ...changed, columns }), noted, spec.stopped);
 }
 
-export function warningsOn(spec: Spec, shown: Spec = {}): string[] {
-  const given = WITHOUT_EFFECT.filter((key) => spec[key] && spec[key] !== shown[key]);
-  return given.map((key) => `'${key}' has no effect here: the table runs in this server, with its owner's rights.`);
+/** `shown` is the spec that the table had, unless it is being created. */
+export function warningsOn(spec: Spec, shown?: Spec): string[] {
+  const isGiven = (key: keyof Spec): boolean => Boolean(spec[key]) && !Bun.deepEquals(spec[key], shown?.[key]);
+  return [
+    ...WITHOUT_EFFECT.filter(isGiven).map(
+      (key) => `'${key}' has no effect here: the table runs in this server, with its owner's rights.`,
+    ),
+    ...(shown ? IMMUTABLE : []).filter(isGiven).map((key) => `'${key}' stays as it was when the table was created.`),
+  ];
 }
 
 function requestOf(name: Name, parts: TableParts, noted: Spec, isSuspended: boolean | undefined): TableRequest {

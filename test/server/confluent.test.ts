@@ -107,6 +107,10 @@ test("columns, a key, a watermark, buckets and settings take effect, and one tha
   const query = "SELECT city, n, t, CAST(TO_TIMESTAMP_LTZ(0, 3) AS STRING) AS zero FROM orders WHERE n = 1";
   expect((await resend("typed", { query, stopped: false, watermark: undefined })).spec).not.toHaveProperty("watermark");
   expect(await sql("FLUSH; SELECT twice, zero FROM typed")).toEqual([["2.00", "1970-01-01 09:00:00.000"]]);
+  expect(await change("typed", { distribution: spec.distribution, session_options: {} })).toMatchObject({
+    spec: { session_options: spec.session_options },
+    status: { warnings: [{ message: "'session_options' stays as it was when the table was created." }] },
+  });
   expect(await change("typed", { query: "SELECT city FROM orders" })).toMatchObject(
     refusal(400, "'n' is not in the query"),
   );
