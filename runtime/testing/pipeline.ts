@@ -2,38 +2,28 @@
 
 import type { QualifiedName } from "../../core/plan/catalog-view.ts";
 import { withoutNeedOfSecrets } from "../../core/secrets.ts";
-import type { Query } from "../../core/sql/ast/query.ts";
+import type { FileClauses } from "../../core/sql/ast/query.ts";
 import type { Statement } from "../../core/sql/ast/statement.ts";
-import { pathTablesIn, tableNamesIn } from "../../core/sql/ast/tree.ts";
-import { parsed, unparsedQuery } from "../../core/sql/print/unparsed.ts";
-import type { Field } from "../../core/types/sql-type.ts";
+import { tableNamesIn } from "../../core/sql/ast/tree.ts";
 import { atPlace, type Declaration, declarationsIn, newSession, type Placed } from "../apply/declarations.ts";
 import { rehearseOffline } from "../apply/offline.ts";
 import type { Step } from "../apply/rehearsal.ts";
-import {
-  type CatalogObject,
-  connectorTableOf,
-  fullName,
-  isMaterialized,
-  type Table,
-} from "../catalog/objects/definitions.ts";
+import { type CatalogObject, connectorTableOf, fullName, type Table } from "../catalog/objects/definitions.ts";
 import { connectorOf, hasConnector } from "../connectors/registry.ts";
-import { definitionOf } from "../ddl/materialized/definition.ts";
-import { columnElement } from "../ddl/tables/clauses.ts";
 import { type EngineParts, newContext, type StatementContext } from "../statements/context/context.ts";
 import { planTable, register } from "../statements/ddl/create.ts";
 import { execute } from "../statements/execute.ts";
 import { keepsHistory } from "../storage/tables/layout.ts";
 import { newId } from "../system/ids.ts";
-import { sealed, standInFor, standInName, withPathsAsTables } from "./stand-ins.ts";
+import { PathStandIns, pathsReadBy, standInName, withPathsAsTables } from "./paths.ts";
+import { sealed, standInFor } from "./stand-ins.ts";
 
 export interface Pipeline {
   /** In an order in which they can be created. */
   readonly declarations: readonly Declaration[];
   /** By full name, as production would have them. */
   readonly objects: ReadonlyMap<string, CatalogObject>;
-  /** The columns of each path that the files under test read. */
-  readonly paths: ReadonlyMap<string, readonly Field[]>;
+  readonly paths: PathStandIns;
   /** A sentence on each definition whose columns cannot be known here. */
   readonly leftOut: readonly string[];
   /** The file whose definitions took the place of others. */
@@ -60,9 +50,10 @@ export async function checkPipeline(
   const testFile = ofTest[0]?.place.file;
   const isOfTest = ({ place }: Declaration): boolean => place.file === testFile;
   const own = new Set(namesOf(declarationsIn(parts, [...scripts, ofTest], signal).filter(isOfTest)));
-  const isDeclaredPath = (path: string): boolean => own.has(fullName(standInName(path)));
+  const declaredTable = ({ path }: FileClauses): QualifiedName | undefined =>
+    own.has(fullName(standInName(path))) ? standInName(path) : undefined;
   const redirected = scripts.map((script) =>
-    script.map(({ statement, place }) => ({ place, statement: withPathsAsTables(statement, isDeclaredPath) })),
+    script.map(({ statement, place }) => ({ place, statement: withPathsAsTables(statement, declaredTable) })),
   );
   const all = declarationsIn(parts, [...redirected, ofTest], signal);
   const theirs = new Set(namesOf(all.filter((one) => !isOfTest(one))));
@@ -78,29 +69,15 @@ export async function checkPipeline(
     action === "unchecked" ? [] : (step as Step & Declaration),
   );
   const objects = new Map(rehearsal.objects.map((object) => [fullName(object.name), object]));
-  const readers = namesOf(declarations.filter((one) => !isOfTest(one))).flatMap((name) => objects.get(name) ?? []);
+  const reads = namesOf(declarations.filter((one) => !isOfTest(one))).flatMap((name) => pathsReadBy(objects.get(name)));
   const leftOut = changes.flatMap(([{ name }, { action, reason }]) =>
     action === "unchecked" ? `'${name.at(-1)}' is left out, as ${reason}`.replace(/\.?$/, ".") : [],
   );
-  return { declarations, objects, paths: pathsReadBy(readers), leftOut, testFile };
+  return { declarations, objects, paths: new PathStandIns(reads), leftOut, testFile };
 }
 
 function namesOf(declarations: readonly Declaration[]): string[] {
   return declarations.map(({ name }) => fullName(name));
-}
-
-/** A stored query spells out the columns of each path in it. */
-function pathsReadBy(objects: readonly CatalogObject[]): Map<string, Field[]> {
-  const queries = objects.flatMap((object) =>
-    object.kind === "view" ? unparsedQuery(object.query) : isMaterialized(object) ? definitionOf(object).query : [],
-  );
-  const reads = queries.flatMap((query) => pathTablesIn(parsed<Query>(query))).map(({ files }) => files);
-  const paths = new Map<string, Field[]>();
-  for (const { path, columns } of reads) {
-    const known = paths.getOrInsert(path, []);
-    known.push(...columns.filter(({ name }) => !known.some((column) => column.name === name)));
-  }
-  return paths;
 }
 
 /** `statements` are all that will run on it. */
@@ -113,21 +90,18 @@ export async function buildPipeline(
   const contextOf = (session = newSession(parts)): StatementContext =>
     newContext(parts, session, { signal, warn() {} });
   const rewritten = new Set(statements.flatMap(tablesRewrittenBy));
-  for (const [path, fields] of pipeline.paths) {
-    const elements = fields.map((field) => columnElement({ ...field, kind: "physical" }));
-    const clauses = { elements, columnNames: [], comment: null, distribution: null, partitionBy: [], options: [] };
-    await register(contextOf(), planTable(contextOf(), { id: newId(), name: standInName(path) }, clauses), false);
-  }
+  for (const creation of pipeline.paths.creations()) await execute(contextOf(), creation);
   for (const declaration of pipeline.declarations) {
     const { statement, session, place } = declaration;
     const name = declaration.name as QualifiedName;
     await atPlace(declaration, async () => {
       const context = contextOf(session);
+      const object = pipeline.objects.get(fullName(name));
       if (statement.kind !== "createTable") {
-        const hasStandIn = (path: string): boolean => place.file !== pipeline.testFile && pipeline.paths.has(path);
-        return execute(context, { ...sealed(withPathsAsTables(statement, hasStandIn)), ifNotExists: true });
+        const reads = place.file === pipeline.testFile ? [] : pathsReadBy(object);
+        return execute(context, { ...sealed(pipeline.paths.replacedIn(statement, reads)), ifNotExists: true });
       }
-      const original = pipeline.objects.get(fullName(name)) as Table;
+      const original = object as Table;
       const clauses = withoutNeedOfSecrets(() => standInFor(statement, original, rewritten.has(name[2])));
       const table = planTable(context, { id: newId(), name }, clauses);
       const canLookUp = hasConnector(original.options) && connectorOf(connectorTableOf(original)).source?.openByKey;

@@ -13,7 +13,6 @@ import { type Placed, parseFile, type SqlFile } from "../apply/declarations.ts";
 import { spanAsWritten, type Variables } from "../execution/planning/variables.ts";
 import type { EngineParts } from "../statements/context/context.ts";
 import { buildPipeline, changesSession, checkPipeline, isDeclaration, type Pipeline } from "./pipeline.ts";
-import { withPathsAsTables } from "./stand-ins.ts";
 import { TestSession } from "./test-session.ts";
 
 export interface TestOptions {
@@ -81,9 +80,8 @@ export async function* runTests(
     await buildPipeline(parts, pipeline, statements, signal);
     for (const script of scripts.filter((one) => one.some(runsLater))) {
       const later = script.filter((one) => !declares(one));
-      const hasStandIn = (path: string): boolean => pipeline.paths.has(path);
       await new TestSession(parts, pipeline, { signal, warn() {} }).run(
-        later.map(({ statement, place }) => ({ place, statement: withPathsAsTables(statement, hasStandIn) })),
+        later.map(({ statement, place }) => ({ place, statement: pipeline.paths.replacedIn(statement) })),
       );
     }
     for (const warning of test[0]?.place.file.warnings ?? []) report.warnings.add(warning);

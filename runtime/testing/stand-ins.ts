@@ -1,24 +1,25 @@
 /**
  * Rewrites statements so that they reach nothing outside. A **stand-in** is the stored table that takes the place of one
- * with a connector, or of a path. It keeps the columns, the key and the watermark, and its metadata columns can be written.
+ * with a connector. It keeps the columns, the key and the watermark, and its metadata columns can be written.
  */
 
-import type { QualifiedName } from "../../core/plan/catalog-view.ts";
+import { UserError } from "../../core/errors.ts";
 import { ROWTIME } from "../../core/plan/nodes/relation.ts";
 import type { Hint, NamedTable, Option, Query, UnparsedQuery } from "../../core/sql/ast/query.ts";
 import type { CreateNamespace, CreateTable, Insert, Statement } from "../../core/sql/ast/statement.ts";
-import { identifier, nameOf } from "../../core/sql/ast/synthetic.ts";
+import { identifier } from "../../core/sql/ast/synthetic.ts";
 import type { TableClauses, TableElement } from "../../core/sql/ast/table.ts";
 import { rewriteTree } from "../../core/sql/ast/tree.ts";
 import { parsed } from "../../core/sql/print/unparsed.ts";
+import { withNullable } from "../../core/types/sql-type.ts";
 import { connectorTableOf, type Table } from "../catalog/objects/definitions.ts";
 import { connectorOf, hasConnector } from "../connectors/registry.ts";
+import { schemeOf } from "../connectors/stores/paths.ts";
 import { namespaceOf } from "../ddl/changes/namespaces.ts";
 import { defaultDatabaseOf } from "../ddl/outside/default-database.ts";
 import { clausesOf, optionList } from "../ddl/tables/clauses.ts";
 import { isEngineOption } from "../options/engine.ts";
 import { isRefreshOption } from "../options/refresh.ts";
-import { DEFAULT_CATALOG, DEFAULT_DATABASE } from "../planner/resolver.ts";
 
 const CHANGELOG_MODE = "changelog.mode";
 
@@ -40,7 +41,7 @@ export function sealed<S extends Statement>(statement: S): S {
     key === undefined || key === CHANGELOG_MODE || (isRefreshOption(key) && !isEngineOption(key));
   const isOwn = ({ name }: Hint): boolean => name !== "OPTIONS";
   return rewriteParsed(statement, (node) => ({
-    ...node,
+    ...local(node),
     ...(node.hints && !node.files && { hints: node.hints.filter(isOwn) }),
     // The hints that stay are a path's, and say how its files are read.
     ...(node.options && !("args" in node) && { options: node.options.filter(isKept) }),
@@ -48,15 +49,20 @@ export function sealed<S extends Statement>(statement: S): S {
   }));
 }
 
+function local(node: Node): Node {
+  if (!node.files || schemeOf(node.files.path) === "file") return node;
+  throw new UserError("A test reads only files on this machine.", node.files.span);
+}
+
 function storedCatalogOptions(statement: CreateNamespace): Option[] {
   return optionList({ type: "generic_in_memory", "default-database": defaultDatabaseOf(namespaceOf(statement)) });
 }
 
-/** Metadata becomes a column like any other, unless a query fills the table and so has no value for it. */
+/** Metadata becomes a column that an INSERT may leave out, unless a query fills the table and so has no value for it. */
 function stored(element: TableElement, isWritable: boolean): TableElement[] {
   if (element.kind !== "metadata" || element.key === ROWTIME) return [element];
   const { key: _key, virtual: _virtual, ...column } = element;
-  return isWritable ? [{ ...column, kind: "physical" }] : [];
+  return isWritable ? [{ ...column, kind: "physical", type: withNullable(column.type, true) }] : [];
 }
 
 /**
@@ -92,22 +98,8 @@ export function withColumnsOf(insert: Insert, table: Table): Insert {
   return { ...insert, columns: columns.map(({ name }) => identifier(name.name)) };
 }
 
-/** A path's stand-in has the path for its name. */
-export function standInName(path: string): QualifiedName {
-  return [DEFAULT_CATALOG, DEFAULT_DATABASE, path];
-}
-
-export function withPathsAsTables<S extends Statement>(statement: S, hasStandIn: (path: string) => boolean): S {
-  return rewriteParsed(statement, (node) => {
-    if (!node.files || !hasStandIn(node.files.path)) return node;
-    const { files, name, alias, ...table } = node as Required<NamedTable>;
-    const named = alias ?? { name: name.parts[0], columns: [], span: name.span };
-    return { ...table, name: { ...nameOf(standInName(files.path)), span: name.span }, hints: [], alias: named };
-  });
-}
-
 /** As `rewriteTree`, but it also reaches into a long query, which is kept as text. */
-function rewriteParsed<S extends Statement | Query>(tree: S, change: (node: Node) => Node): S {
+export function rewriteParsed<S extends Statement | Query>(tree: S, change: (node: Node) => Node): S {
   return rewriteTree(tree, (node: Node) =>
     node.kind === "unparsed" ? (rewriteParsed(parsed<Query>(node as UnparsedQuery), change) as Node) : change(node),
   );

@@ -6,11 +6,9 @@
 import { UserError } from "../../core/errors.ts";
 import { timedRelations } from "../../core/plan/reads.ts";
 import type { Insert, Statement } from "../../core/sql/ast/statement.ts";
-import { pathTablesIn } from "../../core/sql/ast/tree.ts";
 import { quoteName } from "../../core/types/sql-type.ts";
 import { newSession, type Placed, placed } from "../apply/declarations.ts";
 import { fullName } from "../catalog/objects/definitions.ts";
-import { schemeOf } from "../connectors/stores/paths.ts";
 import { ContinuousController } from "../jobs/continuous/controller.ts";
 import { Waits } from "../jobs/status/waits.ts";
 import {
@@ -93,8 +91,6 @@ export class TestSession {
         "FLUSH WITH DRAIN has ended the input, so nothing can change after it. Begin another test file.",
       );
     }
-    const remote = pathTablesIn(statement).find(({ files }) => schemeOf(files.path) !== "file");
-    if (remote) throw new UserError("A test reads only files on this machine.", remote.files.span);
   }
 
   #forStandIns(context: StatementContext, statement: Statement): Statement {

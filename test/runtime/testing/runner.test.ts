@@ -68,6 +68,9 @@ test("every outside system has a stand-in, and nothing is contacted or written",
         ASSERT (TABLE above UNION ALL TABLE by_crm UNION ALL TABLE by_lake UNION ALL TABLE by_topic UNION ALL TABLE by_bucket)
         EQUALS (VALUES 2, 3, 4, 5, 6)`,
       undeclared: "INSERT INTO guessed VALUES (1)",
+      bucket: `CREATE VIEW v AS SELECT * FROM 's3://b/a.csv' (a INT)
+        /*+ OPTIONS('s3.endpoint' = 'http://${watch.address}', 's3.access-key' = 'a', 's3.secret-key' = 'b') */;
+        ASSERT (TABLE v) EQUALS ()`,
     },
     folder,
   );
@@ -83,8 +86,25 @@ test("every outside system has a stand-in, and nothing is contacted or written",
     files: ["ok", "ok", "ok", "files:9: A test reads only files on this machine."],
     declared: ["ok"],
     undeclared: [expect.stringMatching(/'guessed' is left out, as only its source knows.*with a CREATE TABLE/s)],
+    bucket: ["bucket:1: A test reads only files on this machine."],
   });
   expect([watch.connections, readdirSync(folder).sort()]).toEqual([0, ["fixture.csv", "visits"]]);
+});
+
+test("each reader of a path keeps its own columns, and metadata that is NOT NULL may be left out", async () => {
+  const folder = scratchFolder();
+  addFile(`${folder}/in/a.csv`, ["id,amount", "1,0.5"]);
+  const sql = `CREATE MATERIALIZED TABLE inferred AS SELECT SUM(amount) AS total FROM 'in';
+    CREATE MATERIALIZED TABLE exact AS SELECT SUM(amount) AS total FROM 'in' (*, amount DECIMAL(10, 2));
+    CREATE VIEW listed AS SELECT * FROM 'in' (id STRING);
+    CREATE TABLE named (id INT, name STRING NOT NULL METADATA FROM 'file.name')
+    WITH ('connector' = 'filesystem', 'path' = 'in', 'format' = 'csv')`;
+  const test = `INSERT INTO \`in\` VALUES (1, 0.1), (2, 0.2); INSERT INTO named VALUES (3);
+    ASSERT (TABLE inferred) EQUALS (VALUES 0.30000000000000004);
+    ASSERT (TABLE exact) EQUALS (VALUES 0.3);
+    ASSERT (TABLE listed) EQUALS (VALUES '1', '2');
+    ASSERT (TABLE named) EQUALS (VALUES (3, NULL))`;
+  expect(await outcomes([{ name: "p.sql", sql }], { test }, folder)).toEqual({ test: ["ok", "ok", "ok", "ok"] });
 });
 
 test("a test may put its own definitions in the place of others, and no other test sees them", async () => {
