@@ -1,8 +1,8 @@
 /** What a ROLLBACK sends to each kind of sink, and what it needs of a replication slot. */
 import { expect, test } from "bun:test";
-import { TestEngine } from "../support/engine.ts";
+import { refused, TestEngine } from "../support/engine.ts";
 import { FakeClock } from "../support/fake-clock.ts";
-import { EXACTLY_ONCE, newName, onTopic, UPSERT, withOptions } from "./peers.ts";
+import { createTopic, EXACTLY_ONCE, newName, onTopic, UPSERT, withOptions } from "./peers.ts";
 import { usePostgres } from "./postgres.ts";
 import { follow } from "./postgres-cdc.ts";
 
@@ -39,6 +39,20 @@ test.each([{}, EXACTLY_ONCE])("a topic that the table had left goes on where it 
   await db.sql(`${ROLLBACK}; INSERT INTO src VALUES (3); FLUSH`);
   expect(await recordsOf(db, old)).toEqual(['{"v":1}', '{"v":2}', '{"v":3}']);
   expect(await recordsOf(db, next)).toEqual(['{"v":-1}', '{"v":-2}']);
+});
+
+test("a topic that was behind when the table left it gets what it lacks, and nothing of the other version", async () => {
+  const [db, old] = [await TestEngine.open(), await createTopic(1, { "max.message.bytes": "500" })];
+  const into = (topic) => `${KEY} ${onTopic(topic, UPSERT)}`;
+  const long = crypto.getRandomValues(new Uint8Array(1000)).toHex();
+  await db.sql(`${SOURCE}; ${define(into(old), GOOD)}`);
+  await refused(db, `INSERT INTO src VALUES ('${long}', 1); FLUSH`, "large");
+  await db.sql("DELETE FROM src WHERE k <> 'b'; FLUSH").catch(() => {});
+  await db.sql(`${define(into(newName()), "SELECT k, SUM(-v) AS s FROM src GROUP BY k")};
+    INSERT INTO src VALUES ('c', 7); FLUSH`);
+  await db.restart();
+  await db.sql(ROLLBACK);
+  expect(await recordsOf(db, old)).toEqual(['{"k":"a","s":5}', '{"k":"b","s":50}', null, '{"k":"c","s":7}']);
 });
 
 test("a table between two of Postgres goes back, with the changes that came through the slot meanwhile", async () => {

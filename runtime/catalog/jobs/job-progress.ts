@@ -71,6 +71,8 @@ export interface RunFingerprints {
   readonly result: string | null;
   /** The fingerprint of the inputs alone. A run of some partitions takes none. */
   readonly inputs: string | null;
+  /** As in a `SourceSummary`. */
+  readonly oldest?: readonly string[];
 }
 
 const NO_STEP: StepProgress = {

@@ -7,6 +7,7 @@
 import type { Lsn } from "../../../core/formats/postgres/lsn.ts";
 import type { ConnectorTable, Options } from "../../connectors/connector/connector.ts";
 import type { Shape } from "../../connectors/postgres-cdc/shape.ts";
+import type { TableLayout } from "../../storage/tables/layout.ts";
 import type { RecordMark } from "../../system/errors.ts";
 import type { MaterializedTable, RefreshMode } from "../objects/definitions.ts";
 import type { Ledger } from "./history.ts";
@@ -66,8 +67,11 @@ interface Keeps {
 export interface Standing {
   readonly phase: "loading" | "loaded" | "completed";
   readonly ledger?: Ledger;
-  /** Set while a sink that the table has left holds just that version's rows. Its publisher could then go on. */
-  readonly publisher?: Pick<PublishingJob, "id" | "sink" | "progress">;
+  /**
+   * Set while a sink that the table has left holds only that version's rows. Its publisher could then go on.
+   * If that was behind, the keeper has its cursor.
+   */
+  readonly publisher?: Pick<PublishingJob, "id" | "sink" | "progress"> & { readonly isBehind: boolean };
 }
 
 interface Publishes {
@@ -75,6 +79,10 @@ interface Publishes {
   readonly sink: SinkTarget;
   /** The last commit that it publishes, if it is being replaced. Of that one it sends only the deletes. */
   readonly retiresAt?: number;
+  /** Set with that, as the rows that it has yet to read lie as they did before. */
+  readonly oldLayout?: TableLayout;
+  /** The commit of a ROLLBACK that brought it back. Those before it are of a version that its sink never had. */
+  readonly resumedAt?: number;
 }
 
 interface Inserts {

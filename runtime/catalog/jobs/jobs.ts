@@ -211,6 +211,10 @@ export class Jobs {
     this.database.run("REPLACE INTO job_cursors VALUES (?, ?, ?)", id, tableId, commitNumber);
   }
 
+  dropCursor(id: string, tableId: string): void {
+    this.database.run("DELETE FROM job_cursors WHERE job_id = ? AND table_id = ?", id, tableId);
+  }
+
   /** Removes the job's positions and cursors. */
   forgetPlace(id: string): void {
     for (const table of ["job_positions", "job_cursors"]) {

@@ -138,7 +138,7 @@ export class Segments {
   /** The commits after a cursor and up to a pin that changed the rows. If they were trimmed, one commit stands for all. */
   commitsBetween(owner: string, after: number, upTo: number): TableCommit[] {
     const { trimmed_to, changed_at } = this.marks(owner);
-    if (after < trimmed_to) return [this.#difference(owner, after, upTo)];
+    if (after < trimmed_to) return [this.difference(owner, after, upTo)];
     if (changed_at > 0 && after >= changed_at) return [];
     const changed = (event: "added" | "removed"): Map<number, SegmentRow[]> => {
       const sql = `SELECT * FROM ${WITH_BLOBS} WHERE owner = ? AND ${event}_at > ? AND ${event}_at <= ?
@@ -252,7 +252,7 @@ export class Segments {
   }
 
   /** A commit that leads from one version to another, by replacing each partition whose segments differ. */
-  #difference(owner: string, from: number, to: number): TableCommit {
+  difference(owner: string, from: number, to: number): TableCommit {
     const [before, after] = [this.liveAt(owner, from), this.liveAt(owner, to)];
     const differing = new Set(before.map(({ id }) => id)).symmetricDifference(new Set(after.map(({ id }) => id)));
     const paths = new Set(

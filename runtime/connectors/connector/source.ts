@@ -89,6 +89,8 @@ export interface SourceSummary {
   readonly fingerprint: string | null;
   /** Roughly; null if a snapshot would never end. */
   readonly bytes: number | null;
+  /** Names for the input that would be the first to expire. If a later summary lacks one, some input has. */
+  readonly oldest?: readonly string[];
   /** Options with which every reader finds these very contents, if the source keeps its earlier ones. */
   readonly pin?: Options;
 }

@@ -65,6 +65,8 @@ export interface Passing {
   /** It reads every column. */
   decodeWhole: Decoder;
   includes(record: RecordMark): Promise<boolean>;
+  /** Is shown each record that is left out or loses a value. */
+  onBad?(record: RecordMark): void;
 }
 
 export interface TextPiece {
@@ -107,6 +109,7 @@ export async function* readText(request: TextRequest): AsyncGenerator<TextPiece>
 
   async function skippedOf({ ignored, failure }: Decoded): Promise<SkippedRecord[]> {
     const faults = failure ? [...ignored, failure] : ignored;
+    for (const fault of faults) passing?.onBad?.(markAt(rangeOf(fault, isBlank)));
     const offsets = faults.map(({ offset }) => cursor.offset + offset);
     const places = await placesOf(
       request,

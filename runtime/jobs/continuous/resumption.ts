@@ -90,8 +90,13 @@ export function unreadTables(services: Services, job: Job, snapshot: SourceSnaps
         `${lostRange(services, id)} To go on without them, RESUME WITH ('scan.skip-failed' = 'true').`,
       );
     }
-    const input = tableInput(services.catalog, table, state, lostTo ?? cursor);
-    tables[id] = retiresAt === undefined ? input : withoutLastInserts(input, retiresAt);
+    const layout = (job.role === "publishes" && job.oldLayout) || table.layout;
+    const input = tableInput(services.catalog, { ...table, layout }, state, lostTo ?? cursor);
+    const isResumed = job.role === "publishes" && cursor !== undefined && cursor < (job.resumedAt ?? 0);
+    const unread = isResumed
+      ? { ...input, commits: [services.catalog.segments.difference(id, lostTo ?? cursor, state.commitNumber)] }
+      : input;
+    tables[id] = retiresAt === undefined ? unread : withoutLastInserts(unread, retiresAt);
     if ("snapshot" in input || input.commits.length > 0 || lostTo) cursors.set(id, state.commitNumber);
   }
   return { tables, cursors, version: Math.max(0, ...read.values(), ...cursors.values()) };

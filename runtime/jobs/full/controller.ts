@@ -176,7 +176,7 @@ export class FullController extends JobController {
       isUpToDate,
       onProgress,
     });
-    const fingerprints = { result: fingerprint, inputs: pinned.fingerprint };
+    const fingerprints = outcome.restored ?? { result: fingerprint, inputs: pinned.fingerprint, oldest: pinned.oldest };
     await this.commit(outcome.added, (commit) => this.record(commit, run, outcome, fingerprints));
     this.load = null;
     this.#run = this.retries.inputs = undefined;

@@ -44,7 +44,7 @@ export function recordRun(commit: Commit, services: Services, finished: Finished
   const changed = [...added, ...removed].map(({ partition }) => partition);
   if (dated) dated.record(commit, scope, changed, outcome.held);
   else forgetDates(commit, services, job);
-  const warning = expiryWarning(table, outcome.refused);
+  const warning = outcome.warning ?? expiryWarning(table, outcome.refused);
   if (warning) commit.afterwards(() => log("warning", warning));
   const rows = { rowsRead: outcome.rowsRead, rowsWritten: added.reduce((sum, segment) => sum + segment.rows, 0) };
   catalog.history.endRun(commit, run, { status: "FINISHED", partitions: pathsOf(changed), ...rows, error: warning });
@@ -55,7 +55,7 @@ function recordJob(commit: Commit, services: Services, finished: FinishedRun): J
   const { jobs, skipped } = services.catalog;
   const { job, run, fingerprints, servedUntilMs } = finished;
   const { shape, scope, skippedRecords, skippedPage, passedRows } = finished.outcome;
-  if (!finished.outcome.keepsSkipped) skipped.clear(job.id);
+  if (!finished.outcome.restored) skipped.clear(job.id);
   skipped.add(commit, job, skippedPage);
   // A statement may have changed the job's status or its next version meanwhile.
   const current = jobs.byId(job.id) as RefreshJob;

@@ -5,7 +5,7 @@ import { hasJoins } from "../../../core/plan/joins/choose.ts";
 import { semanticsOf } from "../../../core/types/semantics.ts";
 import type { Run } from "../../catalog/jobs/history.ts";
 import { hasRows } from "../../catalog/jobs/job.ts";
-import { excusedAfter } from "../../catalog/jobs/job-progress.ts";
+import { excusedAfter, type RunFingerprints } from "../../catalog/jobs/job-progress.ts";
 import { positionsOf } from "../../catalog/jobs/jobs.ts";
 import type { MaterializedTable } from "../../catalog/objects/definitions.ts";
 import { dataLossError } from "../../ddl/materialized/materialized.ts";
@@ -36,8 +36,9 @@ export interface RunOutcome
   extends Pick<WriteResult, "rowsRead" | "skippedRecords" | "skippedPage" | "passedRows" | "profile"> {
   /** Of a new version that had to admit old rows. */
   readonly shape?: Pick<MaterializedTable, "layout" | "schema">;
-  /** Set if it has read nothing, so that the records which the run before it left out are still the table's. */
-  readonly keepsSkipped?: boolean;
+  /** Set if a ROLLBACK has read nothing, so that the table is still as this earlier run left it. */
+  readonly restored?: RunFingerprints;
+  readonly warning?: string;
   readonly scope: Scope;
   readonly added: readonly SegmentDraft[];
   readonly removed: readonly Segment[];
@@ -49,12 +50,21 @@ export interface RunOutcome
 
 type Replacement = Pick<RunOutcome, "shape" | "added" | "removed" | "held" | "refused">;
 
+const NOT_REFRESHED =
+  "Input has expired since this version was last refreshed, so it is back with the rows that it had then. " +
+  "Its next refresh makes them from the input that is left.";
+
 export async function performRun(full: FullRun): Promise<RunOutcome> {
   const { services, job, run, table, stored } = full;
   const { scheduledOnly, allowsDataLoss } = refreshOptionsOf(table);
   const isServed = hasRows(job);
   const isDated = datedColumns(table).length > 0;
-  if (run.kind === "ROLLBACK" && !isDated && full.isUpToDate) return unchanged(full);
+  if (run.kind === "ROLLBACK" && !isDated && job.progress.lastRun) {
+    const { lastRun } = job.progress;
+    if (full.isUpToDate) return unchanged(full, lastRun);
+    const hasExpired = new Set(lastRun.oldest).difference(new Set(full.pinned.oldest)).size > 0;
+    if (hasExpired && !allowsDataLoss) return { ...unchanged(full, lastRun), warning: NOT_REFRESHED };
+  }
   if (!isDated && !allowsDataLoss && isServed) await checkNothingExpired(full);
   const scheduled = isDated && run.ticks ? scopeOf(scheduledPartitions(table, run.ticks)) : undefined;
   const dated = isDated ? await DatedInput.survey(full, table, scheduled) : undefined;
@@ -86,7 +96,7 @@ export async function performRun(full: FullRun): Promise<RunOutcome> {
   }
 }
 
-function unchanged({ job: { progress } }: FullRun): RunOutcome {
+function unchanged({ job: { progress } }: FullRun, restored: RunFingerprints): RunOutcome {
   const { skippedRecords, passedRows } = progress;
   return {
     scope: WHOLE_TABLE,
@@ -97,7 +107,7 @@ function unchanged({ job: { progress } }: FullRun): RunOutcome {
     rowsRead: 0,
     skippedRecords,
     passedRows,
-    keepsSkipped: true,
+    restored,
   };
 }
 

@@ -48,6 +48,7 @@ export async function pinInputs(
     summaries.set(relation, {
       bytes,
       fingerprint: obstacles.whole?.message ?? [version, ...obstacles.columns.keys()].join(),
+      oldest: [String(catalog.segments.lastExpiry(id))],
     });
   }
   const held = pins.move();
@@ -62,6 +63,7 @@ export async function pinInputs(
     analyses: Object.fromEntries(analyses),
     sizes: Object.fromEntries(summaries.entries().map(([relation, { bytes }]) => [relation, bytes])),
     fingerprint: fingerprints.includes(null) ? null : JSON.stringify(fingerprints),
+    oldest: [...summaries].flatMap(([relation, { oldest = [] }]) => oldest.map((name) => `${relation} ${name}`)),
     bytes: sizes.includes(null) ? null : sizes.reduce<number>((sum, size) => sum + (size ?? 0), 0),
     [Symbol.dispose]: () => held.dispose(),
   };

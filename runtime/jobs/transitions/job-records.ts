@@ -97,5 +97,6 @@ export function removeJob(commit: Commit, services: Services, job: Job): void {
   endJob(commit, services, job, "CANCELED");
   catalog.jobs.remove(job.id);
   if (job.role === "keeps") catalog.segments.stopKeeping(job.tableId);
+  if (job.role === "keeps" && job.standing.publisher?.isBehind) storage.collect(commit, job.tableId);
   storage.drop(commit, job.id);
 }

@@ -1,5 +1,6 @@
 /** Keeps the job that publishes a materialized table in step with the table's definition. */
 
+import { keepsState } from "../../../core/physical/operators/registry.ts";
 import { sameType } from "../../../core/types/sql-type.ts";
 import type { Catalog } from "../../catalog/catalog.ts";
 import type { Job, NewJob, PublishingJob, SinkTarget, Standing } from "../../catalog/jobs/job.ts";
@@ -11,6 +12,7 @@ import { planPublisher } from "../../ddl/materialized/publisher.ts";
 import { isSameDestination } from "../../ddl/sinks/destinations.ts";
 import { refreshOptionsOf } from "../../options/refresh.ts";
 import type { Services } from "../../services/services.ts";
+import { upsertKeyOf } from "../../storage/tables/layout.ts";
 import { teardownsAt } from "./handover.ts";
 import { addJob, removeJob } from "./job-records.ts";
 
@@ -27,6 +29,7 @@ export function updatePublisher(
   services: Services,
   table: MaterializedTable,
   replacesRows: boolean,
+  oldLayout = table.layout,
 ): void {
   const { jobs } = services.catalog;
   const current = jobs.publishing(table.id).find((job) => job.retiresAt === undefined);
@@ -36,7 +39,8 @@ export function updatePublisher(
     jobs.put({ ...keeper, standing: { ...keeper.standing, publisher: undefined } });
   }
   if (current && wanted && hasSameDestination(services, current, wanted) && !isReplacedWhole(current, wanted)) {
-    if (current.sink.mirrors || fitsOldRows(current, wanted)) {
+    const addsUpAlike = Bun.deepEquals(upsertKeyOf(oldLayout), upsertKeyOf(table.layout));
+    if (current.sink.mirrors || (addsUpAlike && fitsOldRows(current, wanted))) {
       jobs.put({ ...current, ...wanted, status: "RUNNING", error: null });
       return;
     }
@@ -46,34 +50,41 @@ export function updatePublisher(
       status: "RUNNING",
       error: null,
       retiresAt: replacesRows ? commit.number : commit.number - 1,
+      oldLayout,
     });
   } else if (current) {
+    // The previous version holds on to the changes that its sink has yet to get.
+    const cursor = jobs.cursors(current.id).get(table.id) ?? 0;
+    if (keeper?.standing.publisher?.id === current.id && keeper.standing.publisher.isBehind) {
+      jobs.moveCursor(keeper.id, table.id, cursor);
+    }
     removeJob(commit, services, current);
   }
   if (wanted) jobs.moveCursor(addJob(commit, services, table.id, wanted).id, table.id, commit.number);
 }
 
-/** The table's publisher, if it has sent every row to a sink in which it could go on later. */
+/** The table's publisher, if it could go on later in a sink that the table leaves. */
 export function resumablePublisher({ jobs, segments }: Catalog, tableId: string): Standing["publisher"] {
   const [publisher, successor] = jobs.publishing(tableId);
   if (!publisher || successor || publisher.retiresAt !== undefined || !addsToSink(publisher)) return undefined;
   const { id, sink, progress } = publisher;
-  const hasSentAll = progress.loaded && (jobs.cursors(id).get(tableId) ?? 0) >= segments.lastChange(tableId);
-  return hasSentAll && jobs.checkpoints(id).length === 0 ? { id, sink, progress } : undefined;
+  const isBehind = (jobs.cursors(id).get(tableId) ?? 0) < segments.lastChange(tableId);
+  return progress.loaded && jobs.checkpoints(id).length === 0 ? { id, sink, progress, isBehind } : undefined;
 }
 
-/** Puts that publisher in the place of the one which this commit has added, so that it sends only later changes. */
+/** Puts that publisher in the place of the one which this commit has added, so that it sends only what its sink lacks. */
 export function resumePublisher(
   commit: Commit,
   services: Services,
-  tableId: string,
+  { id: builderId, tableId }: Job,
   { id, progress }: NonNullable<Standing["publisher"]>,
 ): void {
   const { jobs } = services.catalog;
   const added = jobs.publishing(tableId).at(-1) as PublishingJob;
   removeJob(commit, services, added);
-  jobs.put({ ...added, id, progress });
-  jobs.moveCursor(id, tableId, commit.number);
+  jobs.put({ ...added, id, progress, resumedAt: commit.number });
+  jobs.moveCursor(id, tableId, jobs.cursors(builderId).get(tableId) ?? commit.number);
+  jobs.dropCursor(builderId, tableId);
 }
 
 /** Whether the version would get a new publisher, which sends all its rows on top of those that its sink has. */
@@ -134,11 +145,15 @@ function isReplacedWhole(current: Publisher, wanted: Publisher): boolean {
   return wanted.sink.isTransactional === true && shapeOf(current) !== shapeOf(wanted);
 }
 
-/** Whether the new plan can read the old rows and name their keys, which it must to send only the difference. */
+/** Whether the new plan can read the old rows, name their keys and take the state, which it must to send only the difference. */
 function fitsOldRows(current: Publisher, wanted: Publisher): boolean {
   const keyOf = ({ sink }: Publisher): string => toJson(sink.table.schema.primaryKey?.columns);
   const keepsTypes = wanted.program.plan.fields.every(({ name, type }) =>
     current.program.plan.fields.every((old) => old.name !== name || sameType(old.type, type)),
   );
-  return keepsTypes && keyOf(current) === keyOf(wanted);
+  const stateOf = ({ program }: Publisher): string =>
+    toJson(
+      program.physical?.operators.filter(keepsState).map((one) => [one.id, one.state, "fields" in one && one.fields]),
+    );
+  return keepsTypes && keyOf(current) === keyOf(wanted) && stateOf(current) === stateOf(wanted);
 }

@@ -58,6 +58,7 @@ export function restore(
   const restored = { ...standing, ledger, publisher: publishesAgain(services, next) ? standing.publisher : undefined };
   jobs.put({ ...(jobs.byId(id) as BuildingJob), restored, outdatedBy, predatesReplacement });
   jobs.inherit(id, keeper.id, "with state");
+  if (!restored.publisher) jobs.dropCursor(id, next.id);
   if (keeper.mode === "FULL") {
     // The run stands for the ticks that the version has missed.
     const firstMs = Math.min(scheduleOf(next).next(progress.servedUntilMs), commit.timeMs);

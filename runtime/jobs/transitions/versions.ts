@@ -31,6 +31,7 @@ import { runsOnFlink } from "../../options/engine.ts";
 import { refreshOptionsOf } from "../../options/refresh.ts";
 import type { Version } from "../../services/remote-engine.ts";
 import type { Services } from "../../services/services.ts";
+import { upsertKeyOf } from "../../storage/tables/layout.ts";
 import { newId } from "../../system/ids.ts";
 import { recordedLosses } from "../inputs/lost-input.ts";
 import { checkEditSparesInserts } from "./edited-functions.ts";
@@ -132,7 +133,7 @@ export function promote(
   catalog.jobs.put(job);
   storage.adopt(commit, builder.tableId, builder.id);
   putVersion(commit, services, next, { replacesRows: true, isBuilt: true });
-  if (restored?.publisher) resumePublisher(commit, services, next.id, restored.publisher);
+  if (restored?.publisher) resumePublisher(commit, services, job, restored.publisher);
   return job;
 }
 
@@ -152,9 +153,10 @@ export function takeOver(commit: Commit, services: Services, builderId: string):
 }
 
 export function putVersion(commit: Commit, services: Services, table: MaterializedTable, effect: RowEffect): void {
+  const old = services.catalog.objects.byId(table.id) as Table | undefined;
   changeTable(commit, services, table, effect);
   services.catalog.history.addDefinition(commit, table);
-  updatePublisher(commit, services, table, effect.replacesRows);
+  updatePublisher(commit, services, table, effect.replacesRows, old?.layout ?? table.layout);
 }
 
 /** Records a table's new definition, and rebuilds the consumers that cannot simply read on. */
@@ -273,5 +275,11 @@ function plannedShape(table: Table, plannedFor: Table, job: Job): string {
     .filter(({ name }) => used.includes(name) || derived.includes(name))
     .map(({ comment: _, ...column }) => column)
     .sort((a, b) => a.name.localeCompare(b.name));
-  return toJson([layout?.changes, schema.primaryKey?.columns, schema.watermark, columns]);
+  return toJson([
+    layout?.changes,
+    layout && upsertKeyOf(layout),
+    schema.primaryKey?.columns,
+    schema.watermark,
+    columns,
+  ]);
 }

@@ -8,9 +8,11 @@ import { STRING, timestampLtz } from "../../../core/types/sql-type.ts";
 import { type InsertJob, isLive, type Job, ROLES, shownIdOf } from "../../catalog/jobs/job.ts";
 import { replicasOnSlot } from "../../catalog/jobs/replicas.ts";
 import { fullName } from "../../catalog/objects/definitions.ts";
+import type { Commit } from "../../catalog/sqlite/database.ts";
 import { atOption, optionsOf } from "../../ddl/tables/clauses.ts";
 import { ContinuousController } from "../../jobs/continuous/controller.ts";
 import { REPEAT_ROWS_KEY } from "../../jobs/continuous/restored-inserts.ts";
+import { SKIP_FAILED_KEY, skipFailure } from "../../jobs/transitions/bad-records.ts";
 import { isTeardown } from "../../jobs/transitions/handover.ts";
 import { endJob } from "../../jobs/transitions/job-records.ts";
 import { denialOf } from "../../jobs/transitions/job-rights.ts";
@@ -73,9 +75,10 @@ export async function stopJob(context: StatementContext, { jobId, savepoint, dra
 export function resumeJob(context: StatementContext, { jobId, options }: ResumeJob): Promise<Outcome> {
   const { catalog, definitionLock, warn } = context;
   const given = optionsOf(options);
-  const unknown = Object.keys(given).find((key) => key !== REPEAT_ROWS_KEY);
-  if (unknown) throw new UserError(`RESUME JOB has no option '${unknown}'. Its only one is '${REPEAT_ROWS_KEY}'.`);
-  const repeatsRows = atOption(options, () => new OptionReader(given).boolean(REPEAT_ROWS_KEY));
+  const keys = [SKIP_FAILED_KEY, REPEAT_ROWS_KEY];
+  const unknown = Object.keys(given).find((key) => !keys.includes(key));
+  if (unknown) throw new UserError(`RESUME JOB has no option '${unknown}'. Its options are '${keys.join("' and '")}'.`);
+  const [skipsFailed, repeatsRows] = keys.map((key) => atOption(options, () => new OptionReader(given).boolean(key)));
   return definitionLock.exclusive(async () => {
     const live = insertsOf(context, requireShown(context, jobId), "RESUME").filter(isLive);
     if (live.length === 0) throw new UserError(`The job '${jobId}' has ended, and cannot be started again.`);
@@ -84,10 +87,11 @@ export function resumeJob(context: StatementContext, { jobId, options }: ResumeJ
     const denial = failed.map((job) => denialOf(catalog, job)).find(Boolean);
     if (denial) throw new UserError(`The job's author lacks a right. ${denial}`);
     const ids = failed.map(({ id }) => id);
-    const resume = (): void => {
-      for (const id of ids) {
-        catalog.jobs.setStatus(id, "RUNNING");
-        catalog.jobs.updateProgress(id, { repeatsRows });
+    const resume = (commit: Commit): void => {
+      for (const job of failed) {
+        if (skipsFailed) ids.push(...skipFailure(commit, context, job));
+        catalog.jobs.setStatus(job.id, "RUNNING");
+        catalog.jobs.updateProgress(job.id, { repeatsRows });
       }
     };
     await commitDefinition(context, resume, ids);

@@ -14,7 +14,7 @@ import { checkTableFolder } from "../../ddl/changes/folder-checks.ts";
 import { replanMaterialized } from "../../ddl/materialized/materialized.ts";
 import { atOption, optionsOf } from "../../ddl/tables/clauses.ts";
 import { requestedRun } from "../../jobs/full/requested-runs.ts";
-import { badRecordStops, passOverBadRecord } from "../../jobs/transitions/bad-records.ts";
+import { badRecordStops, SKIP_FAILED_KEY, skipFailure } from "../../jobs/transitions/bad-records.ts";
 import { acceptingEdit, SAME_RESULTS_KEY } from "../../jobs/transitions/edited-functions.ts";
 import { newRun } from "../../jobs/transitions/job-records.ts";
 import { buildVersion, newestVersion } from "../../jobs/transitions/versions.ts";
@@ -75,9 +75,9 @@ export async function resume(
 ): Promise<Outcome> {
   const { jobs, history, functions } = context.catalog;
   const given = optionsOf(options);
-  const { "scan.skip-failed": _, [SAME_RESULTS_KEY]: __, ...hints } = given;
+  const { [SKIP_FAILED_KEY]: _, [SAME_RESULTS_KEY]: __, ...hints } = given;
   const isOn = (key: string): boolean => atOption(options, () => new OptionReader(given).boolean(key)) ?? false;
-  const [skipsFailed, hasSameResults] = [isOn("scan.skip-failed"), isOn(SAME_RESULTS_KEY)];
+  const [skipsFailed, hasSameResults] = [isOn(SKIP_FAILED_KEY), isOn(SAME_RESULTS_KEY)];
   const publisher = jobs.publishing(table.id).at(-1);
   if (runsOnFlink(table) && options.length > 0) {
     throw new UserError(
@@ -101,15 +101,15 @@ export async function resume(
 
   const haltedNow = (): Job[] => jobs.writing(table.id).filter((job) => job.status === "FAILED" || keepsSuspended(job));
   const halted = haltedNow();
-  const stopped = skipsFailed ? jobs.refreshing(table.id).filter(badRecordStops) : [];
-  const unblocksEvolution = stopped.some((job) => badRecordStops(job) === "evolution");
+  const blocked = jobs.refreshing(table.id).filter((job) => badRecordStops(job) === "evolution");
+  const unblocksEvolution = skipsFailed && blocked.length > 0;
   if (unblocksEvolution) {
     context.warn("The record on which the new version failed is now passed over. Make the change again.");
   } else if (halted.length === 0) {
     context.warn(`The materialized table '${table.name[2]}' is not suspended, so it is already resumed.`);
   }
   if (skipsFailed && !unblocksEvolution && halted.every(({ error }) => error === null)) {
-    context.warn("The option 'scan.skip-failed' has no effect: it is for a table that has failed.");
+    context.warn(`The option '${SKIP_FAILED_KEY}' has no effect: it is for a table that has failed.`);
   }
   const accepted = (job: Job): Job | undefined => (hasSameResults ? acceptingEdit(job, functions) : undefined);
   if (hasSameResults && !halted.some(accepted)) {
@@ -119,15 +119,13 @@ export async function resume(
   const change = (commit: Commit): void => {
     const current = jobs.publishing(table.id).find(({ id }) => id === publisher?.id);
     if (current && sink) jobs.put({ ...current, sink });
-    const decided = stopped.filter((job) => badRecordStops(job) === "job").map(({ id }) => id);
-    restart.push(...stopped.flatMap((job) => passOverBadRecord(commit, context, job)));
+    for (const job of skipsFailed ? [...blocked, ...haltedNow()] : [])
+      restart.push(...skipFailure(commit, context, job));
     // A rebuild that ends meanwhile hands the suspension on to another job.
     for (const job of haltedNow()) {
       restart.push(job.id);
       jobs.put(resumed(accepted(job) ?? job));
-      if (job.error === null) continue;
-      if (job.mode === "FULL") history.putRun(newRun(job, "MANUAL", commit.timeMs));
-      if (skipsFailed && !decided.includes(job.id)) jobs.setProgress(job.id, { ...job.progress, skipsFailed });
+      if (job.error !== null && job.mode === "FULL") history.putRun(newRun(job, "MANUAL", commit.timeMs));
     }
   };
   await context.supervisor.forgetFailure(table.id);

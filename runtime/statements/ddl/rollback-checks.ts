@@ -39,7 +39,7 @@ export async function planRollback(
   if (runsOnFlink(plan.next)) {
     await checkReachable(context, plan.replanned);
   } else {
-    checkOldSink(context, plan.next, keeper);
+    checkOldSink(context, table, plan.next, keeper);
     // What is out of reach is no reason to stay with a bad version, and the jobs will wait for it.
     await checkSink(context, { table: plan.next, program: keeper.program }).catch((error) => {
       if (!(error instanceof UnreachableError)) throw error;
@@ -116,15 +116,22 @@ async function checkCanCatchUp(context: StatementContext, table: MaterializedTab
 }
 
 /** For a topic or a database that the table has left, and whose contents are no longer known. */
-function checkOldSink(context: StatementContext, next: MaterializedTable, keeper: KeepingJob): void {
+function checkOldSink(
+  context: StatementContext,
+  table: MaterializedTable,
+  next: MaterializedTable,
+  keeper: KeepingJob,
+): void {
   if (keeper.standing.publisher || !publishesAgain(context, next)) return;
   const problem = "It would publish all its rows again, as the table has left that sink and cannot tell what it holds.";
-  if (describeSink(sinkTableOf(next)).takes !== "upsert") {
-    throw refusal(keeper, `${problem} Declare the old definition again instead, with a new topic or table.`);
+  const cure = "Declare the old definition again instead, with a new topic or table.";
+  if (describeSink(sinkTableOf(next)).takes !== "upsert") throw refusal(keeper, `${problem} ${cure}`);
+  const risk = "The sink may keep keys that have gone since.";
+  if (!refreshOptionsOf(table).allowsDataLoss) {
+    const consent = `To accept that, set the table's option '${DATA_LOSS_KEY}' = 'true'.`;
+    throw refusal(keeper, `${problem} ${risk} ${cure} ${consent}`);
   }
-  context.warn(
-    "The table had left its old sink, which now gets every row again. It keeps any key that has gone meanwhile.",
-  );
+  context.warn(`The old sink gets every row again. ${risk}`);
 }
 
 function refusal({ previous: { name, materialization } }: KeepingJob, cause: string): UserError {

@@ -83,6 +83,11 @@ function fitName(name: string): string {
   return `${[...name].slice(0, 48).join("")}~${hash}`;
 }
 
+/** The columns by which a row replaces an earlier one. Segments that were written under others add up to other rows. */
+export function upsertKeyOf({ changes, key, fields }: TableLayout): string[] | undefined {
+  return changes === "upsert" ? key.map((index) => fields[index].name) : undefined;
+}
+
 /** Upserts that are not sorted by their key are never consolidated: the table is versioned, and a temporal join needs them all. */
 export function keepsHistory({ changes, key }: TableLayout): boolean {
   return changes === "upsert" && key.length === 0;

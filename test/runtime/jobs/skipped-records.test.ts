@@ -1,5 +1,6 @@
 import { describe, expect, test } from "bun:test";
 import { readFileSync, renameSync, rmSync, writeFileSync } from "node:fs";
+import { until } from "../../support/binary.ts";
 import { refused, TestEngine } from "../../support/engine.ts";
 import { KafkaStandIn } from "../../support/kafka-stand-in.ts";
 
@@ -224,4 +225,54 @@ test("a topic's record flows in once its format's option is mended", async () =>
   await refused(db, create("t", "CONTINUOUS", "TABLE src"), "offset 1");
   await db.sql(`${skip()}; ALTER TABLE src SET ('json.date-order' = 'DMY'); FLUSH`);
   expect([await db.sorted("TABLE t"), await kept(db)]).toEqual([[["2025-01-31"], ["2025-04-03"]], []]);
+});
+
+test.each([
+  ["csv", ["id,v", "1,x", "2,y", "3,3"], "1,1000"],
+  [
+    "json",
+    [
+      { id: 1, v: "x" },
+      { id: 2, v: "y" },
+      { id: 3, v: 3 },
+    ],
+    { id: 1, v: 1_000_000 },
+  ],
+])(
+  "a %s record that has been shifted stays passed over for a query of other columns",
+  async (format, lines, mended) => {
+    const db = await TestEngine.open();
+    db.addFile("in/1", lines);
+    await refused(
+      db,
+      `CREATE TABLE src (id INT, v INT) ${folder(format)}; ${create("t", "CONTINUOUS", "TABLE src")}`,
+      "'x'",
+    );
+    await refused(db, skip(), "'y'");
+    await db.sql(`${skip()}; ${create("ids", "CONTINUOUS", "SELECT id FROM src")}`);
+    db.addFile("in/1", lines.with(-3, mended));
+    const queries = ["FLUSH; TABLE ids", "SELECT id FROM t", "SELECT id FROM src"];
+    for (const query of queries) expect(await db.sorted(query)).toEqual([[1], [3]]);
+  },
+);
+
+test("an INSERT job skips a record for its source or a row for itself, and follows a table's skip", async () => {
+  const db = await TestEngine.open();
+  db.addFile("in/1", [{ v: 1 }, { v: "x" }, { v: 0 }, { v: 5 }]);
+  const id = await db.value(`CREATE TABLE src (v INT) ${folder("json")}; CREATE TABLE t (v INT);
+    INSERT INTO t SELECT 10 / v FROM src`);
+  const resume = `RESUME JOB '${id}' WITH ('scan.skip-failed' = 'true'); FLUSH`;
+  const failure = () => until(async () => (await db.sql(`DESCRIBE JOB '${id}'`))[0][2] === "FAILED");
+  await refused(db, "FLUSH", "'x'");
+  await refused(db, resume, "by zero");
+  expect([await db.sorted(`${resume}; TABLE t`), await db.sorted("TABLE src")]).toEqual([
+    [[2], [10]],
+    [[0], [1], [5]],
+  ]);
+  db.addFile("in/2", [{ v: "y" }, { v: 10 }]);
+  await refused(db, create("copy", "CONTINUOUS", "TABLE src"), "'y'");
+  await refused(db, "FLUSH", "'y'");
+  await failure();
+  expect(await db.sorted(`${skip("copy")}; FLUSH; TABLE t`)).toEqual([[1], [2], [10]]);
+  expect((await kept(db)).flat().sort()).toEqual(['{"v":"x"}', '{"v":"y"}', '{"v":0}']);
 });

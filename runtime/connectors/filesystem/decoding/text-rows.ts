@@ -3,6 +3,7 @@ import type { Decoder } from "../../../../core/formats/format/decoder.ts";
 import type { RowFormat } from "../../../../core/formats/format/format.ts";
 import { semanticsOf } from "../../../../core/types/semantics.ts";
 import type { Field } from "../../../../core/types/sql-type.ts";
+import type { RecordMark } from "../../../system/errors.ts";
 import { parsePartName } from "../../folders/published-files.ts";
 import { readText, type TextRequest } from "../../reading/text-pieces.ts";
 import { CutShortError, packingOf } from "../../reading/text-stream.ts";
@@ -14,7 +15,7 @@ import type { ListedFile } from "../table/listing.ts";
 import type { Patience } from "../table/patience.ts";
 import type { FileContext, FileSettings } from "../table/settings.ts";
 import { type FilePiece, type FileRows, lastPiece, type RowsRequest } from "./file-rows.ts";
-import { isPassedOver } from "./passed-over.ts";
+import { isPassedOver, presentMarks } from "./passed-over.ts";
 
 /** Long enough to hide the messages about it, and short enough not to keep a thread from its other work. */
 export const CHUNK_BYTES = 8 << 20;
@@ -55,7 +56,7 @@ export function textRows(
     const source = bytesIn(file, handle);
     const digester = await digesterAt(contentsOf(source, format, from.charset), from.length, from);
     if (digester.digest.tail !== from.tail) throw new FileChangedError(file.path);
-    const text = readText({
+    const request = {
       source,
       charset: from.charset ?? format.charset,
       decode,
@@ -70,11 +71,12 @@ export function textRows(
         split: file.path,
         marks,
         decodeWhole,
-        includes: (record) => isPassedOver(record, marks, format, context),
+        includes: (record: RecordMark) => isPassedOver(record, marks, format, context),
       },
-      onPassed: (bytes) => digester.add(bytes),
       ...ends,
-    });
+    };
+    const passing = { ...request.passing, marks: await presentMarks(request, format, context) };
+    const text = readText({ ...request, passing, onPassed: (bytes) => digester.add(bytes) });
     for await (const { batch, cursor, skippedRows, skipped, sourceBytes } of text) {
       const position = { ...from, ...cursor, ...digester.digest, isDone: false };
       yield { batch, position, skippedRows, skipped, bytesDone: sourceBytes };

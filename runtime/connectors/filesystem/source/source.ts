@@ -9,6 +9,8 @@ import { extentOf } from "./extent.ts";
 import { inferColumns } from "./inference.ts";
 import { FileReader } from "./reader.ts";
 
+const OLDEST_FILES = 8;
+
 export const filesystemSource: Source = {
   sharesScans: true,
   describe(table) {
@@ -24,14 +26,20 @@ export const filesystemSource: Source = {
 
   async inspect(table, context) {
     const { store } = withStore(context, table.options);
-    const { files } = await listTable(fileSettingsOf(table), store);
+    const settings = fileSettingsOf(table);
+    const { files } = await listTable(settings, store);
     const hasher = new Bun.CryptoHasher("sha256");
     for (const { name, path, size, modifiedMs, changedMs, fileId } of files) {
       // This fails for a link that leads out of the allowed folders.
       store.resolve(path);
       hasher.update(`${name}\0${size}\0${modifiedMs}\0${changedMs}\0${fileId}\0`);
     }
-    return { fingerprint: hasher.digest("base64url"), bytes: files.reduce((sum, { size }) => sum + size, 0) };
+    const byAge = settings.retractsRemoved ? [] : files.toSorted((a, b) => a.modifiedMs - b.modifiedMs);
+    return {
+      fingerprint: hasher.digest("base64url"),
+      bytes: files.reduce((sum, { size }) => sum + size, 0),
+      oldest: byAge.slice(0, OLDEST_FILES).map(({ name }) => name),
+    };
   },
 
   isColumnar: (table) => fileSettingsOf(table).format.kind === "columnar",

@@ -46,6 +46,7 @@ export const kafkaSource: Source = {
       return {
         fingerprint: settings.scan.stop?.kind === "group-offsets" ? null : fingerprint,
         bytes: records * USUAL_RECORD_BYTES,
+        oldest: ranges.map(({ split, start }) => `${split} ${start}`),
       };
     });
     return (

@@ -195,6 +195,21 @@ describe("the sources' history", () => {
     await refused(db, define(BAD), "would lose rows");
   });
 
+  test("a FULL table is not made again from what is left of its files", async () => {
+    const db = await open("");
+    db.addFile("in/1", [{ k: "a", v: 5 }]);
+    db.addFile("in/2", [{ k: "b", v: 50 }]);
+    await db.sql(`${FILES}; ${define(GOOD, inMode("FULL"))}; ${define(BAD, inMode("FULL"))}`);
+    rmSync(db.path("in/1"));
+    await db.sql(`${ROLLBACK}; FLUSH`);
+    expect([await rows(db), await db.status("t", "last_error")]).toEqual([
+      "a,5 b,50",
+      expect.stringContaining("Input has expired"),
+    ]);
+    await db.sql("ALTER MATERIALIZED TABLE t REFRESH; FLUSH");
+    expect([await rows(db), await db.status("t", "last_error")]).toEqual(["b,50", null]);
+  });
+
   test("a file that has come and gone since is a loss, which has to be accepted", async () => {
     const db = await overFiles();
     db.addFile("in/2", [{ k: "a", v: 20 }]);
@@ -322,6 +337,37 @@ describe("sinks and dependants", () => {
     const commits = await subscribe(db);
     await db.sql(`INSERT INTO src VALUES ('a', 1); ${ROLLBACK}`);
     expect(await commits()).toEqual(["+U,a,6"]);
+  });
+
+  test("a table of upserts that changes its key is right for its readers and its sink, there and back", async () => {
+    const sink = "WITH ('connector' = 'filesystem', 'path' = 'out', 'format' = 'debezium-json')";
+    const by = (columns, key) => define(`SELECT ${columns}, SUM(v) AS s FROM src GROUP BY ${key}`, sink);
+    const db = await open(`CREATE TABLE src (a STRING NOT NULL, b STRING NOT NULL, v INT);
+      INSERT INTO src VALUES ('x', 'p', 1), ('x', 'q', 2), ('y', 'p', 4);
+      SET 'table.exec.state.ttl' = '1 d'; ${by("a, MAX(b) AS b", "a")}; RESET;
+      CREATE MATERIALIZED TABLE total AS SELECT SUM(s), COUNT(*) FROM t; FLUSH;
+      CREATE TABLE sent (a STRING, b STRING, s INT) ${sink}; INSERT INTO src VALUES ('x', 'r', 8); FLUSH`);
+    const all = async () => [await rows(db), await rows(db, "sent"), await rows(db, "total")];
+    await db.sql(`SET 'table.exec.state.ttl' = '1 d'; ${by("MAX(a) AS a, b", "b")}`);
+    expect(await all()).toEqual([...Array(2).fill("x,q,2 x,r,8 y,p,5"), "15,3"]);
+    await db.sql(`INSERT INTO src VALUES ('z', 'p', 16); FLUSH; ${ROLLBACK}; FLUSH`);
+    expect(await all()).toEqual([...Array(2).fill("x,r,11 y,p,4 z,p,16"), "31,3"]);
+  });
+
+  test.each([
+    ["0", "1 d", BAD],
+    ["1 d", "0", BAD],
+    ["1 d", "1 d", "SELECT k, COUNT(*) AS n, SUM(v) AS s FROM src WHERE v > 10 GROUP BY k"],
+  ])("a sink follows a state TTL from %s to %s and back: %s", async (before, after, query) => {
+    const sink = "WITH ('connector' = 'filesystem', 'path' = 'out', 'format' = 'debezium-json')";
+    const under = (ttl, text) => `SET 'table.exec.state.ttl' = '${ttl}'; ${define(text, sink)}; RESET`;
+    const more = "INSERT INTO src VALUES ('b', 100); FLUSH";
+    const db = await open(`${SOURCE}; ${under(before, GOOD)}; ${more}; ${under(after, query)}; ${more};
+      CREATE TABLE sent (k STRING, s INT) ${sink}`);
+    expect(await rows(db, "sent")).toBe("b,250");
+    await db.restart();
+    await db.sql(`${ROLLBACK}; ${more}`);
+    expect(await rows(db, "sent")).toBe("a,5 b,350");
   });
 
   test("a mirror has the old files", async () => {
