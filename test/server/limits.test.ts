@@ -219,10 +219,13 @@ describe.each(Object.entries(SQL_ROUTES))("%s", (route, run) => {
 
   test("queries, and each stops when its client leaves", async () => {
     const leaving = new AbortController();
-    const send = () => caller.call("POST /sql", { body: ENDLESS, signal: leaving.signal }).catch(() => {});
+    // A probe may have its place just as it comes, so it asks until it has one.
+    const occupy = async (body) => {
+      const { signal } = leaving;
+      while (!signal.aborted) await caller.answer("POST /sql", { body, signal }).catch(() => {});
+    };
     const insert = `SET 'execution.runtime-mode' = 'batch'; INSERT INTO t SELECT CAST(n AS STRING) FROM (${ENDLESS})`;
-    const running = [send(), caller.call("POST /sql", { body: insert, signal: leaving.signal }).catch(() => {})];
-    await Bun.sleep(100);
+    const running = [ENDLESS, insert].map(occupy);
     try {
       await until(async () => (await run(caller, "SELECT 1")).message);
       for (const sql of ["INSERT INTO t VALUES ('x')", "SELECT * FROM keyed WHERE k = 1"]) {
