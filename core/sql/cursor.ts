@@ -34,6 +34,8 @@ const MOST_PARAMETERS = 65_535;
 export class Cursor {
   /** Set within the MEASURES of MATCH_RECOGNIZE, where RUNNING and FINAL are keywords. */
   isInMeasures = false;
+  /** On text that parses, but is unlikely to mean what its author does. */
+  readonly warnings: string[] = [];
   private readonly ahead: Token[] = [];
   private previous: Token;
   private nesting = 0;

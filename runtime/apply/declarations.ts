@@ -111,13 +111,14 @@ export async function parseFile(
   const filled = await filledScript(parts, sql, options).catch((error) => {
     throw placed(error, { file: { name, ...asWritten(sql) }, number: error.statement, span: NOWHERE });
   });
-  const file = { name, ...filled };
+  const file = { name, ...filled, warnings: [...filled.warnings] };
   const planner = new Planner(parts.workers.planning, file.text, options.signal);
   const takeTurn = turnTaker();
   const script: Placed[] = [];
   try {
     for (let statement = await planner.nextStatement(); statement; statement = await planner.nextStatement()) {
       await takeTurn();
+      file.warnings.push(...planner.warnings);
       script.push({ statement, place: { file, number: script.length + 1, span: statement.span } });
     }
     return script;

@@ -32,6 +32,8 @@ export class Planner {
   #nextPlace = SCRIPT_START;
   /** The statement in hand, if it came from a worker, which may have left its queries out. */
   #remote: Statement | undefined;
+  /** The parser's, on the statement in hand. */
+  warnings: readonly string[] = [];
 
   /** With no worker, all is done on this thread. */
   constructor(
@@ -60,7 +62,7 @@ export class Planner {
       return parsed;
     };
     const parsed = await this.settle(() => hereOrThere("parse", here, there));
-    if (parsed) this.#nextPlace = parsed.next;
+    if (parsed) [this.#nextPlace, this.warnings] = [parsed.next, parsed.warnings];
     return parsed?.statement;
   }
 

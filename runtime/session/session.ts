@@ -63,6 +63,7 @@ export interface PrepareOptions {
 interface Parsed {
   readonly statement: Statement;
   readonly planner: Planner;
+  readonly warnings: readonly string[];
   readonly isLast: boolean;
   readonly locate: (error: unknown) => unknown;
 }
@@ -241,8 +242,9 @@ export class Session {
       );
   }
 
-  async #run({ statement, planner, isLast, locate }: Parsed, options: RunOptions, own = this.#state): Promise<Result> {
-    const warnings = this.#pendingWarnings.splice(0);
+  async #run(parsed: Parsed, options: RunOptions, own = this.#state): Promise<Result> {
+    const { statement, planner, isLast, locate } = parsed;
+    const warnings = [...this.#pendingWarnings.splice(0), ...parsed.warnings];
     const warn = (warning: string): void => void (warnings.includes(warning) || warnings.push(warning));
     const changesState = ["set", "reset", "use"].includes(statement.kind);
     const state = changesState ? own : { ...own, settings: overlaid(own.settings, options.settings) };
@@ -306,7 +308,7 @@ async function parseNext(planner: Planner, script: FilledScript, number: number)
     if (!statement) return undefined;
     const { span } = statement;
     const locate = (error: unknown): unknown => located(error, script, number, span);
-    return { statement, planner, isLast: endsAt(script.text, span.end), locate };
+    return { statement, planner, warnings: planner.warnings, isLast: endsAt(script.text, span.end), locate };
   } catch (error) {
     throw located(error, script, number);
   }

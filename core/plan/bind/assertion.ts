@@ -1,8 +1,7 @@
 /** ASSERT, as the plan of the rows that its two queries do not have equally often. */
 
 import { UserError } from "../../errors.ts";
-import { call, castTo, internalCall } from "../../functions/calls/call.ts";
-import { holdsMap } from "../../functions/operators/sorted-maps.ts";
+import { call, castTo } from "../../functions/calls/call.ts";
 import type { Assert } from "../../sql/ast/statement.ts";
 import { childTypes, commonType, digitsOf } from "../../types/coercion.ts";
 import { type Expr, literal } from "../../types/expression.ts";
@@ -116,6 +115,5 @@ function withChildren(type: SqlType, children: readonly SqlType[]): SqlType {
 }
 
 function comparedAs(expr: Expr, type: SqlType): Expr {
-  const cast = type.kind === "VARIANT" && isString(expr.type) ? call("PARSE_JSON", [expr]) : castTo(expr, type);
-  return holdsMap(type) ? internalCall("$SORTED_MAPS", [cast], cast.type) : cast;
+  return type.kind === "VARIANT" && isString(expr.type) ? call("PARSE_JSON", [expr]) : castTo(expr, type);
 }

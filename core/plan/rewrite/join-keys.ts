@@ -8,6 +8,7 @@ import type { LossyValues } from "../../types/semantics.ts";
 import { decimal, MAX_DECIMAL_PRECISION } from "../../types/sql-type.ts";
 import * as build from "../build.ts";
 import type { JoinKey, Plan } from "../nodes/plan.ts";
+import { withSortedMaps } from "./map-keys.ts";
 import { canSink } from "./screens.ts";
 import { conditionOf, filtered, split, termsOf } from "./terms.ts";
 
@@ -34,7 +35,8 @@ export function keyOperands(term: Expr, isLeft: (column: number) => boolean): Ke
 function withOneEncoding(operands: KeyOperands): KeyOperands | null {
   const { left, right, nullsMatch } = operands;
   if (left.type.kind !== "DECIMAL" || right.type.kind !== "DECIMAL") {
-    return physicalOf(left.type) === physicalOf(right.type) ? operands : null;
+    const sorted = { left: withSortedMaps(left), right: withSortedMaps(right), nullsMatch };
+    return physicalOf(left.type) === physicalOf(right.type) ? sorted : null;
   }
   if (left.type.scale === right.type.scale && physicalOf(left.type) === physicalOf(right.type)) return operands;
   const type = decimal(MAX_DECIMAL_PRECISION, Math.max(left.type.scale, right.type.scale));

@@ -16,6 +16,7 @@ import { checkClock, followClock } from "./clock-comparisons.ts";
 import { inlineClockColumns } from "./clock-values.ts";
 import { checkEventTime, planEventTime } from "./event-time.ts";
 import { extractJoinKeys } from "./join-keys.ts";
+import { sortMapKeys } from "./map-keys.ts";
 import { pruneColumns } from "./prune-columns.ts";
 import { pushFilters } from "./push-filters.ts";
 import { sortsAsRanks } from "./ranks.ts";
@@ -122,7 +123,9 @@ function outline(bound: Plan): Plan {
 function optimize(plan: Plan, semantics: Semantics): Plan {
   // Pruning comes first so that an OVER window with one ranking left in use can become a top-N.
   const simplified = rewriteUp(pruneColumns(plan), (node) => simplifyNode(node, semantics));
-  return rewriteUp(pushFilters(simplified, [], semantics), (node) => extractJoinKeys(node, semantics.lossyValues));
+  return rewriteUp(pushFilters(simplified, [], semantics), (node) =>
+    sortMapKeys(extractJoinKeys(node, semantics.lossyValues)),
+  );
 }
 
 /** Optimized, and with every comparison with the clock that can be kept true as time passes. */

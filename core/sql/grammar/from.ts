@@ -10,6 +10,7 @@ import type {
   TableExpression,
 } from "../ast/query.ts";
 import type { Cursor } from "../cursor.ts";
+import { keywordLike } from "../mistakes/keywords.ts";
 import { atQualifiedCall, functionCall } from "./calls.ts";
 import { changelogFunction } from "./changelog.ts";
 import { atName, atParenthesizedQuery, optionalAlias } from "./keywords.ts";
@@ -155,7 +156,14 @@ export function namedTable(cursor: Cursor): NamedTable {
 }
 
 function tableAlias(cursor: Cursor): TableAlias | null {
+  const isBare = !cursor.at("AS");
   const name = optionalAlias(cursor);
+  const side = name && isBare && cursor.at("JOIN") && keywordLike(name.name, Object.keys(OUTER_JOINS));
+  if (side) {
+    cursor.warnings.push(
+      `'${name.name}' is taken for an alias, so this is an inner join. Did you mean '${side}'? If not, write AS before it.`,
+    );
+  }
   return name && { name, columns: cursor.at("(") ? cursor.identifiers() : [], span: cursor.spanFrom(name.span.start) };
 }
 

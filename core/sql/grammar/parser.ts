@@ -22,6 +22,7 @@ export interface ScriptPlace {
 export interface ParsedStatement {
   readonly statement: Statement;
   readonly next: ScriptPlace;
+  readonly warnings: readonly string[];
 }
 
 const RULES = { expression, query };
@@ -39,7 +40,11 @@ function nextStatement(cursor: Cursor): ParsedStatement | undefined {
   cursor.beginStatement();
   const parsed = statement(cursor);
   if (!atStatementEnd(cursor)) cursor.fail("the end of the statement");
-  return { statement: parsed, next: { offset: cursor.start, parameters: cursor.parameterCount } };
+  return {
+    statement: parsed,
+    next: { offset: cursor.start, parameters: cursor.parameterCount },
+    warnings: cursor.warnings,
+  };
 }
 
 /** Parses a statement only when it is asked for, so those before a syntax error can run. */

@@ -334,7 +334,8 @@ export abstract class JobController {
 
   #reportFault(error: unknown, faults: number): void {
     this.#retried = messageOf(error);
-    const detail = (faults === 1 && error instanceof Error && error.stack) || this.#retried;
+    const isOurs = error instanceof Error && !(error instanceof UserError);
+    const detail = (faults === 1 && isOurs && error.stack) || this.#retried;
     this.services.log("warning", `${this.job.name} will try again after: ${detail}`, {
       job: this.job.name,
       job_id: this.job.id,

@@ -119,8 +119,8 @@ export async function resume(
   const change = (commit: Commit): void => {
     const current = jobs.publishing(table.id).find(({ id }) => id === publisher?.id);
     if (current && sink) jobs.put({ ...current, sink });
-    for (const job of skipsFailed ? [...blocked, ...haltedNow()] : [])
-      restart.push(...skipFailure(commit, context, job));
+    const skipping = skipsFailed ? new Map([...blocked, ...haltedNow()].map((job) => [job.id, job])).values() : [];
+    for (const job of skipping) restart.push(...skipFailure(commit, context, job));
     // A rebuild that ends meanwhile hands the suspension on to another job.
     for (const job of haltedNow()) {
       restart.push(job.id);

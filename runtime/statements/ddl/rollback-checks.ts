@@ -22,6 +22,8 @@ import type { StatementContext } from "../context/context.ts";
 import { checkReplaceable } from "./evolve.ts";
 import { checkReachable, checkReplayable, checkSink } from "./preflight.ts";
 
+const CONSENT = `To accept that, set the table's option '${DATA_LOSS_KEY}' = 'true'.`;
+
 export interface RollbackPlan extends Restoration {
   /** The same version, as it would be built from its sources today. */
   readonly replanned: PlannedTable;
@@ -109,10 +111,7 @@ async function checkCanCatchUp(context: StatementContext, table: MaterializedTab
   if (missed === undefined) return;
   const problem = `Input that came after the evolution is no longer in its source. ${shownCause(context, table.id, missed)}`;
   if (refreshOptionsOf(table).allowsDataLoss) return context.warn(problem);
-  throw refusal(
-    keeper,
-    `It would lose rows. ${problem} To accept that, set the table's option '${DATA_LOSS_KEY}' = 'true'.`,
-  );
+  throw refusal(keeper, `It would lose rows. ${problem} ${CONSENT}`);
 }
 
 /** For a topic or a database that the table has left, and whose contents are no longer known. */
@@ -126,12 +125,11 @@ function checkOldSink(
   const problem = "It would publish all its rows again, as the table has left that sink and cannot tell what it holds.";
   const cure = "Declare the old definition again instead, with a new topic or table.";
   if (describeSink(sinkTableOf(next)).takes !== "upsert") throw refusal(keeper, `${problem} ${cure}`);
-  const risk = "The sink may keep keys that have gone since.";
+  const risk = "may keep keys that have gone since.";
   if (!refreshOptionsOf(table).allowsDataLoss) {
-    const consent = `To accept that, set the table's option '${DATA_LOSS_KEY}' = 'true'.`;
-    throw refusal(keeper, `${problem} ${risk} ${cure} ${consent}`);
+    throw refusal(keeper, `${problem} ${cure} If you roll back, the sink ${risk} ${CONSENT}`);
   }
-  context.warn(`The old sink gets every row again. ${risk}`);
+  context.warn(`The old sink gets every row again, and ${risk}`);
 }
 
 function refusal({ previous: { name, materialization } }: KeepingJob, cause: string): UserError {

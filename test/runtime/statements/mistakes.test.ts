@@ -88,6 +88,20 @@ test("the mistake is underlined, and the advice says what to write", async () =>
   expect(told).toEqual(expected);
 });
 
+test("a misspelt LEFT that leaves a valid inner join is warned of", async () => {
+  const t = await TestEngine.open();
+  await t.sql("CREATE TABLE a (x INT); CREATE TABLE b (y INT)");
+  const warningsOf = (sql) => t.sql(sql).then(() => t.warnings);
+  const warning = [expect.stringMatching(/'LEFTT' is taken for an alias.*Did you mean 'LEFT'/)];
+  const query = "SELECT x, y FROM a LEFTT JOIN b ON x = y";
+  for (const sql of [query, query, query, `CREATE VIEW v AS ${query}`, `CREATE MATERIALIZED TABLE m AS ${query}`]) {
+    expect(await warningsOf(sql)).toEqual(warning);
+  }
+  for (const sql of ["TABLE v", query.replace("LEFTT", "AS LEFTT"), query.replace("JOIN", "LEFT JOIN")]) {
+    expect(await warningsOf(sql)).toEqual([]);
+  }
+});
+
 test("advice names only functions that exist, and is given only for those that do not", () => {
   const exists = (name) => Boolean(findFunction(name) ?? findAggregate(name) ?? synonymsOf(name)[0]);
   const syntax = ["CAST", "TRY_CAST", "UNNEST", "TUMBLE", "DESCRIPTOR"];
