@@ -16,6 +16,7 @@ import { parquet } from "./parquet/parquet.ts";
 import { protoDebezium, protoRegistry } from "./protobuf/confluent.ts";
 import { protobuf } from "./protobuf/protobuf.ts";
 import { raw } from "./raw/raw.ts";
+import { withDecidingFields } from "./rows/deciding-fields.ts";
 
 export const FORMATS: Readonly<Record<string, FormatDefinition | UploadOnlyDefinition>> = {
   json,
@@ -61,5 +62,6 @@ export function formatNamed(name: string, options: OptionReader, fields: readonl
       `The format '${name}' cannot hold a VARIANT, in the column ${quoteName(unfit.name)}. ${advice}`,
     );
   }
-  return definition.create(options.under(`${name}.`), fields);
+  const format = definition.create(options.under(`${name}.`), fields);
+  return format.kind === "row" ? withDecidingFields(format, fields) : format;
 }

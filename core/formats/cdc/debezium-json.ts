@@ -133,6 +133,7 @@ function debeziumFormat(options: OptionReader, fields: readonly Field[]): RowFor
   return {
     kind: "row",
     isChangelog: true,
+    onBadValue: ignoresErrors ? "null" : undefined,
     charset,
     metadata,
     encoder(framing) {

@@ -40,6 +40,7 @@ export function jsonChanges(
     return {
       kind: "row",
       isChangelog: true,
+      onBadValue: ignoresErrors ? "null" : undefined,
       charset,
       metadata,
       encoder: (framing) => jsonEncoder(fields, writing, framing, envelopes),

@@ -116,6 +116,7 @@ function registryFormat(
   return {
     kind: "row",
     isChangelog: envelope.isChangelog,
+    onBadValue: ignoresErrors ? "skip" : undefined,
     isOnlyForTopics: true,
     charset: BINARY,
     registry: { ...registrySettingsOf(options), type, ignoresErrors, schema },

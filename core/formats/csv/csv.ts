@@ -50,6 +50,7 @@ function csvFormat(reader: OptionReader, fields: readonly Field[]): RowFormat {
   return {
     kind: "row",
     isChangelog: false,
+    onBadValue: options.ignoresErrors ? "null" : undefined,
     charset: options.charset,
     decoder: (target) => csvDecoder(fields, options, target),
     encoder: (framing) => csvEncoder(fields, options, framing),

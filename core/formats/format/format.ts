@@ -54,6 +54,8 @@ export interface RowFormat {
   readonly kind: "row";
   /** Whether it yields deletes as well as inserts. */
   readonly isChangelog: boolean;
+  /** Set under `ignore-parse-errors`: whether the value is read as NULL where it may be, or its record is left out. */
+  readonly onBadValue?: "null" | "skip";
   /** What the bytes are to be converted from. If undefined they are UTF-8, unless they show otherwise. */
   readonly charset: string | undefined;
   /** What a record may say of its rows, by metadata key. */

@@ -64,6 +64,7 @@ function jsonFormat(options: OptionReader, fields: readonly Field[]): RowFormat 
   return {
     kind: "row",
     isChangelog: false,
+    onBadValue: ignoresErrors ? "null" : undefined,
     charset,
     encoder: (framing) => jsonEncoder(fields, writing, framing),
     decoder(target) {

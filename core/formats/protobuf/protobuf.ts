@@ -49,6 +49,7 @@ function protobufFormat(options: OptionReader, fields: readonly Field[]): RowFor
   return {
     kind: "row",
     isChangelog: false,
+    onBadValue: ignoresErrors ? "skip" : undefined,
     isOnlyForTopics: true,
     charset: BINARY,
     encoder: (framing) => (framing === "file" ? refuseFiles() : protoEncoder(message, fields, { nullText })),

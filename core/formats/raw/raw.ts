@@ -57,6 +57,7 @@ function rawFormat(options: OptionReader, fields: readonly Field[]): RowFormat {
   return {
     kind: "row",
     isChangelog: false,
+    onBadValue: ignoresErrors ? "skip" : undefined,
     charset: isText ? charset : BINARY,
     encoder: (framing) => rawEncoder(field, { charset, isBigEndian }, framing),
     decoder({ columns }) {

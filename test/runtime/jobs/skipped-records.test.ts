@@ -276,3 +276,30 @@ test("an INSERT job skips a record for its source or a row for itself, and follo
   expect(await db.sorted(`${skip("copy")}; FLUSH; TABLE t`)).toEqual([[1], [2], [10]]);
   expect((await kept(db)).flat().sort()).toEqual(['{"v":"x"}', '{"v":"y"}', '{"v":0}']);
 });
+
+test.each([
+  ["json", [{ a: 1, s: "x" }, { s: "y" }, { a: "q", s: "z" }]],
+  ["csv", ["1,x", ",y", "q,z"]],
+  ["debezium-json", [1, null, "q"].map((a) => ({ op: "c", after: { a, s: "x" } }))],
+  ["maxwell-json", [1, null, "q"].map((a) => ({ type: "insert", data: { a, s: "x" } }))],
+])("a %s record that lacks a NOT NULL value is left out whichever columns are read", async (format, lines) => {
+  const db = await TestEngine.open();
+  db.addFile("in/1", lines);
+  await db.sql(`CREATE TABLE src (a INT NOT NULL, s STRING) ${lenient(format)};
+    ${create("t", "CONTINUOUS", "SELECT s FROM src")}`);
+  expect([await db.sql("TABLE t"), await db.value("SELECT COUNT(*) FROM src")]).toEqual([[["x"]], 1]);
+  expect(await kept(db, "kind")).toEqual([["SKIPPED"], ["SKIPPED"]]);
+});
+
+test("a message with a bad value is left out whichever columns are read", async () => {
+  using broker = await KafkaStandIn.start();
+  const named = (a, ...text) => Buffer.of(8, a, 18, text.length, ...text);
+  broker.create("t")[0].append([named(1, 97), named(2, 0xff), named(3, 99)]);
+  const db = await TestEngine.open();
+  const options = { topic: "t", format: "protobuf", "protobuf.ignore-parse-errors": "true" };
+  await db.sql(`CREATE TABLE src (a INT, s STRING) ${broker.with(options)}`);
+  const queries = ["SELECT a FROM src", "SELECT s FROM src", "SELECT COUNT(*) FROM src"];
+  const answers = [];
+  for (const query of queries) answers.push((await db.sql(query)).flat());
+  expect(answers).toEqual([[1, 3], ["a", "c"], [2]]);
+});
