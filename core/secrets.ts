@@ -33,6 +33,11 @@ export function isSecretKey(key: string): boolean {
   return SECRET_KEY.test(key);
 }
 
+/** Whether the option is part of a login. */
+export function isCredentialKey(key: string): boolean {
+  return isSecretKey(key) || key === "username" || key.endsWith(".client.id");
+}
+
 /** Whether the option's value is never shown: it is a secret, or may be one. */
 export function isHidden(key: string, value: string): boolean {
   if (isSecretKey(key)) return true;

@@ -26,7 +26,7 @@ import type { Commit } from "../catalog/sqlite/database.ts";
 import type { Evolution } from "../ddl/changes/evolution.ts";
 import { keepingFileColumns } from "../ddl/changes/file-columns.ts";
 import { checkTableFolder } from "../ddl/changes/folder-checks.ts";
-import { fixedOptionsError, namespaceOf, planCatalog } from "../ddl/changes/namespaces.ts";
+import { namespaceOf, planCatalog, planCatalogChange } from "../ddl/changes/namespaces.ts";
 import { droppedFields, planTableChange, type TableChange } from "../ddl/changes/table-change.ts";
 import type { PlannedTable } from "../ddl/materialized/materialized.ts";
 import { changesColumns, editOutside, isHeldOutside, withOutsideColumns } from "../ddl/outside/outside-tables.ts";
@@ -54,6 +54,7 @@ import { dropAll, planDrop } from "../statements/ddl/drop.ts";
 import { planVersion, prepareEvolution, recordEvolution } from "../statements/ddl/evolve.ts";
 import { checkLoads } from "../statements/ddl/functions.ts";
 import { createMaterializedTable, planConversion, recordConversion } from "../statements/ddl/materialized.ts";
+import { commitCatalogChange } from "../statements/ddl/namespaces.ts";
 import { checkRefreshEnds, checkReplayable } from "../statements/ddl/preflight.ts";
 import { checkReplicas } from "../statements/ddl/replicas.ts";
 import { recordInlined } from "../statements/ddl/views.ts";
@@ -152,10 +153,12 @@ function catalogChange(
     };
     return { ...NEW, check, record: recordWithTables };
   }
-  const { options, comment } = namespaceOf(statement);
-  if (!Bun.deepEquals(options, current.options)) throw fixedOptionsError();
-  if (comment === current.comment) return NOTHING;
-  return { ...COMMENTED, record: () => objects.putCatalog(name, { ...current, comment }) };
+  const next = namespaceOf(statement);
+  const keepsOptions = Bun.deepEquals(next.options, current.options);
+  if (keepsOptions && next.comment === current.comment) return NOTHING;
+  const { check, record } = planCatalogChange(context, name, next);
+  const reason = keepsOptions ? COMMENTED.reason : "the credentials have changed";
+  return { ...COMMENTED, reason, check, record, perform: () => commitCatalogChange(context, record) };
 }
 
 function databaseChange(

@@ -4,6 +4,7 @@ import { UserError } from "../../../core/errors.ts";
 import { TABLE_FORMATS } from "../../../core/formats/registry.ts";
 import { isAppendOnly } from "../../../core/plan/properties.ts";
 import { physicalFields } from "../../../core/plan/table-schema.ts";
+import { isCredentialKey } from "../../../core/secrets.ts";
 import { canCast } from "../../../core/types/coercion.ts";
 import { type Field, sameType, typeName } from "../../../core/types/sql-type.ts";
 import { isLive, type Job, shownIdOf, sinkTargetOf } from "../../catalog/jobs/job.ts";
@@ -11,6 +12,7 @@ import { isReplica } from "../../catalog/jobs/replicas.ts";
 import { isStored, type StoredTable, type Table } from "../../catalog/objects/definitions.ts";
 import type { Services } from "../../services/services.ts";
 import { keepsHistory } from "../../storage/tables/layout.ts";
+import { changedKeys } from "./credentials.ts";
 import { checkDependants } from "./dependants.ts";
 
 export interface TableChange {
@@ -117,9 +119,8 @@ function rereadReason(current: Table, table: Table): string | undefined {
 }
 
 function changedRowOption(current: Table, table: Table): string | undefined {
-  return Object.keys({ ...current.options, ...table.options }).find(
-    (key) =>
-      current.options[key] !== table.options[key] && !key.split(".").some((part) => HARMLESS_KEY_PARTS.has(part)),
+  return changedKeys(current.options, table.options).find(
+    (key) => !isCredentialKey(key) && !key.split(".").some((part) => HARMLESS_KEY_PARTS.has(part)),
   );
 }
 

@@ -7,10 +7,12 @@ import { hasState, type Job } from "../../catalog/jobs/job.ts";
 import type { MaterializedTable, Table } from "../../catalog/objects/definitions.ts";
 import type { Commit } from "../../catalog/sqlite/database.ts";
 import type { Options } from "../../connectors/connector/connector.ts";
+import { renewedTable } from "../../ddl/changes/credentials.ts";
 import { checkDependants } from "../../ddl/changes/dependants.ts";
 import { type Evolution, planEvolution } from "../../ddl/changes/evolution.ts";
 import { keepingFileColumns } from "../../ddl/changes/file-columns.ts";
 import { type PlannedTable, planMaterialized, replanMaterialized } from "../../ddl/materialized/materialized.ts";
+import { isSameDestination } from "../../ddl/sinks/destinations.ts";
 import { checkSinkTakesDifference } from "../../ddl/sinks/sinks.ts";
 import { storedTable } from "../../jobs/inputs/current-tables.ts";
 import { withFollowers } from "../../jobs/transitions/followers.ts";
@@ -135,6 +137,11 @@ export function recordEvolution(commit: Commit, context: StatementContext, evolu
   } else {
     jobs.put({ ...job, program: planned.program });
     for (const builder of jobs.refreshing(table.id).slice(1)) removeJob(commit, context, builder);
+    // A ROLLBACK must not bring back a password that has been rotated since the evolution.
+    const [keeper, { options }] = [jobs.keeping(table.id), storedTable(context, table.id)];
+    if (keeper && isSameDestination(context.machine, keeper.previous.options, table.options)) {
+      jobs.put({ ...keeper, previous: renewedTable(keeper.previous, options, table.options) });
+    }
     putVersion(commit, context, table, { replacesRows: false });
   }
 }

@@ -4,7 +4,7 @@ import { at, UserError } from "../../../core/errors.ts";
 import type { AlterNamespace, CreateNamespace, Drop } from "../../../core/sql/ast/statement.ts";
 import type { CatalogObject, Namespace } from "../../catalog/objects/definitions.ts";
 import { isCdc } from "../../connectors/postgres-cdc/settings.ts";
-import { fixedOptionsError, namespaceOf, planCatalog } from "../../ddl/changes/namespaces.ts";
+import { namespaceOf, planCatalog, planCatalogChange } from "../../ddl/changes/namespaces.ts";
 import { defaultDatabaseOf } from "../../ddl/outside/default-database.ts";
 import { editOutside, isOutsideCatalog } from "../../ddl/outside/outside-tables.ts";
 import { optionsOf } from "../../ddl/tables/clauses.ts";
@@ -51,21 +51,30 @@ export async function alterNamespace(
   at(name.span, () =>
     database === undefined ? resolver.requireCatalog(catalogName) : resolver.requireDatabase(catalogName, database),
   );
-  if (database === undefined) {
-    if (change.kind !== "setComment") throw fixedOptionsError();
-    const altered = { ...(catalog.objects.catalog(catalogName) as Namespace), comment: change.comment };
-    await catalog.commit(() => catalog.objects.putCatalog(catalogName, altered));
-    return OK;
-  }
-  const old = catalog.objects.namespace(catalogName, database) as Namespace;
+  const { objects } = catalog;
+  const old = (
+    database === undefined ? objects.catalog(catalogName) : objects.namespace(catalogName, database)
+  ) as Namespace;
   const kept = Object.entries(old.options).filter(
     ([key]) => change.kind !== "resetOptions" || !change.keys.includes(key),
   );
   const options = { ...Object.fromEntries(kept), ...(change.kind === "setOptions" && optionsOf(change.options)) };
   const comment = change.kind === "setComment" ? change.comment : old.comment;
-  if (isCdc(options) && change.kind !== "setComment") await followSchema(context, { name }, { options, comment });
-  else await catalog.commit(() => catalog.objects.putDatabase(catalogName, database, { options, comment }));
+  if (database === undefined) {
+    const { check, record } = planCatalogChange(context, catalogName, { options, comment });
+    await check();
+    await commitCatalogChange(context, record);
+  } else if (isCdc(options) && change.kind !== "setComment") {
+    await followSchema(context, { name }, { options, comment });
+  } else {
+    await catalog.commit(() => objects.putDatabase(catalogName, database, { options, comment }));
+  }
   return OK;
+}
+
+export async function commitCatalogChange(context: StatementContext, record: () => string[]): Promise<void> {
+  const restart: string[] = [];
+  await commitDefinition(context, () => restart.push(...record()), restart);
 }
 
 export async function dropCatalog(context: StatementContext, statement: Drop): Promise<Outcome> {
