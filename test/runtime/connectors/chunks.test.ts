@@ -200,13 +200,22 @@ describe("readers of one table", () => {
     expect(counts.bytesRead).toBeGreaterThan(2 * a.length);
   });
 
-  test.each([false, true])("are not harmed by a bad value in another's column (ignored: %p)", async (isIgnored) => {
+  const withBadValue = (options) => {
     const a = jsonLines(NUMBERS, (n) => (n === 1500 ? { ...record(n), m: "oops" } : record(n)));
-    const { reader } = source({ a }, { format: "json", "json.ignore-parse-errors": String(isIgnored) });
-    const [sparing, whole] = [reader([0]), reader([0, 1])];
+    const { reader } = source({ a }, { format: "json", ...options });
+    return [reader([0]), reader([0, 1])];
+  };
+
+  test("are not failed by a bad value in another's column", async () => {
+    const [sparing, whole] = withBadValue();
     expect(await numbersOf(sparing)).toEqual(NUMBERS);
-    if (isIgnored) expect(await numbersOf(whole)).toEqual(NUMBERS.toSpliced(1500, 1));
-    else await expect(numbersOf(whole)).rejects.toThrow("line 1501");
+    await expect(numbersOf(whole)).rejects.toThrow("line 1501");
+  });
+
+  test("skip the same records, whatever their columns", async () => {
+    for (const one of withBadValue({ "json.ignore-parse-errors": "true" })) {
+      expect(await numbersOf(one)).toEqual(NUMBERS.toSpliced(1500, 1));
+    }
   });
 
   test.skipIf(navigator.hardwareConcurrency < 2)("get one worker, up to four of them", () => {

@@ -247,7 +247,7 @@ test("the fingerprint follows the files, and a missing path is an error", async 
   const { table, path, append } = folder({ a: "1\n" });
   const inspect = () => sourceOf(table).inspect(table, contextOf());
   const before = await inspect();
-  expect(await inspect()).toEqual({ fingerprint: before.fingerprint, bytes: 2 });
+  expect(await inspect()).toEqual({ fingerprint: before.fingerprint, bytes: 2, oldest: ["a"] });
   append("a", "2\n");
   expect((await inspect()).fingerprint).not.toBe(before.fingerprint);
   fs.rmSync(path, { recursive: true });
