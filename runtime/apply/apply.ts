@@ -23,8 +23,8 @@ import { type AppliedChange, perform } from "./changes.ts";
 import { atPlace, type Declaration, declarationsIn, inOrder, parseFile, type SqlFile } from "./declarations.ts";
 import { awaitLoads, failedEvolution } from "./loads.ts";
 import { rehearseOffline } from "./offline.ts";
-import { isRunning, rehearse, reportOf, type Step } from "./rehearsal.ts";
-import { authorizeDeclaration, type ContextOf, contextsOf, inferredColumns, pruningSteps, stepOf } from "./steps.ts";
+import { type ContextOf, isRunning, rehearse, reportOf, type Step } from "./rehearsal.ts";
+import { authorizeDeclaration, contextsOf, inferredColumns, pruningSteps, stepOf } from "./steps.ts";
 
 export interface ApplyOptions {
   /** Checks and reports, and changes nothing. */

@@ -196,7 +196,7 @@ function tableChange(context: StatementContext, statement: CreateTable, { prune,
       `The columns of '${table.name[2]}' are not those that its catalog has. Declare those, or use ALTER TABLE.`,
     );
   }
-  const change = planTableChange(context, current, held);
+  const change = planTableChange(context, current, held, { isApplied: true });
   if (change.action === "nothing") return NOTHING;
   if (change.action === "rewrite" && !prune) refuseLoss(change);
   return {
@@ -279,10 +279,11 @@ function warnIfRolledBack(
   current: MaterializedTable,
   next: MaterializedTable,
 ): void {
-  const { version, rolledBackTo } = current.materialization;
-  if (rolledBackTo === undefined) return;
-  const undone = catalog.history.definitions().find((one) => one.tableId === current.id && one.version === version - 1);
-  if (undone?.statement !== next.materialization.statement) return;
+  // The history remembers a rollback even when the table has been built again since.
+  const history = catalog.history.definitions(current.id);
+  const at = history.findIndex(({ version }) => version === current.materialization.version);
+  const rolledBackTo = history[at]?.rolledBackTo ?? null;
+  if (rolledBackTo === null || history[at - 1]?.statement !== next.materialization.statement) return;
   warn(
     `It was rolled back from this very definition to version ${rolledBackTo}, and applying the file undoes that. ` +
       "To keep the rollback, revert the file.",

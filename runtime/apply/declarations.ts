@@ -178,8 +178,14 @@ function declare(
       return { statement, ...object([], { name: filedAs("function", statement.name) }) };
     case "createMaterializedTable":
       return { statement, ...object(tableNamesIn(statement.definition.query), statement) };
-    default:
-      throw new UserError("Only definitions can be applied: CREATE statements, with USE, SET and RESET among them.");
+    default: {
+      const cure = ["insert", "statementSet"].includes(statement.kind)
+        ? " To keep a sink filled, write CREATE MATERIALIZED TABLE name WITH (its options) AS query. Run any other INSERT once, with mtbin sql."
+        : "";
+      throw new UserError(
+        `Only definitions can be applied: CREATE statements, with USE, SET and RESET among them.${cure}`,
+      );
+    }
   }
 }
 

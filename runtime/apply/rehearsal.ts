@@ -3,6 +3,7 @@
  * finds their order, their refusals and the tables that must follow them.
  */
 
+import { stemsFrom } from "../../core/errors.ts";
 import type { Job } from "../catalog/jobs/job.ts";
 import { type CatalogObject, fullName } from "../catalog/objects/definitions.ts";
 import type { Commit } from "../catalog/sqlite/database.ts";
@@ -16,11 +17,14 @@ import { shownDefinition } from "./shown-definition.ts";
 
 export interface Step extends Pick<Declaration, "name" | "reads" | "session" | "warnings"> {
   readonly kind: AppliedChange["kind"];
+  /** A drop has none. */
   readonly place?: Place;
   readonly plan: (context: StatementContext) => Change;
   /** Its name may have come to mean another object while a build was awaited. */
   readonly authorize: (context: StatementContext) => void;
 }
+
+export type ContextOf = (step: Pick<Step, "session" | "warnings">) => StatementContext;
 
 export interface Rehearsal {
   /** The changes, in an order in which none is refused. */
@@ -37,13 +41,20 @@ const ALTERATIONS: readonly Action[] = ["metadata only", "state kept", "rebuilt"
 
 /**
  * Upstream goes first, but a change that a dependant forbids is put off: the dependant's own change may end that,
- * as when a column is dropped from a table and from the query that read it.
+ * as when a column is dropped from a table and from the query that read it. Drops go last, unless that fails: what is
+ * created while a change waits for a drop may then forbid it in turn, as when a table with a sink gets a new name.
  */
-export function rehearse(
-  parts: EngineParts,
-  steps: readonly Step[],
-  contextOf: (step: Step) => StatementContext,
-): Rehearsal {
+export function rehearse(parts: EngineParts, steps: readonly Step[], contextOf: ContextOf): Rehearsal {
+  try {
+    return rehearseInOrder(parts, steps, contextOf);
+  } catch (error) {
+    const [drops, declared] = [steps.filter(({ place }) => !place), steps.filter(({ place }) => place)];
+    if (drops.length === 0 || !stemsFrom(error, DependantsError)) throw error;
+    return rehearseInOrder(parts, [...drops, ...declared], contextOf);
+  }
+}
+
+function rehearseInOrder(parts: EngineParts, steps: readonly Step[], contextOf: ContextOf): Rehearsal {
   const [changes, followers] = [new Map<Step, Change>(), new Map<string, string>()];
   const definitionOf = (step: Step): string => shownDefinition(contextOf(step), step);
   const { altered, objects } = parts.catalog.rehearse((commit) => {

@@ -13,7 +13,7 @@ import { type EngineParts, type Infer, newContext, type StatementContext } from 
 import { connectorOptions, inferColumns, lacksColumns } from "../statements/ddl/create.ts";
 import { type Allowances, type AppliedChange, planChange, planPruning } from "./changes.ts";
 import { type Declaration, newSession } from "./declarations.ts";
-import type { Step } from "./rehearsal.ts";
+import type { ContextOf, Step } from "./rehearsal.ts";
 
 const KINDS: Readonly<Record<Declaration["statement"]["kind"], AppliedChange["kind"]>> = {
   createCatalog: "catalog",
@@ -23,8 +23,6 @@ const KINDS: Readonly<Record<Declaration["statement"]["kind"], AppliedChange["ki
   createFunction: "function",
   createMaterializedTable: "materialized table",
 };
-
-export type ContextOf = (step: Pick<Step, "session" | "warnings">) => StatementContext;
 
 export function contextsOf(parts: EngineParts, planner: Planner, signal: AbortSignal, infer?: Infer): ContextOf {
   return ({ session, warnings }) =>

@@ -106,6 +106,6 @@ export function isSinkOnly(table: ConnectorTable): boolean {
 /** A sentence for a user whose rows change, and whose sink takes only inserts. */
 export function adviceOnChanges(table: ConnectorTable): string {
   return ["files", "topics"].includes(connectorOf(table).medium)
-    ? "Use upsert-kafka with a PRIMARY KEY, or a changelog format such as debezium-json."
-    : "Declare a PRIMARY KEY, by which it can upsert.";
+    ? "To publish changes, use upsert-kafka with a PRIMARY KEY, or a changelog format such as debezium-json."
+    : "To publish changes, declare a PRIMARY KEY, by which it can upsert.";
 }

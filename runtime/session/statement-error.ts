@@ -1,7 +1,7 @@
 import { type Span, UserError } from "../../core/errors.ts";
 import { NOWHERE } from "../../core/sql/ast/synthetic.ts";
 import { type Location, locate } from "../../core/sql/script-text.ts";
-import { type FilledScript, spanAsWritten } from "../execution/planning/variables.ts";
+import { type FilledScript, spanAsWritten, withNoteOnVariable } from "../execution/planning/variables.ts";
 
 /** A user's mistake, and where in the script it is. */
 export class StatementError extends UserError {
@@ -11,7 +11,7 @@ export class StatementError extends UserError {
     readonly statement: number,
     readonly location: Location,
   ) {
-    super(cause.message, cause.span, { cause });
+    super(withNoteOnVariable(cause.message), cause.span, { cause });
   }
 }
 

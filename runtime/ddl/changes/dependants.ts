@@ -43,15 +43,18 @@ export function dependantsThroughViews({ objects, jobs }: Catalog, id: string): 
   return [...found.values(), ...coming.filter(({ dependencies }) => dependencies.some((one) => sourceIds.has(one)))];
 }
 
-/** Throws a UserError that names each dependant which `changed` would break, and why. */
-export function checkDependants(services: Services, changed: CatalogObject): void {
+/**
+ * Throws a UserError that names each dependant which `changed` would break, and why. A definition that `isApplied` comes
+ * from files, which must fit every environment, and not only the one that has met a bad record.
+ */
+export function checkDependants(services: Services, changed: CatalogObject, isApplied = false): void {
   const { catalog } = services;
   checkAcyclic(catalog, changed);
   const faults = new Map<string, string>();
   const readers = changed.kind === "table" ? catalog.jobs.reading(changed.id) : [];
   // A connector's values are read anew as any type, and the old one may be what has kept some of them out.
-  const mayRepair =
-    !isStored(changed) && readers.some(({ error, progress }) => error !== null || progress.skippedRecords > 0);
+  const hasKeptOut = readers.some(({ error, progress }) => error !== null || progress.skippedRecords > 0);
+  const mayRepair = !isStored(changed) && (isApplied || hasKeptOut);
   for (const job of readers) {
     const goesOn = isInsert(job) ? isLive(job) : isRefresh(job);
     const fault = goesOn && columnFault(job, changed as Table, mayRepair);
@@ -77,7 +80,7 @@ export function checkDependants(services: Services, changed: CatalogObject): voi
     }
   }
   if (faults.size === 0) return;
-  const list = [...faults].map(([title, fault]) => `${title} ${fault}`).join("; ");
+  const list = [...faults].map(([title, fault]) => `${title} ${fault}`).join(" Also, ");
   throw new DependantsError(`Cannot change '${changed.name[2]}' so, as ${list}`);
 }
 

@@ -44,12 +44,19 @@ const HARMLESS_KEY_PARTS = new Set([
   ...["sink", "encode", "auto-compaction", "compaction", "time-extractor", "print-identifier", "standard-error"],
 ]);
 
-/** `oldNames` has each renamed column, by its new name. It reads the catalog alone. */
+interface ChangeOrigin {
+  /** Each renamed column, by its new name. */
+  readonly oldNames?: ReadonlyMap<string, string>;
+  /** Whether the definition comes from the files of an apply. */
+  readonly isApplied?: boolean;
+}
+
+/** It reads the catalog alone. */
 export function planTableChange(
   services: Services,
   current: Table,
   table: Table,
-  oldNames: ReadonlyMap<string, string> = new Map(),
+  { oldNames = new Map(), isApplied }: ChangeOrigin = {},
 ): TableChange {
   const oldFields = physicalFields(current.schema);
   const origins = new Map(
@@ -65,7 +72,7 @@ export function planTableChange(
     );
   }
   const reason = isStored(table) ? rewriteReason(current as StoredTable, table, origins) : rereadReason(current, table);
-  checkDependants(services, table);
+  checkDependants(services, table, isApplied);
   for (const job of services.catalog.jobs.writing(table.id).filter(isLive)) {
     const fault = writerFault(job, change);
     if (fault) {

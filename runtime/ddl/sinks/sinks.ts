@@ -8,7 +8,6 @@ import type { ConnectorTable } from "../../connectors/connector/connector.ts";
 import type { SinkDescription } from "../../connectors/connector/sink.ts";
 import { adviceOnChanges, hasConnector } from "../../connectors/registry.ts";
 import { describeSink, sinkTableOf } from "../../options/connector-table.ts";
-import { runsOnFlink } from "../../options/engine.ts";
 import type { Machine } from "../../system/machine.ts";
 import { isSameDestination } from "./destinations.ts";
 
@@ -47,14 +46,7 @@ export function sinkTakesDifference(machine: Machine, current: MaterializedTable
   return before.connector !== after.connector || !isSameDestination(machine, before, after);
 }
 
-export function checkSinkTakesDifference(machine: Machine, current: MaterializedTable, table: MaterializedTable): void {
-  if (sinkTakesDifference(machine, current, table)) return;
-  const advice =
-    runsOnFlink(current) || runsOnFlink(table)
-      ? "Give it a new topic or path"
-      : "Use START_MODE = RESUME_OR_FROM_BEGINNING to go on from where it is";
-  throw new UserError(
-    `Building '${table.name[2]}' again may have to take back rows that it has published, and its connector takes only inserts. ` +
-      `${advice}. ${adviceOnChanges(sinkTableOf(table))}`,
-  );
+/** Why a table whose sink takes no difference is not built again. */
+export function publishedRowsProblem({ name }: MaterializedTable): string {
+  return `Building '${name[2]}' again may have to take back rows that it has published, and its connector takes only inserts.`;
 }

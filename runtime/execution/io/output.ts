@@ -164,8 +164,9 @@ function sinkReceiver(
       checkNotNull(fields, batch);
       if (takes !== "append") return sink.write(batch);
       if (batch.weights?.some((weight) => weight < 0)) {
+        const cure = table.isMaterialized ? "Give it a new topic, path or table, which gets its present rows. " : "";
         throw new UserError(
-          `Rows of '${table.name}' have been deleted or changed, and its connector takes only inserts. ${adviceOnChanges(table)}`,
+          `Rows of '${table.name}' have been deleted or changed, and its connector takes only inserts. ${cure}${adviceOnChanges(table)}`,
         );
       }
       for (const rows of plainRows(kernel, batch)) await sink.write(rows);

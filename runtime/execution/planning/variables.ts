@@ -63,10 +63,17 @@ export function fillVariables(written: string, variables: Variables): FilledScri
   }
   rest.push(written.slice(copiedTo));
   const strays = new Set(rest.flatMap(namesInStrings).filter((name) => Object.hasOwn(variables, name)));
-  const warnings = [...strays].map(
-    (name) => `\${var:${name}} is filled in only in an option or a path, and stays as it is elsewhere.`,
-  );
-  return { written, text: text + rest.at(-1), values, warnings };
+  return { written, text: text + rest.at(-1), values, warnings: [...strays].map(strayNote) };
+}
+
+/** An error that quotes a variable has met one that was not filled in, as in an INTERVAL. */
+export function withNoteOnVariable(message: string): string {
+  const [name] = namesIn(message);
+  return name === undefined || message.includes(strayNote(name)) ? message : `${message} ${strayNote(name)}`;
+}
+
+function strayNote(name: string): string {
+  return `\${var:${name}} is filled in only in an option or a path, and stays as it is elsewhere.`;
 }
 
 /** A place inside a value becomes the whole of what was written for it. */

@@ -4,7 +4,7 @@ import { type Job, nextVersionOf, shownIdOf } from "../../catalog/jobs/job.ts";
 import { type CatalogObject, fullName, type MaterializedTable } from "../../catalog/objects/definitions.ts";
 import type { Commit } from "../../catalog/sqlite/database.ts";
 import { checkDependants, DependantsError } from "../../ddl/changes/dependants.ts";
-import { checkSinkTakesDifference } from "../../ddl/sinks/sinks.ts";
+import { publishedRowsProblem, sinkTakesDifference } from "../../ddl/sinks/sinks.ts";
 import type { Services } from "../../services/services.ts";
 import { rebuildFromSources } from "./versions.ts";
 
@@ -21,7 +21,14 @@ export function withFollowers(services: Services, changed: CatalogObject, change
     const next = nextVersionOf(job);
     if (!next || errors.has(job.id)) continue;
     const current = catalog.objects.byId(job.tableId) as MaterializedTable;
-    checkSinkTakesDifference(services.machine, current, next);
+    if (!sinkTakesDifference(services.machine, current, next)) {
+      // No START_MODE helps, as it is the input that changes. A new sink would get the old rows before this change is made.
+      throw new DependantsError(
+        `Cannot change '${changed.name[2]}' so, as its readers are built again. ${publishedRowsProblem(next)} ` +
+          `Drop '${next.name[2]}' first, and create it again with a new topic, path or table. ` +
+          "For mtbin apply, give it a new name too, and pass --prune.",
+      );
+    }
     checkDependants(services, next);
   }
 }

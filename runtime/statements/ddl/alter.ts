@@ -67,7 +67,7 @@ export async function alterTable(context: StatementContext, statement: AlterTabl
   const table = withFieldIds(current, planTable(context, current, clauses), oldNames);
   await changePlainTable(
     context,
-    await context.planner.settle(() => planTableChange(context, current, table, oldNames)),
+    await context.planner.settle(() => planTableChange(context, current, table, { oldNames })),
   );
   return OK;
 }

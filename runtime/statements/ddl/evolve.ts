@@ -7,13 +7,16 @@ import { hasState, type Job } from "../../catalog/jobs/job.ts";
 import type { MaterializedTable, Table } from "../../catalog/objects/definitions.ts";
 import type { Commit } from "../../catalog/sqlite/database.ts";
 import type { Options } from "../../connectors/connector/connector.ts";
+import { adviceOnChanges } from "../../connectors/registry.ts";
 import { renewedTable } from "../../ddl/changes/credentials.ts";
 import { checkDependants } from "../../ddl/changes/dependants.ts";
 import { type Evolution, planEvolution } from "../../ddl/changes/evolution.ts";
 import { keepingFileColumns } from "../../ddl/changes/file-columns.ts";
+import { definitionOf } from "../../ddl/materialized/definition.ts";
 import { type PlannedTable, planMaterialized, replanMaterialized } from "../../ddl/materialized/materialized.ts";
+import { startModeOf } from "../../ddl/materialized/start-mode.ts";
 import { isSameDestination } from "../../ddl/sinks/destinations.ts";
-import { checkSinkTakesDifference } from "../../ddl/sinks/sinks.ts";
+import { publishedRowsProblem, sinkTakesDifference } from "../../ddl/sinks/sinks.ts";
 import { storedTable } from "../../jobs/inputs/current-tables.ts";
 import { withFollowers } from "../../jobs/transitions/followers.ts";
 import { removeJob } from "../../jobs/transitions/job-records.ts";
@@ -25,6 +28,9 @@ import {
   newestVersion,
   putVersion,
 } from "../../jobs/transitions/versions.ts";
+import { sinkTableOf } from "../../options/connector-table.ts";
+import { runsOnFlink } from "../../options/engine.ts";
+import { readSettings } from "../../options/settings.ts";
 import { sameInEachAttempt } from "../../planner/deferral.ts";
 import type { Services } from "../../services/services.ts";
 import type { StatementContext } from "../context/context.ts";
@@ -70,12 +76,27 @@ export function prepareEvolution(
 
 /** Refuses to replace the table's rows if its sink, or a job that reads it, could not follow. */
 export function checkReplaceable(context: Services, current: MaterializedTable, next: MaterializedTable): void {
-  checkSinkTakesDifference(context.machine, current, next);
+  if (!sinkTakesDifference(context.machine, current, next)) {
+    const resuming = mightResume(current, next)
+      ? ", or use START_MODE = RESUME_OR_FROM_BEGINNING to go on from where it is"
+      : "";
+    throw new UserError(
+      `${publishedRowsProblem(next)} Give it a new topic, path or table${resuming}. ${adviceOnChanges(sinkTableOf(next))}`,
+    );
+  }
   context.catalog.rehearse((commit) =>
     commit((rehearsed) =>
       withFollowers(context, next, () => changeTable(rehearsed, context, next, { replacesRows: true })),
     ),
   );
+}
+
+/** Whether a RESUME_OR start mode could spare this rebuild, and has not been tried. */
+function mightResume(current: MaterializedTable, next: MaterializedTable): boolean {
+  const { version, settings } = next.materialization;
+  const streamsHere = [current, next].every((one) => one.materialization.mode === "CONTINUOUS" && !runsOnFlink(one));
+  const isRedefined = version !== current.materialization.version;
+  return streamsHere && isRedefined && !startModeOf(definitionOf(next), readSettings(settings)).resume;
 }
 
 /** Unless it has failed or gone back, a table has followed each change of its sources, which therefore is no change of its own. */

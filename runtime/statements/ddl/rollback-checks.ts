@@ -7,7 +7,7 @@ import type { KeepingJob } from "../../catalog/jobs/job.ts";
 import { inputsOf } from "../../catalog/jobs/program.ts";
 import type { MaterializedTable } from "../../catalog/objects/definitions.ts";
 import { pathOfId } from "../../catalog/objects/path-ids.ts";
-import { checkDependants } from "../../ddl/changes/dependants.ts";
+import { checkDependants, DependantsError } from "../../ddl/changes/dependants.ts";
 import { runsAsDefined } from "../../ddl/changes/evolution.ts";
 import { type PlannedTable, replanMaterialized } from "../../ddl/materialized/materialized.ts";
 import { sinkTakesDifference } from "../../ddl/sinks/sinks.ts";
@@ -85,7 +85,12 @@ function fitIntoCatalog(context: StatementContext, table: MaterializedTable, kee
   // The view may have stopped reading a table that the plan still reads.
   const dependencies = [...new Set([...previous.dependencies, ...(predatesReplacement ? inputsOf(program) : [])])];
   const next = numbered({ ...previous, dependencies });
-  checkDependants(context, next);
+  try {
+    checkDependants(context, next);
+  } catch (error) {
+    if (!(error instanceof DependantsError)) throw error;
+    throw new UserError(`${error.message} Roll that back or change it first.`);
+  }
   checkReplaceable(context, table, next);
   return { next, predatesReplacement, replanned: { ...replanned, table: numbered(replanned.table) } };
 }

@@ -59,7 +59,7 @@ export function sinkSuite(server) {
     const create = (clause, table) => `CREATE MATERIALIZED TABLE m ${clause} ${db.on(table)} AS ${TOTALS}`;
     await refused(t, create(`(${KEY})`, "loose"), "a unique index on exactly (k)");
     await refused(t, create(`(${KEY})`, "narrow"), "has no column 'n'");
-    await refused(t, create("", "loose"), "Declare a PRIMARY KEY");
+    await refused(t, create("", "loose"), "declare a PRIMARY KEY");
   });
 
   test("a refresh never replaces rows that others wrote", async () => {

@@ -138,7 +138,8 @@ test("a mistake in any file changes nothing, and names its place", async () => {
   for (const [script, message, line, column] of [
     [`${BIG};\n  CREATE VIEW v AS SELECT cty FROM big`, "Did you mean 'city'?", 2, 27],
     [`${BIG};\nCREATE VIEW AS`, "expected AS", 2, 15],
-    ["\nINSERT INTO orders VALUES (1, 'a', 1)", "Only definitions", 2, 1],
+    ["\nINSERT INTO orders VALUES (1, 'a', 1)", "To keep a sink filled, write CREATE MATERIALIZED", 2, 1],
+    ["DROP TABLE orders", "Only definitions", 1, 1],
     ["CREATE TABLE c AS SELECT 1 AS n", "starts a job", 1, 1],
     ["CREATE TEMPORARY VIEW c AS SELECT 1 AS n", "TEMPORARY", 1, 1],
     ["CREATE VIEW a AS TABLE b; CREATE VIEW b AS TABLE a", "'a' reads 'b' reads 'a'", 1, 1],
@@ -170,4 +171,48 @@ test("after a rollback, the reverted file changes nothing, and the one that was 
   expect([await applied("a"), await applied("a + 1", true)]).toEqual([["nothing"], ["rebuilt"]]);
   expect(await applied("-a")).toEqual(["rebuilt", expect.stringContaining("rolled back from this very definition")]);
   expect(await t.sql("TABLE m")).toEqual([[-2]]);
+});
+
+test("each table that was rolled back warns, even one that has been built again since", async () => {
+  const t = await TestEngine.open();
+  await t.sql("CREATE TABLE t (a INT); INSERT INTO t VALUES (2)");
+  const files = (sign) =>
+    filesOf([
+      `CREATE MATERIALIZED TABLE m AS SELECT ${sign}a AS a FROM t`,
+      `CREATE MATERIALIZED TABLE n AS SELECT SUM(${sign}a) AS total FROM m`,
+    ]);
+  for (const sign of ["", "-"]) await t.engine.apply(files(sign), { wait: true });
+  await t.sql("ALTER MATERIALIZED TABLE n ROLLBACK; ALTER MATERIALIZED TABLE m ROLLBACK; FLUSH");
+  await t.sql("ALTER MATERIALIZED TABLE n REBUILD; FLUSH");
+  const warning = [expect.stringContaining("rolled back from this very definition")];
+  const report = await t.engine.apply(files("-"), { dryRun: true });
+  expect(report.map(({ warnings }) => warnings)).toEqual([warning, warning]);
+});
+
+const trips = (type) =>
+  `CREATE TABLE trips (minutes ${type}) WITH ('connector' = 'filesystem', 'path' = 'in', 'format' = 'json')`;
+
+test("the repair of a source's type also applies where no record has failed", async () => {
+  const t = await TestEngine.open();
+  t.addFile("in/1", [{ minutes: 5 }]);
+  const total = "CREATE MATERIALIZED TABLE total AS SELECT SUM(minutes) AS minutes FROM trips";
+  await apply(t, [trips("INT"), total], { wait: true });
+  expect(await apply(t, [trips("DECIMAL(8, 1)"), total])).toEqual({ trips: "metadata only", total: "rebuilt" });
+  t.addFile("in/2", [{ minutes: 1.5 }]);
+  expect(await t.sql("FLUSH; SELECT CAST(minutes AS STRING) FROM total")).toEqual([["6.5"]]);
+});
+
+test("a source under a sink that takes only inserts is changed as the refusal advises", async () => {
+  const t = await TestEngine.open();
+  t.addFile("in/1", [{ minutes: 5 }]);
+  const copy = (name) =>
+    `CREATE MATERIALIZED TABLE ${name} WITH ('connector' = 'filesystem', 'path' = '${name}', 'format' = 'json') AS TABLE trips`;
+  await apply(t, [trips("INT"), copy("first")], { wait: true });
+  const { message } = await refusal(t, [trips("STRING"), copy("first")], { prune: true });
+  expect(message).toMatch(/^Cannot change 'trips' .* Drop 'first' first, .* give it a new name too, and pass --prune/);
+  expect(message).not.toContain("START_MODE");
+  const done = await apply(t, [trips("STRING"), copy("second")], { prune: true, wait: true });
+  expect(done).toEqual({ first: "drop", trips: "metadata only", second: "create" });
+  expect(await t.sql("FLUSH; SELECT * FROM 'first/*.json'")).toEqual([[5]]);
+  expect(await t.sql("SELECT minutes || '!' FROM 'second/*.json' (minutes STRING)")).toEqual([["5!"]]);
 });

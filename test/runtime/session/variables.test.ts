@@ -32,6 +32,9 @@ test("a variable is filled in in options, settings, hints and paths, and its val
     warnings: [`${variable("dir")} is filled in only in an option or a path, and stays as it is elsewhere.`],
   });
   await expect(run(t, query, { ...variables, sign: "*/" })).rejects.toThrow("would end its hint");
+  await expect(run(t, `SELECT INTERVAL '${variable("dir")}' DAY`, variables)).rejects.toThrow(
+    `not a valid interval literal. ${variable("dir")} is filled in only in an option or a path`,
+  );
 });
 
 test("one that is missing stops a script before it begins, and an error has its place in what was written", async () => {

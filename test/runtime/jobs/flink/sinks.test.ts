@@ -72,7 +72,7 @@ test("another spelling of its path neither restarts a job on Flink nor lets it m
   flink.lastJob.checkpoint = "s3://b/chk-1";
   await until(async () => (await db.status("t", "state_bytes")) > 0);
   expect([flink.states, await db.sql("TABLE t")]).toEqual([["RUNNING"], [[1]]]);
-  await refused(db, local("t", files("./out"), "input"), "Give it a new topic or path");
+  await refused(db, local("t", files("./out"), "input"), "Give it a new topic, path or table. ");
 });
 
 test("another spelling of its path does not make a local table publish its rows again", async () => {

@@ -243,6 +243,11 @@ describe("evolution", () => {
       AS SELECT k FROM files; FLUSH`);
     const { message } = await db.refusal("ALTER MATERIALIZED TABLE t AS SELECT k, v FROM files");
     expect(message).toMatch(/RESUME_OR_FROM_BEGINNING.*upsert-kafka/);
+    // A start mode is not advised where it cannot help.
+    const retyped = "START_MODE = RESUME_OR_FROM_BEGINNING AS SELECT v AS k FROM files";
+    for (const change of ["REBUILD", retyped]) {
+      expect((await db.refusal(`ALTER MATERIALIZED TABLE t ${change}`)).message).toContain("path or table. To publish");
+    }
     await db.sql("ALTER MATERIALIZED TABLE t START_MODE = RESUME_OR_FROM_BEGINNING AS SELECT k, v FROM files");
     db.addFile("in/2", [{ k: "b", v: 2 }]);
     await db.sql("FLUSH");

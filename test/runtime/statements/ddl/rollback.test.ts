@@ -382,7 +382,7 @@ describe("sinks and dependants", () => {
     const db =
       await open(`${SOURCE}; ${define(GOOD)}; ${define("SELECT k, SUM(v) AS s, COUNT(*) AS n FROM src GROUP BY k")};
       CREATE MATERIALIZED TABLE counts AS SELECT n FROM t; FLUSH`);
-    await refused(db, ROLLBACK, "uses the column 'n'");
+    await refused(db, ROLLBACK, "uses the column 'n', which would be dropped. Roll that back or change it first.");
     await db.sql(`DROP MATERIALIZED TABLE counts; ${ROLLBACK}`);
     expect(await rows(db)).toBe("a,5 b,50");
   });
