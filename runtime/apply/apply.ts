@@ -1,12 +1,12 @@
 /** Makes the catalog match a set of files. Nothing is changed until all the changes have passed a rehearsal. */
 
-import { UserError } from "../../core/errors.ts";
+import { stemsFrom, UserError } from "../../core/errors.ts";
 import type { QualifiedName } from "../../core/plan/catalog-view.ts";
 import type { Job } from "../catalog/jobs/job.ts";
 import { type CatalogObject, fullName } from "../catalog/objects/definitions.ts";
 import { isCdc } from "../connectors/postgres-cdc/settings.ts";
 import { catalogTypeOf } from "../connectors/registry.ts";
-import { dependantsThroughViews } from "../ddl/changes/dependants.ts";
+import { DependantsError, dependantsThroughViews } from "../ddl/changes/dependants.ts";
 import { namespaceOf, planCatalog } from "../ddl/changes/namespaces.ts";
 import { defaultDatabaseOf } from "../ddl/outside/default-database.ts";
 import { type Survey, survey } from "../ddl/outside/survey.ts";
@@ -20,7 +20,7 @@ import { lookOutside, placeIn, questionsOf } from "../statements/context/outside
 import { tablesOfSchema } from "../statements/ddl/replicated-schema.ts";
 import { turnTaker } from "../system/turns.ts";
 import { type AppliedChange, perform } from "./changes.ts";
-import { atPlace, type Declaration, declarationsIn, inOrder, parseFile, type SqlFile } from "./declarations.ts";
+import { atPlace, type Declaration, declarationsIn, inOrder, parseFile, placed, type SqlFile } from "./declarations.ts";
 import { awaitLoads, failedEvolution } from "./loads.ts";
 import { rehearseOffline } from "./offline.ts";
 import { type ContextOf, isRunning, rehearse, reportOf, type Step } from "./rehearsal.ts";
@@ -59,17 +59,26 @@ export async function applyFiles(
   const performed: Step["name"][] = [];
   /** Returns the tables whose builds the next step must wait for, if any step is left. */
   const performAll = async (steps: Step[], awaited: Set<string>): Promise<string[]> => {
+    const newlyAwaited = (builders: readonly Job[]): string[] => {
+      const others = builders.filter(({ id }) => !awaited.has(id));
+      for (const { id } of others) awaited.add(id);
+      return others.map(({ tableId }) => tableId);
+    };
     for (let step = steps[0]; step; step = steps[0]) {
       await takeTurn();
       signal.throwIfAborted();
-      const builders = neighboursBuilders(parts, step).filter(({ id }) => !awaited.has(id));
-      for (const { id } of builders) awaited.add(id);
-      if (builders.length > 0) return builders.map(({ tableId }) => tableId);
-      await atPlace(step, async () => {
-        const context = contextOf(step);
+      const building = newlyAwaited(neighboursBuilders(parts, step));
+      if (building.length > 0) return building;
+      const context = contextOf(step);
+      try {
         step.authorize(context);
         await perform(context, await planner.rehearsing(parts.catalog, () => step.plan(context)));
-      }).catch((error) => Promise.reject(failedEvolution(parts, performed) ?? error));
+      } catch (error) {
+        // In the rehearsal the table had followed the earlier steps, and its readers had followed it.
+        const following = stemsFrom(error, DependantsError) ? newlyAwaited(builderOf(parts, step)) : [];
+        if (following.length > 0) return following;
+        throw failedEvolution(parts, performed) ?? placed(error, step.place);
+      }
       performed.push(step.name);
       steps.shift();
       awaited.clear();
@@ -176,4 +185,8 @@ function neighboursBuilders({ catalog }: EngineParts, step: Step): Job[] {
   for (const name of step.reads) addWithSources(objects.find(name));
   for (const dependant of own ? dependantsThroughViews(catalog, own.id) : []) neighbours.set(dependant.id, dependant);
   return jobs.builders().filter((job) => isRunning(job) && neighbours.has(job.tableId));
+}
+
+function builderOf({ catalog }: EngineParts, { name }: Step): Job[] {
+  return catalog.jobs.builders().filter((job) => isRunning(job) && fullName(job.next.name) === fullName(name));
 }

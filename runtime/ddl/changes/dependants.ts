@@ -5,7 +5,7 @@ import { isWidening } from "../../../core/functions/operators/keeping.ts";
 import { type BindContext, bindSchema } from "../../../core/plan/bind/index.ts";
 import { unparsedQuery } from "../../../core/sql/print/unparsed.ts";
 import { FIXED_SEMANTICS } from "../../../core/types/semantics.ts";
-import { isInteger, type SqlType, sameType, typeName } from "../../../core/types/sql-type.ts";
+import { isInteger, MAX_DECIMAL_PRECISION, type SqlType, sameType, typeName } from "../../../core/types/sql-type.ts";
 import type { Catalog } from "../../catalog/catalog.ts";
 import { isInsert, isLive, isRefresh, type Job, nextVersionOf, ROLES, shownIdOf } from "../../catalog/jobs/job.ts";
 import { inputsOf, tableColumnsRead } from "../../catalog/jobs/program.ts";
@@ -124,13 +124,17 @@ function columnFault({ program, role }: Job, table: Table, mayRepair: boolean): 
   return undefined;
 }
 
-/** A table is built again over a wider column. A query over wider DECIMALs may give up scale, and that is followed too. */
+/**
+ * A table is built again over a wider column. A query over wider DECIMALs may give up scale, or whole digits if it has
+ * the greatest precision, as a SUM does. That is followed too.
+ */
 function isFollowed(table: Table, from: SqlType, to: SqlType): boolean {
   // Inference picks the first of each pair until a fraction or a time of day turns up.
   if ((isInteger(from) && to.kind === "DOUBLE") || (from.kind === "DATE" && to.kind === "TIMESTAMP")) return true;
   const isDerived = isMaterialized(table) && from.kind === "DECIMAL" && to.kind === "DECIMAL";
   return isDerived
-    ? from.precision - from.scale <= to.precision - to.scale && from.precision <= to.precision
+    ? to.precision === MAX_DECIMAL_PRECISION ||
+        (from.precision - from.scale <= to.precision - to.scale && from.precision <= to.precision)
     : isWidening(from, to);
 }
 

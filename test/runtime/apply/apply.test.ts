@@ -216,3 +216,29 @@ test("a source under a sink that takes only inserts is changed as the refusal ad
   expect(await t.sql("FLUSH; SELECT * FROM 'first/*.json'")).toEqual([[5]]);
   expect(await t.sql("SELECT minutes || '!' FROM 'second/*.json' (minutes STRING)")).toEqual([["5!"]]);
 });
+
+test("a decimal that gains a digit spreads through sums", async () => {
+  const t = await TestEngine.open();
+  const sums = [
+    "CREATE MATERIALIZED TABLE a AS SELECT SUM(n) AS n FROM t",
+    "CREATE MATERIALIZED TABLE b AS SELECT SUM(n) AS n FROM a",
+  ];
+  await apply(t, ["CREATE TABLE t (n DECIMAL(6, 2))", ...sums], { wait: true });
+  await apply(t, ["CREATE TABLE t (n DECIMAL(7, 3))", ...sums], { wait: true });
+  expect(await t.sql("INSERT INTO t VALUES (1.125); FLUSH; SELECT CAST(n AS STRING) FROM b")).toEqual([["1.125"]]);
+});
+
+test("a table that is still following an earlier step is changed once its readers have followed it too", async () => {
+  const t = await TestEngine.open();
+  t.addFile("in/1", [{ minutes: 5 }]);
+  const files = (type, comment) => [
+    trips(type),
+    "CREATE MATERIALIZED TABLE a AS SELECT SUM(minutes) AS n FROM trips",
+    `CREATE MATERIALIZED TABLE b COMMENT '${comment}' AS SELECT n * CAST(1 AS DECIMAL(20, 1)) AS n FROM a`,
+    "CREATE MATERIALIZED TABLE c AS SELECT SUM(n) AS n FROM b",
+  ];
+  await apply(t, files("INT", "whole"), { wait: true });
+  await apply(t, files("DOUBLE", "fractions"), { wait: true });
+  t.addFile("in/2", [{ minutes: 0.25 }]);
+  expect(await t.sql("FLUSH; TABLE c")).toEqual([[5.25]]);
+});
