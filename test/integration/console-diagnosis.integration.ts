@@ -1,14 +1,12 @@
 /** Finding out what is wrong with a table in the console, and undoing a change. */
 import { describe, expect, test } from "bun:test";
 import { TestServer, until } from "../support/binary.ts";
-import { IMAGE, SCREENS, useConsole } from "./console-page.ts";
+import { fitsScreen, IMAGE, SCREENS, useConsole } from "./console-page.ts";
 
 const openConsole = useConsole();
 
 const SALES =
   "CREATE TABLE sales (city STRING, amount INT); INSERT INTO sales VALUES ('Oslo', 1), ('Oslo', 20), ('Rome', 3);";
-const fitsScreen = (page) => page.evaluate(() => document.documentElement.scrollWidth <= innerWidth);
-
 describe.each(SCREENS)("on a %s", (_, screen) => {
   test("the plan is a profile in both modes, with the figures that SQL gives", async () => {
     await using server = await TestServer.start();
@@ -68,6 +66,25 @@ describe.each(SCREENS)("on a %s", (_, screen) => {
     await page.getByText(/It waits for .*hourly.*, which is suspended/).waitFor();
   });
 
+  test("a bad record is skipped from the page of the table that failed on it", async () => {
+    await using server = await TestServer.start();
+    await server.sql(`CREATE TABLE numbers (n INT); INSERT INTO numbers VALUES (1);
+      CREATE MATERIALIZED TABLE ratios REFRESH_MODE = CONTINUOUS AS SELECT 4 / n AS n FROM numbers; FLUSH`);
+    const { page, openTable, click, hasStatus } = await openConsole(server, screen);
+    await openTable("ratios");
+    await hasStatus("Running");
+    expect(await page.getByRole("button", { name: "Skip" }).count()).toBe(0);
+    await server.sql("INSERT INTO numbers VALUES (0), (2)");
+    await hasStatus("Failed");
+    expect(await fitsScreen(page)).toBe(true);
+    page.once("dialog", (dialog) => dialog.accept());
+    await click("Skip");
+    await hasStatus("Running");
+    expect(await server.value("FLUSH; SELECT SUM(n) FROM ratios")).toBe(6);
+    await page.getByRole("link", { name: "Skipped records" }).click();
+    await page.locator(".skipped pre", { hasText: '"n":0' }).waitFor();
+  });
+
   test("two versions are compared, and the table is rolled back", async () => {
     await using server = await TestServer.start();
     const query = (call) => `SELECT city, ${call}(amount) AS total FROM sales GROUP BY city`;
@@ -79,6 +96,11 @@ describe.each(SCREENS)("on a %s", (_, screen) => {
     expect(await page.getByRole("button", { name: "Roll back" }).count()).toBe(0);
 
     await server.sql(`ALTER MATERIALIZED TABLE totals AS ${query("MIN")}; FLUSH`);
+    await page.getByRole("link", { name: "Pipeline" }).click();
+    await page
+      .getByRole("cell", { name: /^Version 2 \d{4}-/ })
+      .getByRole("link")
+      .click();
     await page.getByText("Version 1 is kept").waitFor();
     await page.locator("ins").waitFor();
     expect([await marked("del"), await marked("ins"), await fitsScreen(page)]).toEqual([["SUM"], ["MIN"], true]);

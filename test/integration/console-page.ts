@@ -86,3 +86,8 @@ export function comesIntoView(locator) {
     () => `${locator} is not in view`,
   );
 }
+
+/** A phone widens `innerWidth` to hold what overflows, so this compares with the viewport that was asked for. */
+export async function fitsScreen(page) {
+  return (await page.evaluate(() => document.documentElement.scrollWidth)) <= page.viewportSize().width;
+}

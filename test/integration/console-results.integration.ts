@@ -2,7 +2,7 @@
 import { describe, expect, test } from "bun:test";
 import { parquetReadObjects } from "hyparquet";
 import { TestServer, until } from "../support/binary.ts";
-import { comesIntoView, IMAGE, SCREENS, useConsole } from "./console-page.ts";
+import { comesIntoView, fitsScreen, IMAGE, SCREENS, useConsole } from "./console-page.ts";
 
 const openConsole = useConsole();
 
@@ -110,6 +110,6 @@ describe.each(SCREENS)("on a %s", (_, screen) => {
     await until(async () => (await legend()) === `2025-01-03 ${IMAGE} – Oslo 100`);
     await page.getByLabel("Split by").selectOption("Nothing");
     await until(async () => (await legend()) === "2025-01-03 amount 100");
-    expect(await page.evaluate(() => document.documentElement.scrollWidth <= innerWidth)).toBe(true);
+    expect(await fitsScreen(page)).toBe(true);
   });
 });

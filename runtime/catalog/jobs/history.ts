@@ -136,6 +136,14 @@ export class History {
     );
   }
 
+  /** When this version was recorded. */
+  definedMs({ id, materialization }: MaterializedTable): number | null {
+    const sql = "SELECT created_ms AS createdMs FROM definitions WHERE table_id = ? AND version = ?";
+    return (
+      this.database.all<Pick<DefinitionRecord, "createdMs">>(sql, id, materialization.version)[0]?.createdMs ?? null
+    );
+  }
+
   addDefinition(commit: Commit, { id, materialization }: MaterializedTable): void {
     const { version, statement, rolledBackTo = null } = materialization;
     const sql = "INSERT OR IGNORE INTO definitions VALUES (?, ?, ?, ?, ?)";

@@ -172,6 +172,7 @@ export function informationSchema(parts: EngineParts): ReadonlyMap<string, Syste
         shards: [INT, (table) => table.shards],
         rollback_version: [INT, ({ rollback }) => rollback?.version],
         rollback_until: [INSTANT, ({ rollback }) => instant(rollback?.untilMs ?? null)],
+        defined_at: [INSTANT, ({ object }) => instant(history.definedMs(object))],
       }),
       replicated_tables: view(replicas, {
         ...NAME,

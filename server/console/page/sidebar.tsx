@@ -92,7 +92,8 @@ export function Sidebar({ catalog, place, theme, onTheme, onSignOut }: SidebarPr
       </button>
       {user && (
         <p class="user">
-          Signed in as <strong>{user}</strong>, {role}
+          Signed in as <strong>{user}</strong>
+          {role !== user && `, ${role}`}
         </p>
       )}
       {token.get() !== null && (

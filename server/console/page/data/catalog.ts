@@ -27,6 +27,7 @@ export interface Health extends Named {
   readonly freshness_seconds: number | null;
   readonly status: string;
   readonly definition_version: number;
+  readonly defined_at: string | null;
   readonly lag_ms: number | null;
   readonly state_bytes: number;
   readonly late_rows: number;

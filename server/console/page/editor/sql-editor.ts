@@ -41,6 +41,7 @@ export class SqlEditor {
       EditorView.contentAttributes.of({ "aria-label": "SQL" }),
       EditorView.updateListener.of(({ docChanged, state }) => docChanged && draft.set(state.doc.toString())),
       EditorView.domEventHandlers({ beforeinput: typeOverSelection }),
+      EditorView.lineWrapping,
       lineNumbers(),
       history(),
       drawSelection(),

@@ -9,6 +9,7 @@ const PATHS = {
   continuous: "M9 1.5L3 9h4.5L7 14.5L13 7H8.5z",
   full: "M8 2a6 6 0 1 0 0 12A6 6 0 0 0 8 2M8 5v3l2 1.5",
   play: "M4.5 3l8 5-8 5z",
+  skip: "M3.5 3.5L10 8l-6.5 4.5zM12.5 3.5v9",
   pause: "M5.5 3.5v9M10.5 3.5v9",
   stop: "M4 4h8v8H4z",
   refresh: "M13.3 9.5A5.5 5.5 0 1 1 12.5 4.8M13 2v3.2H9.8",

@@ -2,7 +2,7 @@ import { byTrouble, errorOf, isOnFlink, kindOf, statusOf, type Table } from "../
 import { tableHref } from "../data/names.ts";
 import { openInEditor } from "../editor/draft.ts";
 import { EXAMPLE } from "../editor/example.ts";
-import { bytes, count } from "../parts/format.ts";
+import { bytes, count, localTime } from "../parts/format.ts";
 import { Empty } from "../parts/messages.tsx";
 import { LagMeter, StatusBadge } from "../parts/status.tsx";
 import { TableName } from "../parts/table-name.tsx";
@@ -87,6 +87,7 @@ function KeptTables({ tables }: { readonly tables: readonly Table[] }) {
             <th>Table</th>
             <th>Status</th>
             <th>Refresh</th>
+            <th>Definition</th>
             <th>Lag against freshness</th>
             <th class="number">Rows</th>
             <th class="number">State</th>
@@ -122,6 +123,10 @@ function KeptTable({ table }: { readonly table: Table }) {
         <StatusBadge status={statusOf(table)} />
       </td>
       <td>{inserts.length > 0 ? "INSERT job" : kindOf(table)}</td>
+      <td>
+        {health && <a href={tableHref(name, "definition")}>Version {health.definition_version}</a>}
+        {health?.defined_at && <small class="defined">{localTime(health.defined_at)}</small>}
+      </td>
       <td>{health && <LagMeter health={health} />}</td>
       <td class="number">{count(row_count)}</td>
       <td class="number">{bytes(hasState ? health.state_bytes : null)}</td>

@@ -1,6 +1,6 @@
 import type { ComponentChildren } from "preact";
 import { useState } from "preact/hooks";
-import type { Table } from "../data/catalog.ts";
+import { isOnFlink, type Table } from "../data/catalog.ts";
 import { openInEditor } from "../editor/draft.ts";
 import { Icon } from "../parts/icon.tsx";
 import { Notice } from "../parts/messages.tsx";
@@ -8,6 +8,10 @@ import { useAlter } from "./alter.tsx";
 
 const REBUILD_QUESTION =
   "Refreshing a continuous table builds it again from all its input. It goes on serving meanwhile. Refresh it?";
+const SKIP_QUESTION =
+  "Pass over the record or the rows that it failed on? They are kept under Skipped records. " +
+  "A record that cannot be read is passed over for every reader of its source.";
+const SKIP = "RESUME WITH ('scan.skip-failed' = 'true')";
 
 /** A failed table that is resumed may fail again between two looks at it, so that only its count of errors tells. */
 interface Retry {
@@ -18,16 +22,16 @@ interface Retry {
 /** The buttons that act on a table, and what came of the last one. */
 export function useActions(table: Table, onChange: () => void): Record<"buttons" | "outcome", ComponentChildren> {
   const { id, health } = table;
-  const { isBusy, outcome, alter } = useAlter(id);
+  const { isBusy, outcome, alter } = useAlter(id, onChange);
   const [retry, setRetry] = useState<Retry | undefined>(undefined);
   const hasFailed = health?.status === "FAILED";
-  const act = async (action: "SUSPEND" | "RESUME" | "REFRESH"): Promise<void> => {
+  const act = async (action: "SUSPEND" | "RESUME" | "REFRESH" | typeof SKIP): Promise<void> => {
     const question = health?.refresh_mode === "CONTINUOUS" ? REBUILD_QUESTION : undefined;
     const refresh = { question, note: "A refresh has started. Refreshes shows how it ends." };
-    if (!(await alter(action, action === "REFRESH" ? refresh : {}))) return;
+    const alterations = { SUSPEND: {}, RESUME: {}, REFRESH: refresh, [SKIP]: { question: SKIP_QUESTION } };
+    if (!(await alter(action, alterations[action]))) return;
     const time = new Date().toLocaleTimeString("sv");
-    setRetry(action === "RESUME" && hasFailed ? { time, errorCount: health.error_count } : undefined);
-    onChange();
+    setRetry(action.startsWith("RESUME") && hasFailed ? { time, errorCount: health.error_count } : undefined);
   };
   const isStopped = health?.status === "SUSPENDED" || hasFailed;
   const query = `SELECT * FROM ${id} LIMIT 100;`;
@@ -42,6 +46,11 @@ export function useActions(table: Table, onChange: () => void): Record<"buttons"
           <button type="button" aria-disabled={isBusy} onClick={() => act("REFRESH")}>
             <Icon name="refresh" /> Refresh
           </button>
+          {hasFailed && !isOnFlink(health) && (
+            <button type="button" aria-disabled={isBusy} onClick={() => act(SKIP)}>
+              <Icon name="skip" /> Skip
+            </button>
+          )}
           <button
             type="button"
             class={isStopped ? "primary" : ""}

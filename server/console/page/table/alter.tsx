@@ -11,7 +11,7 @@ interface Alteration {
 }
 
 /** Runs ALTER MATERIALIZED TABLE for buttons, one at a time. `alter` says whether it did, and `outcome` shows what came of it. */
-export function useAlter(tableId: string) {
+export function useAlter(tableId: string, onChange: () => void) {
   const [isBusy, setBusy] = useState(false);
   const [outcome, setOutcome] = useState<ComponentChildren>(null);
   const alter = async (action: string, { question, note }: Alteration = {}): Promise<boolean> => {
@@ -21,6 +21,7 @@ export function useAlter(tableId: string) {
       const [{ warnings = [] }] = await runSql({ sql: `ALTER MATERIALIZED TABLE ${tableId} ${action}` });
       const notes = [note ?? [], warnings].flat();
       setOutcome(notes.length > 0 && <Notice tone="info">{notes.join("\n")}</Notice>);
+      onChange();
       return true;
     } catch (error) {
       setOutcome(<Notice tone="error">{messageOf(error)}</Notice>);

@@ -69,7 +69,7 @@ export function TablePage({ table, tables, tab, onChange }: TablePageProps) {
             </a>
           ))}
         </nav>
-        <open.Panel key={open.id} table={table} />
+        <open.Panel key={open.id} table={table} onChange={onChange} />
       </div>
     </>
   );
@@ -78,7 +78,7 @@ export function TablePage({ table, tables, tab, onChange }: TablePageProps) {
 interface Tab {
   readonly id: string;
   readonly title: string;
-  readonly Panel: (props: { readonly table: Table }) => ComponentChildren;
+  readonly Panel: (props: Pick<TablePageProps, "table" | "onChange">) => ComponentChildren;
 }
 
 function tabsOf({ health, inserts }: Table): Tab[] {

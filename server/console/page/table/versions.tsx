@@ -16,11 +16,16 @@ interface Version {
   readonly rolled_back_to: number | null;
 }
 
-export function Versions({ table }: { readonly table: Table }) {
+interface VersionsProps {
+  readonly table: Table;
+  readonly onChange: () => void;
+}
+
+export function Versions({ table, onChange }: VersionsProps) {
   const health = table.health as Health;
   return (
     <>
-      <Rollback id={table.id} health={health} />
+      <Rollback table={table} onChange={onChange} />
       <Loaded from={useRecords<Version>(table, "definition_history", "definition_version DESC")}>
         {(versions) => versions.length > 0 && <Comparison key={versions.length} versions={versions} health={health} />}
       </Loaded>
@@ -71,9 +76,9 @@ function titleOf({ definition_version: version, rolled_back_to }: Version, healt
   return [`Version ${version}`, ...notes].filter(Boolean).join(", ");
 }
 
-function Rollback({ id, health }: { readonly id: string; readonly health: Health }) {
-  const { definition_version: current, rollback_version: kept, rollback_until: until } = health;
-  const { isBusy, outcome, alter } = useAlter(id);
+function Rollback({ table, onChange }: VersionsProps) {
+  const { definition_version: current, rollback_version: kept, rollback_until: until } = table.health as Health;
+  const { isBusy, outcome, alter } = useAlter(table.id, onChange);
   const effect =
     kept === current
       ? `Rolling back undoes the last change, and keeps version ${kept}.`

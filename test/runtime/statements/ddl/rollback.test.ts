@@ -308,6 +308,14 @@ describe("evolutions that resume", () => {
     expect([await rows(db), await lastRun(db)]).toEqual(["a,10 b,50", ["ROLLBACK", "FINISHED", 5]]);
   });
 
+  test("defined_at is when the present version was recorded", async () => {
+    const db = await open(`${SOURCE}; ${define(GOOD)}; ${define(`${GOOD} HAVING SUM(v) > 10`)}`);
+    await db.sql(ROLLBACK);
+    const versions = `SELECT MAX(h.definition_version) FROM information_schema.definition_history h
+      JOIN information_schema.materialized_tables t ON t.defined_at = h.created_at`;
+    expect(await db.sql(versions)).toEqual([[3]]);
+  });
+
   test("a sink that takes only inserts refuses", async () => {
     const clauses = `WITH ('connector' = 'filesystem', 'path' = 'out', 'format' = 'json') ${RESUME}`;
     const db = await open("");
