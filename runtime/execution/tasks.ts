@@ -30,6 +30,7 @@ import { type BackupTasks, createBackupTasks } from "./backup/tasks.ts";
 import {
   type GroupsRead,
   type Publication,
+  type Published,
   type RowRead,
   type SnapshotQuery,
   SnapshotRunner,
@@ -51,7 +52,7 @@ import { createReplicationTasks } from "./replication/tasks.ts";
 import { createShardTasks } from "./shards/shard.ts";
 import type { ShardTasks } from "./shards/shard-messages.ts";
 import type { QueryStep } from "./stream/caller-output.ts";
-import type { OpenJob, Step, StepResult } from "./stream/job-messages.ts";
+import type { OpenedJob, OpenJob, Step, StepResult } from "./stream/job-messages.ts";
 import { JobRunner } from "./stream/job-runner.ts";
 
 interface TableRequest extends Semantics {
@@ -90,7 +91,7 @@ export interface Tasks extends SideTasks, ShardTasks, ReplicationTasks, BackupTa
   readonly readGroups: Task<GroupsRead, ReachedGroup[]>;
   readonly changes: Task<ChangesRequest, void, Batch>;
   readonly write: Task<Write, WriteResult, LoadProgress>;
-  readonly publish: Task<Publication, number, LoadProgress>;
+  readonly publish: Task<Publication, Published, LoadProgress>;
   readonly upload: Task<Upload, WriteResult>;
   /** The body comes back, as it was handed over. */
   readonly inferUpload: Task<SampledUpload, { readonly fields?: InferredField[]; readonly body: Uint8Array }>;
@@ -101,8 +102,7 @@ export interface Tasks extends SideTasks, ShardTasks, ReplicationTasks, BackupTa
   readonly format: Task<EncodingRequest, Uint8Array>;
 
   // A job, which stays open on its worker between steps.
-  /** Returns the version that the job's sink already holds, if it can tell. */
-  readonly openJob: Task<OpenJob, number | undefined>;
+  readonly openJob: Task<OpenJob, OpenedJob>;
   readonly stepJob: Task<Step, StepResult, LoadProgress>;
   readonly stepQuery: Task<Step & QueryStep, StepResult, Batch>;
   /** Tells the job that its last step has been committed. */

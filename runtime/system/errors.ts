@@ -39,6 +39,9 @@ export class SinkEmptiedError extends UnreachableError {
   override readonly name: string = "SinkEmptiedError";
 }
 
+/** A sink has rows of commits that were lost. No input can mend that, so the job waits for the user. */
+export class SinkAheadError extends UserError {}
+
 /** What tells one record of a source from all others, wherever and whenever it is read. */
 export interface RecordMark {
   /** A file's path, or a partition. */

@@ -1,12 +1,12 @@
 import { expect, test } from "bun:test";
 import { backup, restore } from "../../runtime/integrity/backup.ts";
-import { TestEngine } from "../support/engine.ts";
+import { refused, TestEngine } from "../support/engine.ts";
 import { createTopic, EXACTLY_ONCE, newName, onTopic, sendValues, UPSERT } from "./peers.ts";
 
-test("after a restore, tables read a topic on from the backup, and an INSERT job repeats rows only if it is told to", async () => {
+test("after a restore, tables read a topic on from the backup, and a job repeats rows only if it is told to", async () => {
   const t = await TestEngine.open();
   const orders = await createTopic();
-  const [totals, copies, inserts, levels, fresh] = Array.from({ length: 5 }, newName);
+  const [totals, copies, inserts, levels, fresh, firsts] = Array.from({ length: 6 }, newName);
   const key = "PRIMARY KEY (k) NOT ENFORCED";
   await t.sql(`CREATE TABLE orders (k STRING NOT NULL, n INT) ${onTopic(orders, { "properties.group.id": newName() })};
     CREATE MATERIALIZED TABLE totals (${key}) ${onTopic(totals, { ...UPSERT, ...EXACTLY_ONCE })}
@@ -17,7 +17,9 @@ test("after a restore, tables read a topic on from the backup, and an INSERT job
     CREATE TABLE sent_inserts (n INT) ${onTopic(inserts, EXACTLY_ONCE)};
     INSERT INTO sent_inserts SELECT n FROM orders;
     CREATE TABLE stock (k STRING, n INT, ${key}); INSERT INTO stock VALUES ('a', 1);
-    CREATE MATERIALIZED TABLE levels (${key}) ${onTopic(levels, { ...UPSERT, ...EXACTLY_ONCE })} AS TABLE stock;
+    CREATE MATERIALIZED TABLE levels (${key}) ${onTopic(levels, UPSERT)} AS TABLE stock;
+    CREATE MATERIALIZED TABLE firsts (${key}) ${onTopic(firsts, UPSERT)} AS SELECT * FROM stock WHERE k <> 'b';
+    CREATE TABLE sent_firsts (k STRING, n INT, ${key}) ${onTopic(firsts, UPSERT)};
     CREATE TABLE sent_levels (k STRING, n INT, ${key}) ${onTopic(levels, UPSERT)}`);
   const order = async (k, n) => {
     await sendValues(orders, { k, n });
@@ -34,20 +36,25 @@ test("after a restore, tables read a topic on from the backup, and an INSERT job
     await restore(t.path("saved"), t.path(dataDirectory));
     t.options.dataDirectory = dataDirectory;
     await t.restart();
-    const refusal = await t.refusal("FLUSH");
-    await t.sql(`${/RESUME JOB .*\)/.exec(refusal)?.[0]}; FLUSH`);
+    for (const table of ["sent_inserts", "copies"]) {
+      const refusal = await t.refusal(`FLUSH ${table}`);
+      await t.sql(`${/To accept the repeats, (.*\))/.exec(refusal)?.[1]}; FLUSH ${table}`);
+    }
+    await t.sql("FLUSH totals; FLUSH firsts");
+    expect(await numbers("sent_firsts")).toEqual([1]);
+    await refused(t, "FLUSH levels", "1 key that the table lacks");
   };
 
   await order("a", 1);
   backup(t.path("data"), t.path("saved"));
-  await t.sql("INSERT INTO stock VALUES ('a', 2), ('b', 3)");
+  await t.sql("INSERT INTO stock VALUES ('a', 2), ('b', 3), ('c', 4); FLUSH; DELETE FROM stock WHERE k = 'c'");
   await order("a", 2);
   await order("b", 4);
   await restoreInto("restored");
   await expectRows({ sums: [3, 4], stored: [1, 2, 4], sent: [1, 2, 2, 4, 4] });
 
-  // Nothing gives these rows again, so the topic stays ahead of its table. A new topic gets the table as it is.
-  expect([await numbers("levels"), await numbers("sent_levels")]).toEqual([[1], [2, 3]]);
+  // Nothing shows that the stray key is ours, so it stays. A new topic gets the table as it is.
+  expect([await numbers("levels"), await numbers("sent_levels")]).toEqual([[1], [1, 3]]);
   await t.sql(`ALTER MATERIALIZED TABLE levels SET ('topic' = '${fresh}'); FLUSH;
     ALTER TABLE sent_levels SET ('topic' = '${fresh}')`);
   expect(await numbers("sent_levels")).toEqual([1]);
@@ -60,6 +67,7 @@ test("after a restore, tables read a topic on from the backup, and an INSERT job
 
   // The topics now have versions from after the first restore.
   await restoreInto("restored again");
+  await t.sql("ALTER MATERIALIZED TABLE levels RESUME WITH ('sink.repeat-rows' = 'true'); FLUSH");
   await expectRows({ sums: [3, 12, 16], stored: [1, 2, 4, 8, 16], sent: [1, 2, 2, 2, 4, 4, 4, 8, 8, 16, 16] });
   expect(t.logged.filter((line) => /^(error|warning)(?!.*after the backup)/.test(line))).toEqual([]);
 });

@@ -1,6 +1,6 @@
 /** How far a job has come. Each of its commits writes this, while its definition seldom changes. */
 
-import type { SinkState } from "../../connectors/connector/sink.ts";
+import type { RestoredSink, SinkState } from "../../connectors/connector/sink.ts";
 import type { SlotPosition } from "../../connectors/postgres-cdc/slot.ts";
 import type { RemoteProgress } from "./remote-jobs.ts";
 
@@ -37,8 +37,10 @@ export interface JobProgress {
   readonly replays?: boolean;
   /** Asks the next step or run to pass over the rows that fail, or the input that is lost. */
   readonly skipsFailed?: boolean;
-  /** Asks a restored INSERT job to go on, although its sink is ahead of it. */
+  /** Asks a restored job to go on, although its sink is ahead of it. */
   readonly repeatsRows?: boolean;
+  /** Set for a publisher from a restore until it has found its sink right, or made it so. */
+  readonly restored?: RestoredSink;
 
   /** Only a CONTINUOUS job that runs in this process has steps. */
   readonly lastStep?: StepProgress;

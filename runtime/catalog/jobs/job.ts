@@ -83,6 +83,8 @@ interface Publishes {
   readonly oldLayout?: TableLayout;
   /** The commit of a ROLLBACK that brought it back. Those before it are of a version that its sink never had. */
   readonly resumedAt?: number;
+  /** The columns that evolutions have taken away, for as long as its sink has their last values. */
+  readonly lostColumns?: readonly string[];
 }
 
 interface Inserts {

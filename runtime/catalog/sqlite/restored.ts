@@ -12,6 +12,11 @@ export function goOnFromEarlierCommit(sqlite: Sqlite): void {
 
 /** Makes the sinks take the coming commits, whatever the lost ones have sent them. */
 export function outdoLostCommits(sqlite: Sqlite): void {
+  // A sink that cannot be replaced is checked. If an earlier restore's check is still due, that one covers both.
+  sqlite.run(`UPDATE job_progress SET progress = json_insert(progress, '$.restored', json_object(
+                'version', (SELECT number FROM commit_clock), 'state', progress -> '$.lastStep.sinkState'))
+              WHERE id IN (SELECT id FROM jobs WHERE json ->> '$.role' = 'publishes' AND NOT json ->> '$.sink.mirrors'
+                                                 AND json ->> '$.sink.isTransactional' IS NULL)`);
   // A topic remembers the number of the last commit that it was sent, so the lost commits' numbers must not come again.
   sqlite.run("UPDATE commit_clock SET number = MAX(number, ?)", [Date.now() * COMMITS_PER_MS]);
   // A mirror's folder may hold what those commits published, so it is written whole again.

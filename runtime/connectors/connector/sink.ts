@@ -27,6 +27,8 @@ export interface SinkDescription {
    * materialized table's writer does so if its `publishedVersion` is 0, and it is then sent every row.
    */
   readonly isTransactional?: boolean;
+  /** An upsert leaves alone the columns that it does not name. */
+  readonly keepsOtherColumns?: boolean;
   readonly warnings: readonly string[];
 }
 
@@ -62,6 +64,10 @@ export interface SinkRequest {
   readonly signal?: AbortSignal;
   /** Of a job's writer. A statement's is never opened again. */
   readonly history?: SinkHistory;
+  /** Of a materialized table's writer, from a restore until the destination is known to be right. */
+  readonly restored?: RestoredSink;
+  /** For a sink that `keepsOtherColumns`: those that were once written, and get NULL if they are still there. */
+  readonly lostColumns?: readonly string[];
   /** Such a writer commits once, and its state need not be recorded. */
   readonly overwrite: Overwrite | null;
   /** For a sink that `isTransactional`: the partitions that a materialized table's overwrite replaces, unless it is all. */
@@ -73,6 +79,13 @@ export interface SinkHistory {
   readonly version: number;
   /** Whether a `publishedVersion` of 0 would have all the rows sent again. */
   readonly canStartAgain: boolean;
+}
+
+/** How things stood in the backup. */
+export interface RestoredSink {
+  /** Its last commit. */
+  readonly version: number;
+  readonly state: SinkState | null;
 }
 
 export interface SinkCommit {
@@ -88,13 +101,15 @@ export interface SinkCommit {
 export interface SinkWriter {
   /** For a sink that `needsVersions`: the last version that the destination holds, which may be past the recorded one. */
   readonly publishedVersion?: number;
-  /** For an INSERT job's sink that has no versions: whether it has published more than its state says, as after a restore. */
+  /** Whether it has published more than its state says, as after a restore, where no version would show that. */
   readonly isAhead?: boolean;
   write(batch: Batch): Promise<void>;
   /** Makes the rows durable. It is also called when there were none, and then returns an equal state if it can. */
   prepare(commit: SinkCommit): Promise<SinkState>;
   /** Follows each `prepare` that was recorded, before any more rows. */
   complete(): Promise<void>;
+  /** For a sink that takes upserts and is `restored`: how many keys it holds, or at least those written since the backup. */
+  countKeys?(): Promise<number>;
   /** When `prepare` will have work although no rows arrive. */
   nextTimerMs?(): number | undefined;
   close(): Promise<void>;

@@ -91,6 +91,14 @@ export interface Publication {
   readonly destination: Destination & { readonly kind: "sink" };
   /** The rows are deleted there, rather than inserted. */
   readonly deletes?: boolean;
+  /** The version that they reach, if the writer has published before. */
+  readonly version?: number;
+}
+
+export interface Published {
+  readonly rows: number;
+  /** What a `restored` sink then counts. */
+  readonly keys?: number;
 }
 
 export interface GroupsRead extends Omit<RowRead, "keys"> {
@@ -189,7 +197,10 @@ export class SnapshotRunner {
   }
 
   /** Sends the query's rows to a sink in one commit, and returns how many there were. */
-  async publish({ query, destination, deletes }: Publication, control: TaskControl<LoadProgress>): Promise<number> {
+  async publish(
+    { query, destination, deletes, version = 1 }: Publication,
+    control: TaskControl<LoadProgress>,
+  ): Promise<Published> {
     const context = this.#context();
     const { sink, begin } = await openOutput(context, { ...destination, signal: control.signal }, query.plan, query);
     try {
@@ -198,9 +209,9 @@ export class SnapshotRunner {
       for await (const batch of this.#rows(context, query, control.signal, control)) {
         await output.add(deletes ? negate(batch) : batch);
       }
-      await output.finish({ version: 1, watermarkMs: Infinity, ended: true, flushes: true });
+      await output.finish({ version, watermarkMs: Infinity, ended: true, flushes: true });
       await sink?.complete();
-      return output.size.rows;
+      return { rows: output.size.rows, keys: destination.restored && (await sink?.countKeys?.()) };
     } finally {
       await sink?.close();
     }

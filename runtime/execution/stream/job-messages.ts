@@ -47,6 +47,14 @@ export interface OpenJob {
   readonly refusalIfAhead?: string;
 }
 
+/** How a job finds its sink. */
+export interface OpenedJob {
+  /** The version that it already holds, if it can tell. */
+  readonly published?: number;
+  /** Whether it has rows of commits that were lost. */
+  readonly isAhead?: boolean;
+}
+
 /** What is new in a stored table: all its rows if the job has read none, or else its later commits. */
 export type TableInput = Pick<Drained, "ended" | "isLoading" | "relayedMs"> &
   Pick<SourceReader, "isAtEnd"> & {

@@ -31,7 +31,7 @@ import { reportsOf } from "../shards/operator-reports.ts";
 import { Widening } from "../shards/widening.ts";
 import { outputToCaller, type QueryStep } from "./caller-output.ts";
 import { JobInputs } from "./job-inputs.ts";
-import type { OpenJob, Step, StepResult } from "./job-messages.ts";
+import type { OpenedJob, OpenJob, Step, StepResult } from "./job-messages.ts";
 import { Outbox } from "./outbox.ts";
 import { newWork } from "./step-work.ts";
 
@@ -96,24 +96,24 @@ export class JobRunner {
     onFailure.move();
   }
 
-  /** Returns the version that the sink already holds, if it can tell. */
-  async open(job: OpenJob, signal: AbortSignal): Promise<number | undefined> {
+  async open(job: OpenJob, signal: AbortSignal): Promise<OpenedJob> {
     const { plan } = this.#program;
     checkFunctionsUnedited(this.#program, this.#context.functions);
     this.#follows = job.following.follows !== undefined;
     if (job.outboxVersion !== undefined) this.#outbox = new Outbox(job.outboxVersion);
     await allSettled([this.#shards.open(this.#program, job.checkpoints, signal), this.#restore(signal)]);
     this.#inputs.open(job);
-    if (!job.destination) return undefined;
+    if (!job.destination) return {};
     using _patience = this.#givingUpAfter(signal);
     const destination = { ...job.destination, signal: this.#sinkPatience.signal };
     this.#output = await openOutput(this.#context, destination, plan, semanticsOf(this.#program));
     const { sink } = this.#output;
-    const isAhead = sink?.isAhead || (sink?.publishedVersion ?? 0) > (job.outboxVersion ?? Infinity);
+    const lastVersion = job.outboxVersion ?? (destination.kind === "sink" ? destination.restored?.version : undefined);
+    const isAhead = sink?.isAhead || (sink?.publishedVersion ?? 0) > (lastVersion ?? Infinity);
     if (isAhead && job.refusalIfAhead) throw new UserError(job.refusalIfAhead);
-    if (!this.#outbox) return sink?.publishedVersion;
+    if (!this.#outbox) return { published: sink?.publishedVersion, isAhead };
     await this.complete(signal);
-    return undefined;
+    return {};
   }
 
   /** An abort ends the reading of connectors early, with a result to commit. Among a table's rows, or if that takes long, it throws. */

@@ -4,16 +4,17 @@ import { UnreachableError } from "../../../core/errors.ts";
 import { nodesOf } from "../../../core/plan/nodes/plan.ts";
 import { isAppendOnly } from "../../../core/plan/properties.ts";
 import { nextVersionOf, ROLES, sinkTargetOf } from "../../catalog/jobs/job.ts";
-import { lastStepOf } from "../../catalog/jobs/job-progress.ts";
+import { type JobProgress, lastStepOf } from "../../catalog/jobs/job-progress.ts";
 import { positionsOf } from "../../catalog/jobs/jobs.ts";
 import { readsConnector } from "../../catalog/jobs/program.ts";
+import type { Commit } from "../../catalog/sqlite/database.ts";
 import { isFileTable } from "../../connectors/registry.ts";
 import { schemeOf } from "../../connectors/stores/paths.ts";
 import type { Step, StepResult } from "../../execution/stream/job-messages.ts";
 import { hinted } from "../../options/connector-table.ts";
 import type { Owner } from "../../services/storage.ts";
 import { LIMITS } from "../../system/limits.ts";
-import { Lock } from "../../system/locks.ts";
+import { Lock, untilAborted } from "../../system/locks.ts";
 import { Pace } from "../../system/pace.ts";
 import { Countdown } from "../../system/signals.ts";
 import { JobController } from "../controller/controller.ts";
@@ -23,7 +24,8 @@ import { SourceSnapshot } from "../inputs/source-snapshot.ts";
 import { finishJob } from "../transitions/job-records.ts";
 import { awaitsPredecessor, isRedefined } from "../transitions/publishing.ts";
 import { type StepRequest, StreamDriver } from "./driver.ts";
-import { mustNotRepeat } from "./restored-inserts.ts";
+import { mustRepublish, republish } from "./republish.ts";
+import { mustNotLead } from "./restored-sinks.ts";
 import { startOf, unreadTables } from "./resumption.ts";
 import { shardsOf } from "./shards.ts";
 import { needsCommit, recordStep, waitingAfter } from "./step-commit.ts";
@@ -52,6 +54,11 @@ export class ContinuousController extends JobController {
   /** Undefined if it writes to a sink. */
   get #owner(): Owner | undefined {
     return sinkTargetOf(this.job) ? undefined : this.owner;
+  }
+
+  /** Any other job's sink shows a step's rows only after its commit. */
+  get #publishesInStep(): boolean {
+    return this.job.role === "publishes" && !isFileTable(this.job.sink.table);
   }
 
   /** A step may have stopped in the middle of a connector's input, between a bad row and its delete. */
@@ -120,6 +127,7 @@ export class ContinuousController extends JobController {
     if (supervisor.awaitsReplica(job)) return this.nowMs + LIMITS.heldRetryMs;
     // A version that replaces another must not be built from an upstream table that is half loaded.
     if (nextVersionOf(job) && !this.#driver) await supervisor.awaitTables(this.inputTableIds, this.signal);
+    if (job.progress.restored) await this.#awaitTable();
     if (!this.#driver) await awaitRemoteWriters(services, supervisor, job, this.signal);
     const startedMs = this.nowMs;
     // Whoever waits for the job would rather have it now than have fewer commits.
@@ -147,6 +155,15 @@ export class ContinuousController extends JobController {
 
   protected abandon(): Promise<undefined> {
     return this.stepping.exclusive(() => this.#close());
+  }
+
+  /** A restored table must first catch up, or the keys that it has yet to get again would pass for strays in its sink. */
+  async #awaitTable(): Promise<void> {
+    const { services, supervisor, job, signal } = this;
+    const server = supervisor.controllerOf(services.catalog.jobs.serving(job.tableId)?.id ?? "");
+    if (!server) return;
+    await supervisor.awaitTables(server.inputTableIds, signal);
+    await untilAborted(Promise.allSettled([server.settle()]), signal);
   }
 
   /** Each commit to a lake costs its readers files and a snapshot, so a publisher spends half its freshness on gathering changes. */
@@ -179,13 +196,28 @@ export class ContinuousController extends JobController {
   /** A step that has failed leaves the worker's state ahead of the catalog's, so nobody else may use it. */
   async #stepOrClose(snapshot: SourceSnapshot): Promise<StepResult> {
     try {
-      return await this.#step(snapshot);
+      const result = await this.#step(snapshot);
+      if (mustRepublish(this.job)) await this.#republish(snapshot);
+      return result;
     } catch (error) {
       this.#isFailing = true;
       await this.#close();
       if (!this.hasStopped && !readsConnector(this.job.program)) await this.retries.probe(this.job, snapshot);
       throw error;
     }
+  }
+
+  async #republish(snapshot: SourceSnapshot): Promise<void> {
+    const { services, job } = this;
+    const { jobs } = services.catalog;
+    await this.#close();
+    await republish(services, job, snapshot, this.signal);
+    await this.#setProgress({ restored: undefined }, () => {
+      const current = jobs.byId(job.id);
+      if (current?.role !== "publishes" || isRedefined(services.catalog, job)) return;
+      jobs.put({ ...current, lostColumns: undefined });
+    });
+    if (this.job.role === "publishes") this.job = { ...this.job, lostColumns: undefined };
   }
 
   async #step(snapshot: SourceSnapshot, round?: AbortSignal): Promise<StepResult> {
@@ -204,6 +236,7 @@ export class ContinuousController extends JobController {
     const startedMs = this.nowMs;
     backlogs.begin(job.id);
     const { tables, cursors, version } = unreadTables(services, job, snapshot);
+    if (this.#publishesInStep && cursors.size > 0) await this.#awaitBackup();
     const owner = this.#owner;
     const boundMs = freshnessMsOf(services, job);
     const intervalMs = job.program.commitIntervalMs ?? (boundMs === Infinity ? LIMITS.insertCommitMs : boundMs);
@@ -245,7 +278,8 @@ export class ContinuousController extends JobController {
           else if (recorded.progress.loaded !== job.progress.loaded) supervisor.jobsChanged();
         });
       });
-      if (!Bun.deepEquals(result.sinkState, lastStepOf(job).sinkState)) await this.#awaitBackup();
+      const hasPrepared = !this.#publishesInStep && !Bun.deepEquals(result.sinkState, lastStepOf(job).sinkState);
+      if (hasPrepared) await this.#awaitBackup();
       using overdue = new Countdown().after(this.signal, LIMITS.longestStopMs);
       if (sinkTargetOf(job) || result.positions.length > 0) await driver.complete(overdue.signal);
     }
@@ -301,17 +335,29 @@ export class ContinuousController extends JobController {
     const { id: jobId, program } = job;
     const driver = new StreamDriver(services, { jobId, program, pool: "jobs", wake: () => this.wake() });
     this.#driver = driver;
-    const published = await driver.open(start, this.signal);
+    const { published, isAhead } = await driver.open(start, this.signal);
+    const { restored, repeatsRows, loaded } = job.progress;
+    if (restored && (!isAhead || repeatsRows)) await this.#setProgress({ restored: undefined });
     if (published) await this.#adoptPublished(published);
-    else if ((published === 0 || sinkTargetOf(job)?.isTransactional) && job.progress.loaded)
-      await this.#setLoaded(false);
+    else if ((published === 0 || sinkTargetOf(job)?.isTransactional) && loaded) return this.#startOver();
     return driver;
+  }
+
+  /** A publisher that is not loaded sends all of its table's rows. Its state would hold back those that it has seen. */
+  async #startOver(): Promise<StreamDriver> {
+    const { catalog, storage } = this.services;
+    await this.#close();
+    await this.#setProgress({ loaded: false }, (commit) => {
+      const files = catalog.jobs.dropState(this.job.id);
+      commit.afterwards(() => storage.removeFiles(files));
+    });
+    return this.#open();
   }
 
   /** Before the sink is given the last commit, which opening the job does too. */
   async #awaitBackup(): Promise<void> {
     const { backup } = this.services.storage;
-    if (backup && mustNotRepeat(this.services, this.job)) await backup.catchUp(this.signal);
+    if (backup && mustNotLead(this.services, this.job)) await backup.catchUp(this.signal);
   }
 
   /** A crash may have come between the sink's commit and ours. */
@@ -319,14 +365,13 @@ export class ContinuousController extends JobController {
     const { jobs } = this.services.catalog;
     const { id, tableId } = this.job;
     if (this.job.progress.loaded && version <= (jobs.cursors(id).get(tableId) ?? 0)) return;
-    await this.#setLoaded(true, () => jobs.moveCursor(id, tableId, version));
+    await this.#setProgress({ loaded: true }, () => jobs.moveCursor(id, tableId, version));
   }
 
-  /** A publisher that is not loaded sends all of its table's rows. */
-  async #setLoaded(loaded: boolean, alongside?: () => void): Promise<void> {
-    const progress = { ...this.job.progress, loaded };
-    await this.commit([], () => {
-      alongside?.();
+  async #setProgress(change: Partial<JobProgress>, alongside?: (commit: Commit) => void): Promise<void> {
+    const progress = { ...this.job.progress, ...change };
+    await this.commit([], (commit) => {
+      alongside?.(commit);
       this.services.catalog.jobs.setProgress(this.job.id, progress);
     });
     this.job = { ...this.job, progress };

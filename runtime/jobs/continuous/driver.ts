@@ -12,7 +12,7 @@ import type { ConnectorTable } from "../../connectors/connector/connector.ts";
 import { sourceOf } from "../../connectors/registry.ts";
 import type { LoadProgress } from "../../execution/io/progress.ts";
 import type { QueryStep } from "../../execution/stream/caller-output.ts";
-import type { OpenJob, Step, StepResult } from "../../execution/stream/job-messages.ts";
+import type { OpenedJob, OpenJob, Step, StepResult } from "../../execution/stream/job-messages.ts";
 import { currentConnectorTable } from "../../options/connector-table.ts";
 import { runsUserCode } from "../../services/isolation.ts";
 import type { Services } from "../../services/services.ts";
@@ -55,8 +55,7 @@ export class StreamDriver {
     this.#lease = services.workers.lease(sharedScans, runsUserCode(program.plan) ? "userCode" : pool);
   }
 
-  /** Returns the version that the job's sink already holds, if the sink can tell. */
-  open(start: JobStart, signal?: AbortSignal): Promise<number | undefined> {
+  open(start: JobStart, signal?: AbortSignal): Promise<OpenedJob> {
     const job = { ...this.#job, program: this.options.program, connectors: this.#connectors };
     return this.#lease.worker.call("openJob", { ...job, ...start }, { signal });
   }

@@ -18,7 +18,7 @@ import type { SourceSnapshot } from "../inputs/source-snapshot.ts";
 import { type TableState, tableInput } from "../inputs/table-input.ts";
 import { claimSinkFolder } from "../publish/folder-claims.ts";
 import type { JobStart } from "./driver.ts";
-import { refusalIfAhead } from "./restored-inserts.ts";
+import { refusalIfAhead } from "./restored-sinks.ts";
 import { shardsOf } from "./shards.ts";
 
 export interface UnreadTables {
@@ -45,6 +45,7 @@ export async function startOf(services: Services, job: Job, owner: Owner | undef
         claimant,
         state: sinkState,
         history: sinkHistoryOf(job),
+        restored: job.progress.restored,
         overwrite: null,
       };
   const hasOutbox = isInsert(job) && destination.kind === "sink" && describeSink(destination.table).needsVersions;

@@ -16,7 +16,7 @@ import type { Services } from "../../services/services.ts";
 import type { Owner } from "../../services/storage.ts";
 import type { StoredBytes } from "../../storage/directory/stored-bytes.ts";
 import { Alarm } from "../../system/alarm.ts";
-import { BadRecordError, DiskError, SourceReplacedError } from "../../system/errors.ts";
+import { BadRecordError, DiskError, SinkAheadError, SourceReplacedError } from "../../system/errors.ts";
 import { LIMITS } from "../../system/limits.ts";
 import { storedTable } from "../inputs/current-tables.ts";
 import { findLostInput } from "../inputs/lost-input.ts";
@@ -272,7 +272,8 @@ export abstract class JobController {
       const isPassing = error instanceof UnreachableError || error instanceof DiskError;
       const isFailure = error instanceof UserError && !isPassing;
       // Other input is unlikely to fit a limit, and reaching it again is costly. A cluster's job restarts in its own way.
-      const dependsOnInputs = isFailure && !(error instanceof LimitError) && !this.job.program.engine;
+      const isLasting = error instanceof LimitError || error instanceof SinkAheadError;
+      const dependsOnInputs = isFailure && !isLasting && !this.job.program.engine;
       if (dependsOnInputs && !this.retries.inputs) {
         await this.retries.probe(this.job);
         if (this.doubtsFailure) return this.nowMs;

@@ -10,6 +10,7 @@ import { toJson } from "../../catalog/sqlite/plain-json.ts";
 import { isFileTable, isSelfContained } from "../../connectors/registry.ts";
 import { planPublisher } from "../../ddl/materialized/publisher.ts";
 import { isSameDestination } from "../../ddl/sinks/destinations.ts";
+import { describeSink } from "../../options/connector-table.ts";
 import { refreshOptionsOf } from "../../options/refresh.ts";
 import type { Services } from "../../services/services.ts";
 import { upsertKeyOf } from "../../storage/tables/layout.ts";
@@ -41,7 +42,7 @@ export function updatePublisher(
   if (current && wanted && hasSameDestination(services, current, wanted) && !isReplacedWhole(current, wanted)) {
     const addsUpAlike = Bun.deepEquals(upsertKeyOf(oldLayout), upsertKeyOf(table.layout));
     if (current.sink.mirrors || (addsUpAlike && fitsOldRows(current, wanted))) {
-      jobs.put({ ...current, ...wanted, status: "RUNNING", error: null });
+      jobs.put({ ...current, ...wanted, lostColumns: lostColumnsOf(current, wanted), status: "RUNNING", error: null });
       return;
     }
     // Only the old plan can spell the old rows, so it deletes them all before the new one publishes its own.
@@ -130,6 +131,15 @@ function hasSameDestination({ machine }: Services, current: Pick<Publisher, "sin
   const form = ({ table, mirrors }: SinkTarget): string =>
     toJson([mirrors, FORM_OPTIONS.map((key) => table.options[key])]);
   return form(a) === form(b) && isSameDestination(machine, a.table.options, b.table.options);
+}
+
+/** An upsert would leave their last values beside the new ones of the other columns. */
+function lostColumnsOf(current: Publisher, wanted: Publisher): readonly string[] | undefined {
+  const { takes, keepsOtherColumns } = describeSink(wanted.sink.table);
+  if (takes !== "upsert" || !keepsOtherColumns) return undefined;
+  const [before, after] = [current, wanted].map(({ program }) => program.plan.fields.map(({ name }) => name));
+  const lost = new Set([...(current.lostColumns ?? []), ...before.filter((name) => !after.includes(name))]);
+  return lost.size > 0 ? [...lost] : undefined;
 }
 
 /** A new publisher gives such a sink its new shape and all its rows in one commit. */

@@ -11,7 +11,7 @@ import { fullName } from "../../catalog/objects/definitions.ts";
 import type { Commit } from "../../catalog/sqlite/database.ts";
 import { atOption, optionsOf } from "../../ddl/tables/clauses.ts";
 import { ContinuousController } from "../../jobs/continuous/controller.ts";
-import { REPEAT_ROWS_KEY } from "../../jobs/continuous/restored-inserts.ts";
+import { REPEAT_ROWS_KEY } from "../../jobs/continuous/restored-sinks.ts";
 import { SKIP_FAILED_KEY, skipFailure } from "../../jobs/transitions/bad-records.ts";
 import { isTeardown } from "../../jobs/transitions/handover.ts";
 import { endJob } from "../../jobs/transitions/job-records.ts";

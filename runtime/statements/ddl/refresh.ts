@@ -13,6 +13,7 @@ import { checkDependants } from "../../ddl/changes/dependants.ts";
 import { checkTableFolder } from "../../ddl/changes/folder-checks.ts";
 import { replanMaterialized } from "../../ddl/materialized/materialized.ts";
 import { atOption, optionsOf } from "../../ddl/tables/clauses.ts";
+import { REPEAT_ROWS_KEY } from "../../jobs/continuous/restored-sinks.ts";
 import { requestedRun } from "../../jobs/full/requested-runs.ts";
 import { badRecordStops, SKIP_FAILED_KEY, skipFailure } from "../../jobs/transitions/bad-records.ts";
 import { acceptingEdit, SAME_RESULTS_KEY } from "../../jobs/transitions/edited-functions.ts";
@@ -75,9 +76,9 @@ export async function resume(
 ): Promise<Outcome> {
   const { jobs, history, functions } = context.catalog;
   const given = optionsOf(options);
-  const { [SKIP_FAILED_KEY]: _, [SAME_RESULTS_KEY]: __, ...hints } = given;
+  const { [SKIP_FAILED_KEY]: _, [SAME_RESULTS_KEY]: __, [REPEAT_ROWS_KEY]: ___, ...hints } = given;
   const isOn = (key: string): boolean => atOption(options, () => new OptionReader(given).boolean(key)) ?? false;
-  const [skipsFailed, hasSameResults] = [isOn(SKIP_FAILED_KEY), isOn(SAME_RESULTS_KEY)];
+  const [skipsFailed, hasSameResults, repeatsRows] = [SKIP_FAILED_KEY, SAME_RESULTS_KEY, REPEAT_ROWS_KEY].map(isOn);
   const publisher = jobs.publishing(table.id).at(-1);
   if (runsOnFlink(table) && options.length > 0) {
     throw new UserError(
@@ -115,6 +116,9 @@ export async function resume(
   if (hasSameResults && !halted.some(accepted)) {
     context.warn(`The option '${SAME_RESULTS_KEY}' has no effect: the table does not wait over an edited function.`);
   }
+  if (repeatsRows && !halted.some(({ progress }) => progress.restored)) {
+    context.warn(`The option '${REPEAT_ROWS_KEY}' has no effect: the table has not stopped after a restore.`);
+  }
   const restart = publisher ? [publisher.id] : [];
   const change = (commit: Commit): void => {
     const current = jobs.publishing(table.id).find(({ id }) => id === publisher?.id);
@@ -125,6 +129,7 @@ export async function resume(
     for (const job of haltedNow()) {
       restart.push(job.id);
       jobs.put(resumed(accepted(job) ?? job));
+      if (job.progress.restored) jobs.updateProgress(job.id, { repeatsRows });
       if (job.error !== null && job.mode === "FULL") history.putRun(newRun(job, "MANUAL", commit.timeMs));
     }
   };

@@ -109,7 +109,7 @@ export async function publishSnapshot(
   using open = await openQuery(context, plan);
   await context.workers.quick.call("provideSink", { table, ...semanticsOf(context.settings) });
   const destination = { kind: "sink", table, writerId: newId(), state: null, overwrite } as const;
-  return await open.worker.call("publish", { query: open.query, destination }, { signal: context.signal });
+  return (await open.worker.call("publish", { query: open.query, destination }, { signal: context.signal })).rows;
 }
 
 /** It also checks that the sources and the sinks can be reached. */

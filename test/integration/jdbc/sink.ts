@@ -1,5 +1,6 @@
-import { expect, test } from "bun:test";
+import { expect, onTestFinished, test } from "bun:test";
 import { backup, restore } from "../../../runtime/engine.ts";
+import { LIMITS } from "../../../runtime/system/limits.ts";
 import { until } from "../../support/binary.ts";
 import { refused, TestEngine } from "../../support/engine.ts";
 import { CONTRACT_COLUMNS, sinkContract } from "../../support/sinks.ts";
@@ -112,6 +113,73 @@ export function sinkSuite(server) {
     await t.restart();
     await refused(t, "INSERT INTO orders VALUES ('b', 8); FLUSH", "after the backup");
     expect(await rows("job")).toEqual(["A|4", "a|1", "a|2", "b|8"]);
+  });
+
+  test("a restored table mends the rows that have keys, and stops over rows that it cannot know to be its own", async () => {
+    const { t, db, rows } = await start();
+    await t.sql(`CREATE TABLE log (n INT) WITH ('changelog.mode' = 'append'); INSERT INTO log VALUES 1;
+      CREATE MATERIALIZED TABLE mended (${KEY}) ${db.on("mended")} AS ${TOTALS} HAVING k <> 'b';
+      CREATE MATERIALIZED TABLE refilled (${KEY}) ${db.on("refilled")} AS ${TOTALS};
+      CREATE MATERIALIZED TABLE shared (${KEY}) ${db.on("shared")} REFRESH_MODE = FULL AS ${TOTALS};
+      CREATE MATERIALIZED TABLE copied ${db.on("copied")} AS TABLE log; FLUSH`);
+    backup(t.path("data"), t.path("saved"));
+    await t.sql(`INSERT INTO orders VALUES ('a', 8), ('b', 16); DELETE FROM orders WHERE k = 'A';
+      INSERT INTO log VALUES 2; ALTER MATERIALIZED TABLE shared REFRESH; FLUSH`);
+    await t.engine.close();
+    await restore(t.path("saved"), t.path("restored"));
+    t.options.dataDirectory = "restored";
+    await t.restart();
+    await t.sql("FLUSH mended");
+    expect(await rows("mended")).toEqual(["A|4", "a|3"]);
+    for (const table of ["refilled", "shared"]) await refused(t, `FLUSH ${table}`, "1 key that the table lacks");
+    await refused(t, "INSERT INTO log VALUES 2; FLUSH copied", "would repeat them");
+    expect([await rows("refilled"), await rows("copied")]).toEqual([
+      ["A|4", "a|3", "b|16"],
+      ["1", "2"],
+    ]);
+
+    await db.run("DELETE FROM refilled; DELETE FROM copied");
+    await t.sql(`ALTER MATERIALIZED TABLE refilled RESUME; ALTER MATERIALIZED TABLE copied RESUME;
+      ALTER MATERIALIZED TABLE shared RESUME WITH ('sink.repeat-rows' = 'true'); FLUSH`);
+    await t.restart();
+    await t.sql("INSERT INTO orders VALUES ('c', 1); ALTER MATERIALIZED TABLE shared REFRESH; FLUSH");
+    for (const table of ["mended", "refilled"]) expect(await rows(table)).toEqual(["A|4", "a|3", "c|1"]);
+    expect([await rows("shared"), await rows("copied")]).toEqual([
+      ["A|4", "a|3", "b|16", "c|1"],
+      ["1", "2"],
+    ]);
+  });
+
+  test("a backup that is kept current is never behind the database", async () => {
+    const usual = LIMITS.backupIntervalMs;
+    onTestFinished(() => void Object.assign(LIMITS, { backupIntervalMs: usual }));
+    Object.assign(LIMITS, { backupIntervalMs: 3_600_000 });
+    const [t, db] = [await TestEngine.open({ backupTo: "current" }), await server.create()];
+    await t.sql(`CREATE TABLE log (n INT) WITH ('changelog.mode' = 'append'); INSERT INTO log VALUES 1;
+      CREATE MATERIALIZED TABLE m ${db.on("m")} AS TABLE log; FLUSH; INSERT INTO log VALUES 2; FLUSH`);
+    await restore(t.path("current"), t.path("restored"));
+    Object.assign(t.options, { dataDirectory: "restored", backupTo: undefined });
+    await t.restart();
+    await t.sql("INSERT INTO log VALUES 3; FLUSH");
+    expect((await db.lines("SELECT * FROM m")).sort()).toEqual(["1", "2", "3"]);
+  });
+
+  test("a column that the query loses becomes NULL in the table's own rows, until it comes back", async () => {
+    const { t, db, rows } = await start();
+    const query = (more) => `SELECT k, SUM(n) AS n ${more} FROM orders GROUP BY k`;
+    await t.sql(
+      `CREATE MATERIALIZED TABLE m (${KEY}) ${db.on("m")} AS ${query(", COUNT(*) AS c, ARRAY[k] AS a")}; FLUSH`,
+    );
+    await db.run("INSERT INTO m (k, c) VALUES ('theirs', 7)");
+    const before = await rows("m");
+    await t.sql(`CREATE OR ALTER MATERIALIZED TABLE m (${KEY}) ${db.on("m")} AS ${query("")}; FLUSH`);
+    expect(await rows("m")).toEqual(["A|4|NULL|NULL", "a|3|NULL|NULL", "theirs|NULL|7|NULL"]);
+    await t.sql("ALTER MATERIALIZED TABLE m ROLLBACK; FLUSH");
+    expect(await rows("m")).toEqual(before);
+
+    await db.run("ALTER TABLE m DROP COLUMN a");
+    await t.sql(`CREATE OR ALTER MATERIALIZED TABLE m (${KEY}) ${db.on("m")} AS ${query("")}; FLUSH`);
+    expect(await rows("m")).toEqual(["A|4|NULL", "a|3|NULL", "theirs|NULL|7"]);
   });
 
   test("a database that falls silent holds up no statement, and is found again", async () => {

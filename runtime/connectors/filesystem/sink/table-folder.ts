@@ -75,11 +75,10 @@ export class TableFolder {
     );
   }
 
-  /** How many files an INSERT job has begun, as far as the names of those that it has published show. */
-  async insertedFileCount(): Promise<number> {
-    if (this.claimant?.kind !== "insert") return 0;
-    const files = await ownedFiles(this.#store, this.root, { ...this.claimant, adopted: [] });
-    return files.reduce((count, file) => Math.max(count, (parsePartName(file)?.count ?? 0) + 1), 0);
+  /** What the names say of the files that the claimant has published. */
+  async publishedNames(): Promise<{ time: string; count: number }[]> {
+    const files = this.claimant ? await ownedFiles(this.#store, this.root, { ...this.claimant, adopted: [] }) : [];
+    return files.flatMap((file) => parsePartName(file) ?? []);
   }
 
   /** Fails now, before anything is recorded, if a file could not be published at `to`. */

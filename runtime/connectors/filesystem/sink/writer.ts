@@ -14,7 +14,7 @@ import type { Field } from "../../../../core/types/sql-type.ts";
 import { Lock } from "../../../system/locks.ts";
 import { inParallel } from "../../../system/parallel.ts";
 import type { SinkCommit, SinkRequest, SinkWriter } from "../../connector/sink.ts";
-import { partName } from "../../folders/published-files.ts";
+import { partName, partTime } from "../../folders/published-files.ts";
 import { byPartition, folderOf } from "../table/partition-folders.ts";
 import type { FileContext, FileSettings } from "../table/settings.ts";
 import { replacing } from "./overwrite.ts";
@@ -105,13 +105,18 @@ export class FileWriter implements SinkWriter {
 
   /** Since its backup, a restored job may have finished its open files, and published later ones. */
   async #adoptLostCommits(): Promise<void> {
-    const { open, fileCount: recordedCount } = this.#state;
+    const { open, namedMs, fileCount: recordedCount } = this.#state;
     const sizes = await this.folder.publishedSizes(open);
-    const fileCount = Math.max(recordedCount, await this.folder.insertedFileCount());
+    const { claimant, restored } = this.request;
+    const names = claimant?.kind === "insert" || restored ? await this.folder.publishedNames() : [];
+    // Each of a table's publishers counts its files anew, so the times in their names come first.
+    const lastTime = partTime(namedMs);
+    const later = names.filter(({ time, count }) => time > lastTime || (time === lastTime && count >= recordedCount));
+    const fileCount = later.reduce((most, { count }) => Math.max(most, count + 1), recordedCount);
     // The size of a columnar file does not show whether it has more rows than its spool had.
     const hasGrown = ({ bytes, isSpooled }: PartState, index: number): boolean =>
       sizes[index] !== undefined && (isSpooled || sizes[index] > bytes);
-    this.isAhead = fileCount > recordedCount || open.some(hasGrown);
+    this.isAhead = later.length > 0 || open.some(hasGrown);
     this.#state = { ...this.#state, open: open.filter((_, index) => sizes[index] === undefined), fileCount };
   }
 

@@ -14,7 +14,7 @@ export const jdbcSink: Sink = {
     const { warnings } = jdbcSettingsOf(table);
     checkKeyIsPhysical(table.schema);
     const takes = table.schema.primaryKey ? "upsert" : "append";
-    return { takes, metadata: {}, canOverwrite: true, needsVersions: true, warnings };
+    return { takes, metadata: {}, canOverwrite: true, needsVersions: true, keepsOtherColumns: true, warnings };
   },
 
   async provide(table, context) {
@@ -46,18 +46,20 @@ function provideFor(database: Database, table: ConnectorTable): Promise<RemoteTa
 async function progressOf(
   database: Database,
   table: RemoteTable,
-  { writerId, history, overwrite }: SinkRequest,
+  { writerId, history, overwrite, restored }: SinkRequest,
 ): Promise<Progress | undefined> {
   if (!history) return undefined;
   const versions = await Versions.provide(database, table);
   const version = await versions.read(writerId);
   // A job may overwrite only rows of its own.
-  if (overwrite ? version > 0 : version >= history.version) return { versions, version };
+  const isSound = overwrite ? version > 0 : version >= history.version;
+  if (isSound && version <= (restored?.version ?? Infinity)) return { versions, version };
   const isEmpty = (await database.connection.rows(`SELECT 1 FROM ${database.nameOf(table)} LIMIT 1`)).length === 0;
   if (isEmpty && history.canStartAgain) {
     if (version > 0) await versions.advance([], writerId, version, 0);
     return { versions, version: 0 };
   }
+  if (isSound) return { versions, version };
   const problem = overwrite
     ? "holds rows that this table did not write, and each refresh of a table with no PRIMARY KEY replaces them all"
     : "has lost commits that it had acknowledged, or is another table than it was";

@@ -3,15 +3,17 @@
 import { type Batch, byteSize, pickColumns, weightAt } from "../../../../core/batch/batch.ts";
 import { concatBatches, splitBatch } from "../../../../core/batch/reshape.ts";
 import { rowsWhere } from "../../../../core/batch/selection.ts";
+import { constantColumn } from "../../../../core/batch/values.ts";
 import { UserError } from "../../../../core/errors.ts";
 import { gatherBatch } from "../../../../core/kernel/gather.ts";
 import type { Kernel } from "../../../../core/kernel/kernel.ts";
 import type { Semantics } from "../../../../core/types/semantics.ts";
+import { STRING } from "../../../../core/types/sql-type.ts";
 import type { SinkCommit, SinkRequest, SinkState, SinkWriter } from "../../connector/sink.ts";
 import { StatementError } from "../../database/connection.ts";
 import type { Database } from "../dialects/database.ts";
 import { converter } from "../table/conversion.ts";
-import { type Pair, pairUp, type RemoteTable, titleOf, travelType } from "../table/remote-table.ts";
+import { findColumn, type Pair, pairUp, type RemoteTable, titleOf, travelType } from "../table/remote-table.ts";
 import { fitChecker } from "./fitting.ts";
 import type { Versions } from "./versions.ts";
 
@@ -53,15 +55,17 @@ export class TableWriter implements SinkWriter {
     this.#key = keyColumns.map((column) => pairs[column]);
     const convert = converter(columns, pairs, kernel, semantics);
     const checkers = semantics.lossyValues === "error" ? pairs.map(fitChecker) : [];
-    const insert = database.dialect.inserter(database.nameOf(table), pairs, this.#key);
+    const lost = lostPairs(table, pairs, request.lostColumns);
+    const insert = database.dialect.inserter(database.nameOf(table), [...pairs, ...lost], this.#key);
     const remove = database.dialect.deleter(database.nameOf(table), this.#key);
     this.#statementsOf = (changes) => {
       const [deletes, inserts] = [-1, 1].map((sign) => convert(this.#rowsOfSign(changes, sign)));
       for (const [column, check] of checkers.entries()) check?.(inserts.columns[column]);
+      const nulls = lost.map(({ type }) => constantColumn(type, null, inserts.length));
       // Deletes go first, as a new row may take a value of another unique index from an old one.
       return [
         ...(deletes.length > 0 ? [remove(pickColumns(deletes, keyColumns), kernel)] : []),
-        ...(inserts.length > 0 ? [insert(inserts, kernel)] : []),
+        ...(inserts.length > 0 ? [insert({ ...inserts, columns: [...inserts.columns, ...nulls] }, kernel)] : []),
       ];
     };
   }
@@ -97,6 +101,11 @@ export class TableWriter implements SinkWriter {
 
   async complete(): Promise<void> {}
 
+  async countKeys(): Promise<number> {
+    const [[count]] = await this.database.connection.rows(`SELECT COUNT(*) FROM ${this.database.nameOf(this.table)}`);
+    return Number(count);
+  }
+
   close(): Promise<void> {
     return this.database.connection.close();
   }
@@ -125,4 +134,13 @@ export class TableWriter implements SinkWriter {
       );
     }
   }
+}
+
+/** One that has come back is written as any other. The database's owner may have dropped one, or forbid NULL in it. */
+function lostPairs(table: RemoteTable, written: readonly Pair[], names: readonly string[] = []): Pair[] {
+  return names.flatMap((name) => {
+    const remote = findColumn(table, name);
+    const isLost = remote?.type.nullable && !written.some((pair) => pair.remote === remote);
+    return isLost ? [{ name, type: STRING, remote }] : [];
+  });
 }

@@ -56,6 +56,7 @@ export const kafkaSink: Sink = {
         ? undefined
         : await Transactions.takeOver(cluster, `${prefix}-${request.writerId}`, transactionTimeoutMs);
     const writer = new TopicWriter(cluster, transactions, settings, schemas, request, context);
+    await writer.compareWithBackup();
     undo.move();
     return writer;
   },

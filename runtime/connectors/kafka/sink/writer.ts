@@ -14,6 +14,7 @@ import { murmur2 } from "../protocol/hashes.ts";
 import { partitionOf, splitOf, type TopicPartition } from "../protocol/protocol.ts";
 import { type PartSchemas, type RecordParts, recordEncoder } from "../records/row-records.ts";
 import { isTopicName, type KafkaSettings } from "../settings/settings.ts";
+import { countLiveKeys, type Ends, rangesAfter } from "./later-records.ts";
 import { type Outgoing, produce } from "./produce.ts";
 import { sequenceAfter, type Transactions } from "./transactions.ts";
 
@@ -41,6 +42,9 @@ interface Sent extends Outgoing {
 
 export class TopicWriter implements SinkWriter {
   readonly publishedVersion: number | undefined;
+  isAhead = false;
+  /** Only a materialized table's writer of upserts has one. It shows a restored writer what came after its backup. */
+  #state: Ends | null;
   readonly #encode: (batch: Batch) => RecordParts;
   /** It falls when a topic refuses a batch as too large. */
   #batchBytes = BATCH_BYTES;
@@ -60,7 +64,21 @@ export class TopicWriter implements SinkWriter {
     private readonly context: ConnectorContext,
   ) {
     this.publishedVersion = transactions?.publishedVersion;
+    const keepsEnds = request.table.isMaterialized && settings.layout.deletesBy === "tombstone";
+    this.#state = keepsEnds ? { ...(request.state as Ends | null) } : null;
     this.#encode = recordEncoder(settings.layout, schemas, request, context);
+  }
+
+  async compareWithBackup(): Promise<void> {
+    if (this.#state && this.request.restored) this.isAhead = (await this.#rangesSinceBackup()).length > 0;
+  }
+
+  async countKeys(): Promise<number> {
+    return countLiveKeys(this.cluster, this.settings, await this.#rangesSinceBackup());
+  }
+
+  #rangesSinceBackup() {
+    return rangesAfter(this.cluster, this.settings, this.request.restored?.state as Ends | null);
   }
 
   async write(changes: Batch): Promise<void> {
@@ -82,9 +100,15 @@ export class TopicWriter implements SinkWriter {
     await this.#sending;
     await this.transactions?.commit(version);
     if (this.transactions) await this.#awaitMarkers();
+    // A transaction's marker follows its records.
+    const markers = Number(this.transactions !== undefined);
+    this.#state &&= {
+      ...this.#state,
+      ...Object.fromEntries(this.#ends.entries().map(([split, end]) => [split, end + markers])),
+    };
     this.#ends.clear();
     if (this.context.clock.nowMs() - this.#listedAtMs > METADATA_AGE_MS) this.#destinations.clear();
-    return null;
+    return this.#state;
   }
 
   async complete(): Promise<void> {}

@@ -1,4 +1,4 @@
-/** An INSERT job whose sink has more than the backup knows of. `test/integration` has those into Kafka and databases. */
+/** A job whose sink has more than the backup knows of. `test/integration` has those into Kafka and databases. */
 import { describe, expect, onTestFinished, test } from "bun:test";
 import { rmSync } from "node:fs";
 import { backup, restore } from "../../../runtime/engine.ts";
@@ -113,4 +113,46 @@ test("rows that replace their keys are written again, unless some may have come 
   await plain.add(3);
   expect(await plain.rows()).toEqual([1, 2, 3]);
   await expect(top.add(3)).rejects.toThrow("after the backup");
+});
+
+describe("a materialized table", () => {
+  const table = `CREATE MATERIALIZED TABLE m WITH ('connector' = 'filesystem', 'path' = 'kept', 'format' = 'csv') AS TABLE src`;
+  const published = async (t, path) => (await t.sorted(`SELECT * FROM '${path}/*.csv'`)).flat().map(Number);
+
+  test("stops rather than add rows to its folder again, and has two ways on", async () => {
+    const { t, id, add, restoreFrom } = await start("csv");
+    await t.sql(`STOP JOB '${id}'; ${table}; FLUSH`);
+    backup(t.path("data"), t.path("saved"));
+    await restoreFrom("saved");
+    await add(2);
+
+    await restoreFrom("saved");
+    await refused(t, "FLUSH", "SET a new 'path'");
+    await refused(t, "ALTER MATERIALIZED TABLE m RESUME; FLUSH", "after the backup");
+    expect(await published(t, "kept")).toEqual([1, 2]);
+    await t.sql("ALTER MATERIALIZED TABLE m SET ('path' = 'fresh'); FLUSH");
+    expect(await published(t, "fresh")).toEqual([1, 2]);
+
+    await restoreFrom("saved");
+    await refused(t, "FLUSH", "RESUME WITH ('sink.repeat-rows' = 'true')");
+    await t.sql("ALTER MATERIALIZED TABLE m RESUME WITH ('sink.repeat-rows' = 'true'); FLUSH");
+    await t.restart();
+    await add(3);
+    expect(await published(t, "kept")).toEqual([1, 2, 2, 3]);
+  });
+
+  test("fills its lake's table again, although its publisher keeps the last row of each key", async () => {
+    const { t, restoreFrom } = await start("paimon");
+    await t.sql(`CREATE TABLE default_catalog.default_database.log (k INT NOT NULL, ts TIMESTAMP(3));
+      INSERT INTO default_catalog.default_database.log VALUES (1, TIMESTAMP '2026-01-01 00:00:00');
+      CREATE MATERIALIZED TABLE m (WATERMARK FOR ts AS ts, PRIMARY KEY (k) NOT ENFORCED)
+        AS SELECT k, MAX(ts) AS ts FROM default_catalog.default_database.log GROUP BY k;
+      FLUSH`);
+    backup(t.path("data"), t.path("saved"));
+    await restoreFrom("saved");
+    await t.sql("FLUSH");
+    const reader = await TestEngine.open();
+    await reader.sql(`CREATE CATALOG lake WITH ('type' = 'paimon', 'warehouse' = '${t.path("out")}')`);
+    expect(await reader.sorted("SELECT k FROM lake.db.m")).toEqual([[1]]);
+  });
 });
