@@ -15,6 +15,7 @@ import { keepsState, type Lowered, traitsOf } from "../physical/operators/regist
 import { type PhysicalOperator, type PhysicalPlan, replayStart, upstreamOf } from "../physical/plan.ts";
 import type { RelationRead } from "../plan/reads.ts";
 import { semanticsOf } from "../types/semantics.ts";
+import { Coalescer } from "./operator/coalescer.ts";
 import { OperatorMeter, type OperatorWork, type Stopwatch } from "./operator/meter.ts";
 import { type Operator, type OperatorContext, type StateSize, sizeOf } from "./operator/operator.ts";
 import { Registers } from "./operator/registers.ts";
@@ -76,6 +77,8 @@ interface Stage {
   readonly operator: Operator;
   readonly traits: Traits;
   readonly meter: OperatorMeter;
+  /** Of a join, which may find few partners for each batch. It is emptied whenever time moves or a relation is drained. */
+  readonly coalescer?: Coalescer;
   readonly tables: readonly string[];
   readonly inputs: readonly Stage[];
   readonly consumers: { readonly stage: Stage; readonly port: number }[];
@@ -202,6 +205,8 @@ export class Dataflow {
     if (poll.ended && watermark.watermarkMs < Infinity) this.#hasNews = true;
     this.#setLoading(relationId, poll.isLoading ?? false);
     watermark.drained(poll);
+    // A small input that was read first must not come after a large one.
+    for (const stage of this.#stages) yield* this.#release(stage);
     if (poll.ended) this.#endInputs();
     yield* this.#advance("if moved");
   }
@@ -345,6 +350,7 @@ export class Dataflow {
       operator,
       traits: traitsOf(node),
       meter: new OperatorMeter(stopwatch),
+      coalescer: node.kind === "join" && this.reads.length > 0 && !operator.shards ? new Coalescer() : undefined,
       tables: tables.map(([name]) => name),
       inputs: node.inputs.map(({ from }) => earlier.get(from) as Stage),
       consumers: [],
@@ -391,7 +397,12 @@ export class Dataflow {
 
   #push(stage: Stage, port: number, batch: Batch): Iterable<Batch> {
     stage.meter.work.rowsIn += batch.length;
-    return this.#call(stage, () => stage.operator.push(port, batch));
+    const output = stage.meter.measure(() => stage.operator.push(port, batch));
+    return this.#deliver(stage, stage.coalescer?.along(output) ?? output);
+  }
+
+  #release(stage: Stage): Iterable<Batch> {
+    return this.#deliver(stage, stage.coalescer?.release() ?? []);
   }
 
   /** Several dataflows may read one scan, so it passes over the operators of others. */
@@ -465,6 +476,7 @@ export class Dataflow {
     if (!operator.advance) return;
     // Rows that are still with the shards of an earlier operator would otherwise be late.
     yield* this.#settle(this.#sharded.filter((other) => this.#stages.indexOf(other) < this.#stages.indexOf(stage)));
+    yield* this.#release(stage);
     yield* this.#call(stage, () => operator.advance?.(watermarkMs, this.#context.nowMs()));
   }
 

@@ -209,12 +209,12 @@ class HashJoin implements Operator {
     return applied;
   }
 
-  /** Emits what the changes do to the other side's rows, and returns how many partners each change has. */
+  /** Emits what the changes do to the other side's rows, and returns how many partners each has if its side counts them. */
   *#probe(port: number, batch: Batch): Generator<Batch, Float64Array> {
     const { kernel } = this.context;
     const other = this.#sides[1 - port];
     yield* this.#pausing(other.indexAll());
-    const found = new Float64Array(batch.length);
+    const found = new Float64Array(this.#sides[port].spec.emits ? batch.length : 0);
     const width = widestRow(batch.columns);
     // The other side learns of its widest row as it loads.
     const mostPairs = (): number => rowsPerBatch(width + other.store.widestRow);
@@ -224,7 +224,7 @@ class HashJoin implements Operator {
       const { origins, slots } = partners;
       if (slots.length === 0) continue;
       const counts = this.#countsOf(1 - port, partners);
-      for (let pair = 0; pair < slots.length; pair++) found[origins[pair]] += counts[pair];
+      if (found.length > 0) for (let pair = 0; pair < slots.length; pair++) found[origins[pair]] += counts[pair];
       if (other.spec.emits) {
         const amounts = numbersFor(slots.length, (pair) => weightAt(batch, origins[pair]));
         yield* this.#turned(1 - port, other.addMatches(slots, amounts));

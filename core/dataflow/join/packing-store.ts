@@ -1,30 +1,32 @@
 /**
  * The store of a side whose listed rows never change or leave. It keeps those packed, beside the slots of its bag.
  * A checkpoint has both alike, and an eviction drops both, after which they are loaded into slots as any others are.
+ * A packed row gets its serial number only as it is saved: a checkpoint that has it again replaces all earlier ones.
  */
-import { type Batch, type Column, weightAt } from "../../batch/batch.ts";
-import { integerColumn, integersOf } from "../../batch/integers.ts";
-import { constantColumn } from "../../batch/values.ts";
-import { widestRow } from "../../batch/width.ts";
+import type { Batch } from "../../batch/batch.ts";
+import { integersOf } from "../../batch/integers.ts";
 import type { Kernel } from "../../kernel/kernel.ts";
 import { PackedRows } from "../../kernel/packed-rows.ts";
 import { RowStore, type StoreShape } from "../../kernel/row-store.ts";
-import { BIGINT } from "../../types/sql-type.ts";
+import type { Serials } from "./serials.ts";
 
-/** Each growth of the last chunk copies it, which is cheap only while rows are narrow. */
-const WIDEST_PACKED_ROW = 1024;
+/** This bounds the time that one change to the other side may take. */
+export const MOST_UNINDEXED_ROWS = 2 ** 23;
 
 /** Its rows end with their serial number, which is NULL in the bag. */
 export class PackingStore extends RowStore {
   readonly packed: PackedRows;
   /** So many of the packed rows are in the last checkpoint. */
   #savedCount = 0;
-  /** Whether a packed row may have a count other than 1. */
-  #hasCopies = false;
 
-  constructor(kernel: Kernel, shape: StoreShape, joinKey: readonly number[]) {
+  constructor(
+    kernel: Kernel,
+    shape: StoreShape,
+    joinKey: readonly number[],
+    private readonly serials: Serials,
+  ) {
     super(kernel, shape);
-    this.packed = new PackedRows(kernel, this.types, joinKey);
+    this.packed = new PackedRows(kernel, shape.types.slice(0, -1), joinKey);
   }
 
   override get rowCount(): number {
@@ -43,31 +45,25 @@ export class PackingStore extends RowStore {
     return Math.max(super.widestRow, this.packed.widestRow);
   }
 
-  /** Returns whether it took the listed rows. */
+  /** Returns whether it took the listed rows. While some are evicted, loading a key's rows would bring back packed ones too. */
   pack(batch: Batch): boolean {
-    const { length, columns, weights } = batch;
-    this.#hasCopies ||= weights !== null;
-    const counts = weights
-      ? integerColumn(BIGINT, length, (row) => weightAt(batch, row))
-      : constantColumn(BIGINT, 1n, length);
-    return this.#pack([...columns, counts], length);
-  }
-
-  packedCounts(ids: Int32Array): Float64Array {
-    if (!this.#hasCopies) return new Float64Array(ids.length).fill(1);
-    return integersOf(this.packed.read(ids, [this.countColumn])[0]);
+    if (this.cold?.count || !this.packed.add(batch)) return false;
+    while (this.packed.unindexedCount > MOST_UNINDEXED_ROWS) this.packed.indexSome();
+    return true;
   }
 
   override *checkpoint(whole: boolean): Generator<Batch> {
     yield* super.checkpoint(whole);
-    yield* this.packed.from(whole ? 0 : this.#savedCount);
+    yield* this.packed.saved(whole ? 0 : this.#savedCount, (rows) => this.serials.take(rows));
     this.#savedCount = this.packed.count;
   }
 
   override restore(batch: Batch): void {
-    const isListed = !batch.weights && !batch.columns[this.countColumn - 1].validity;
-    this.#hasCopies ||= isListed && integersOf(batch.columns[this.countColumn]).some((count) => count !== 1);
-    if (!isListed || !this.#pack(batch.columns, batch.length)) super.restore(batch);
+    const { length, columns } = batch;
+    const isListed = !batch.weights && !columns[this.countColumn - 1].validity;
+    const counts = integersOf(columns[this.countColumn]);
+    const weights = counts.some((count) => count !== 1) ? new Int32Array(counts) : null;
+    if (!isListed || !this.pack({ length, columns: columns.slice(0, -2), weights })) super.restore(batch);
     this.#savedCount = this.packed.count;
   }
 
@@ -75,12 +71,5 @@ export class PackingStore extends RowStore {
     super.clear();
     this.packed.clear();
     this.#savedCount = 0;
-  }
-
-  /** While some rows are evicted, loading a key's rows would bring back those of them that are packed, too. */
-  #pack(columns: readonly Column[], length: number): boolean {
-    if (this.cold?.count || widestRow(columns) > WIDEST_PACKED_ROW) return false;
-    this.packed.add({ length, columns, weights: null });
-    return true;
   }
 }

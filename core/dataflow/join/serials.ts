@@ -3,17 +3,17 @@
  * no place in a hash table. But equal rows then no longer share a slot, and a join pairs each with each.
  *
  * So rows go into the bag until a trial finds that next to none is a repeat. The trials then go on now and then, in a bag
- * of their own.
+ * of their own. A few copies within one batch, such as the key of an order in each of its lines, cost less than the bag would.
  */
-import { BATCH_ROWS, type Batch, type Column } from "../../batch/batch.ts";
-import { integerColumn } from "../../batch/integers.ts";
+import { BATCH_ROWS, type Batch } from "../../batch/batch.ts";
 import type { RowStore } from "../../kernel/row-store.ts";
-import { BIGINT } from "../../types/sql-type.ts";
+import type { Slots } from "../../kernel/slots.ts";
 
 const TRIAL_ROWS = BATCH_ROWS;
 const LEAST_TRIAL_ROWS = BATCH_ROWS / 2;
 const UNTRIED_ROWS = 15 * TRIAL_ROWS;
 const MOST_REPEATED_SHARE = 1 / 64;
+const MOST_COPIES_IN_BATCH = 4;
 /** The bag outlasts a trial, so that it also meets rows that repeat only after millions of others. */
 const TRIAL_BAG_BYTES = 4 << 20;
 /** The numbers begin at random below this, so that no shard and no restart needs to know those of another. */
@@ -24,45 +24,49 @@ export class Serials {
   /** Undefined until the first trial. */
   #isListing: boolean | undefined;
   #rowsUntilTrial = 0;
-  #triedRows = 0;
-  #repeatedRows = 0;
+  /** Of the trial so far: all rows, those that are the first of their kind in their batch, and those that were new. */
+  #tried = { rows: 0, distinctRows: 0, newRows: 0 };
 
   constructor(
     private readonly random: () => number,
     private readonly trialBag: RowStore,
   ) {}
 
-  /** Undefined if the rows are for the bag. */
-  take(batch: Batch): Column | undefined {
-    const rows = batch.length;
+  /** If not, the rows are for the bag. */
+  lists(batch: Batch): boolean {
+    const { trialBag } = this;
     // A backlog is judged by its first batch, so that none of its rows need be in the bag, which every probe would search.
-    if (this.#isListing === undefined && rows >= LEAST_TRIAL_ROWS) this.#judge(rows, rows - this.#tryOut(batch));
-    if (!this.#isListing) return undefined;
-    this.#rowsUntilTrial -= rows;
-    if (this.#rowsUntilTrial < 0) this.noteTrial(rows, this.#tryOut(batch));
+    const isFirstTrial = this.#isListing === undefined && batch.length >= LEAST_TRIAL_ROWS;
+    if (this.#isListing) this.#rowsUntilTrial -= batch.length;
+    else if (!isFirstTrial) return false;
+    if (isFirstTrial || this.#rowsUntilTrial < 0) this.tryOut(trialBag, () => trialBag.findOrInsert(batch));
+    if (this.#isListing === undefined) this.#judge();
+    return this.#isListing === true;
+  }
+
+  /** Returns the first of so many numbers. */
+  take(rows: number): number {
     const first = this.#next ?? Math.floor(this.random() * FIRST_SERIALS);
     this.#next = first + rows;
-    return integerColumn(BIGINT, rows, (row) => first + row);
+    return first;
   }
 
-  /** So many rows have gone into a bag, and so many of them were new to it. */
-  noteTrial(rows: number, newRows: number): void {
-    this.#triedRows += rows;
-    this.#repeatedRows += rows - newRows;
-    if (this.#triedRows >= TRIAL_ROWS) this.#judge(this.#triedRows, this.#repeatedRows);
+  /** Watches a batch go into a bag, and returns its slots. */
+  tryOut(bag: RowStore, insert: () => Slots): Slots {
+    const before = bag.rowCount;
+    const slots = insert();
+    this.#tried.rows += slots.length;
+    this.#tried.distinctRows += bag.unmark(bag.mark(slots)).length;
+    this.#tried.newRows += bag.rowCount - before;
+    if (this.#tried.rows >= TRIAL_ROWS) this.#judge();
+    return slots;
   }
 
-  /** Returns how many of the rows are new to the trial. */
-  #tryOut(batch: Batch): number {
-    const before = this.trialBag.rowCount;
-    this.trialBag.findOrInsert(batch);
-    return this.trialBag.rowCount - before;
-  }
-
-  #judge(rows: number, repeatedRows: number): void {
-    this.#isListing = repeatedRows <= rows * MOST_REPEATED_SHARE;
+  #judge(): void {
+    const { rows, distinctRows, newRows } = this.#tried;
+    this.#isListing = newRows >= distinctRows * (1 - MOST_REPEATED_SHARE) && rows <= newRows * MOST_COPIES_IN_BATCH;
     this.#rowsUntilTrial = UNTRIED_ROWS;
     if (this.trialBag.bytes >= TRIAL_BAG_BYTES) this.trialBag.clear();
-    [this.#triedRows, this.#repeatedRows] = [0, 0];
+    this.#tried = { rows: 0, distinctRows: 0, newRows: 0 };
   }
 }

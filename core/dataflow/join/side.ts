@@ -18,11 +18,8 @@ import { BIGINT, type SqlType } from "../../types/sql-type.ts";
 import { byTime, oldestFirst, oldestMs, rowsUpTo } from "../operator/expiry.ts";
 import { closedUpToMs, closingWatermarkMs } from "../operator/horizon.ts";
 import type { OperatorContext } from "../operator/operator.ts";
-import { PackingStore } from "./packing-store.ts";
+import { MOST_UNINDEXED_ROWS, PackingStore } from "./packing-store.ts";
 import { Serials } from "./serials.ts";
-
-/** This bounds the time that one change to the other side may take. */
-const MOST_UNINDEXED_ROWS = 2 ** 23;
 
 /** Rows that may be partners, by their slots or by their ids among the packed rows. */
 export interface Candidates extends Walked {
@@ -56,22 +53,18 @@ export class JoinSide {
       indexes: [{ group: key, order: interval && oldestFirst(interval.column), isHeadLast: true }, ...timed],
       measuresRows: true,
     };
-    this.#packing = spec.isListed && !spec.emits && !losesRows ? new PackingStore(kernel, shape, key) : undefined;
+    if (this.#serials && !spec.emits && !losesRows) this.#packing = new PackingStore(kernel, shape, key, this.#serials);
     this.store = this.#packing ?? new RowStore(kernel, shape);
   }
 
   /** Undefined unless the rows could be listed. They then have their counts. Returns their slots, of which packed rows have none. */
   list(batch: Batch): Slots | undefined {
-    const serials = this.#serials?.take(batch);
-    if (!serials) return undefined;
+    if (!this.#serials?.lists(batch)) return undefined;
+    if (this.#packing?.pack(batch)) return new Int32Array();
     const matches = this.spec.emits ? [constantColumn(BIGINT, null, batch.length)] : [];
-    const numbered = { ...batch, columns: [...batch.columns, ...matches, serials] };
-    if (this.#packing?.pack(numbered)) {
-      const { packed } = this.#packing;
-      while (packed.unindexedCount > MOST_UNINDEXED_ROWS) packed.indexSome();
-      return new Int32Array();
-    }
-    const slots = this.store.append(numbered);
+    const first = this.#serials.take(batch.length);
+    const serials = integerColumn(BIGINT, batch.length, (row) => first + row);
+    const slots = this.store.append({ ...batch, columns: [...batch.columns, ...matches, serials] });
     this.#unindexed.push(slots);
     this.#unindexedRows += slots.length;
     if (this.spec.closes || this.#unindexedRows > MOST_UNINDEXED_ROWS) this.#indexSome();
@@ -83,13 +76,8 @@ export class JoinSide {
     const { store } = this;
     if (!this.#serials) return store.findOrInsert(batch);
     const { length } = batch;
-    const before = store.rowCount;
-    const slots = store.findOrInsertUnappended({
-      length,
-      columns: [...batch.columns, constantColumn(BIGINT, null, length)],
-    });
-    this.#serials.noteTrial(length, store.rowCount - before);
-    return slots;
+    const columns = [...batch.columns, constantColumn(BIGINT, null, length)];
+    return this.#serials.tryOut(store, () => store.findOrInsertUnappended({ length, columns }));
   }
 
   /** Must come before slots are looked for, removed or evicted. It yields between its pieces. */
@@ -134,7 +122,7 @@ export class JoinSide {
   }
 
   countsOf({ slots, arePacked }: Candidates): Float64Array {
-    return arePacked && this.#packing ? this.#packing.packedCounts(slots) : this.store.counts(slots);
+    return (arePacked && this.#packing ? this.#packing.packed : this.store).counts(slots);
   }
 
   /** Of an ordered side: each key's rows whose time is at least `fromMs` and less than `untilMs`. */

@@ -15,6 +15,7 @@ import { StateLog, type StateRows } from "../../storage/state/log.ts";
 import type { Sqlite } from "../../system/disk.ts";
 import { DamagedError } from "../../system/errors.ts";
 import { politely } from "../../system/turns.ts";
+import { newKernel } from "../../system/wasm-modules.ts";
 import { type FollowUp, schedule } from "../frame/follow-up.ts";
 import { rewriteJobs } from "../frame/step.ts";
 import type { ReleasedJob } from "./released-job.ts";
@@ -58,7 +59,7 @@ export const DROP_COPIED_STATE: FollowUp = {
       return id !== undefined && !ids.has(id);
     };
     const parts = catalog.jobs.checkpoints(jobId);
-    const log = new StateLog(machine, ONLY_SHARE, parts);
+    const log = new StateLog({ ...machine, kernel: newKernel() }, ONLY_SHARE, parts);
     const logged = () => parts.values().flatMap((part) => log.read(part));
     try {
       if (!logged().some(isCopy)) return await finish();

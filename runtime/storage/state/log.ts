@@ -1,8 +1,11 @@
 /** The cheap form of state on disk: frames of changed rows. It can only be read whole. */
 import { type Batch, byteSize } from "../../../core/batch/batch.ts";
 import { freeBuffers } from "../../../core/batch/buffers.ts";
-import { decodeFrames, framePieces } from "../../../core/batch/frame.ts";
+import { decodeFrames, type Frame, framePieces } from "../../../core/batch/frame.ts";
+import type { Kernel } from "../../../core/kernel/kernel.ts";
+import { type ChunksHeader, isPacked, packedBatch } from "../../../core/kernel/packed-batch.ts";
 import { bufferBytes } from "../../../core/memory.ts";
+import { TINYINT } from "../../../core/types/sql-type.ts";
 import { LIMITS } from "../../system/limits.ts";
 import type { Machine } from "../../system/machine.ts";
 import { type FileSet, loadBytes } from "../directory/stored-bytes.ts";
@@ -12,6 +15,9 @@ export interface StateRows {
   readonly table: string;
   readonly batch: Batch;
 }
+
+/** The frame of packed rows has their chunks as its one column. */
+type Label = string | { readonly table: string; readonly header: ChunksHeader };
 
 /** What reading one part costs, in rows. It keeps a trickle from making a log of countless parts. */
 const PART_ROWS = 200;
@@ -28,7 +34,7 @@ export class StateLog {
   readonly #loggedBytes = new Map<string, number>();
 
   constructor(
-    private readonly machine: Machine,
+    private readonly machine: Machine & { readonly kernel: Kernel },
     private readonly share: Share,
     parts: readonly StatePart[],
   ) {
@@ -37,9 +43,13 @@ export class StateLog {
 
   *read(part: StatePart): Generator<StateRows> {
     this.#loggedRows += PART_ROWS;
-    for (const { label, batch } of decodeFrames<string>(loadBytes(this.machine, part))) {
-      this.#count(label, batch);
-      yield { table: label, batch };
+    for (const { label, batch } of decodeFrames<Label>(loadBytes(this.machine, part))) {
+      const rows =
+        typeof label === "string"
+          ? { table: label, batch }
+          : { table: label.table, batch: packedBatch(this.machine.kernel, label.header, batch.columns[0].values) };
+      this.#count(rows, batch);
+      yield rows;
     }
   }
 
@@ -77,10 +87,11 @@ export class StateLog {
   }
 
   async *#framesOf(state: AsyncIterable<StateRows>): AsyncGenerator<Uint8Array[]> {
-    for await (const { table, batch } of state) {
-      this.#count(table, batch);
-      this.#framedBytes += byteSize(batch);
-      yield framePieces({ label: table, batch });
+    for await (const rows of state) {
+      const frame = frameOf(rows);
+      this.#count(rows, frame.batch);
+      this.#framedBytes += byteSize(frame.batch);
+      yield framePieces(frame);
     }
   }
 
@@ -93,10 +104,17 @@ export class StateLog {
     return newPart(stored, this.share, { kind: "log", rowBytes });
   }
 
-  #count(table: string, batch: Batch): void {
+  #count({ table, batch }: StateRows, framed: Batch): void {
     this.#loggedRows += batch.length;
-    this.#loggedBytes.set(table, this.bytesOf(table) + byteSize(batch));
+    this.#loggedBytes.set(table, this.bytesOf(table) + byteSize(framed));
   }
+}
+
+function frameOf({ table, batch }: StateRows): Frame<Label> {
+  if (!isPacked(batch)) return { label: table, batch };
+  const { length } = batch.chunks;
+  const column = { type: TINYINT, length, validity: null, values: batch.chunks, offsets: null };
+  return { label: { table, header: batch.header }, batch: { length, columns: [column], weights: null } };
 }
 
 /** Copies each frame as it comes, so that its batch dies young. A file ends before the frame that would overfill it. */

@@ -1,11 +1,13 @@
+export { sizeOfChunk } from "./chunk";
 export { addMatches } from "./matches";
 export {
   clearPacked,
-  linkPacked,
   newPacked,
   packedBytes,
+  packedChunk,
   packedChunkRows,
   packRows,
   readPacked,
-  walkPacked,
+  viewPacked,
 } from "./packed";
+export { clearPackedIndex, findPacked, indexPacked, newPackedIndex, packedIndexBytes } from "./packed-index";

@@ -4,6 +4,7 @@ import { join } from "node:path";
 import { pickColumns } from "../../../../core/batch/batch.ts";
 import { batchOf, rowsOf } from "../../../../core/batch/values.ts";
 import { keyGroupsOf } from "../../../../core/kernel/key-groups.ts";
+import { PackedRows } from "../../../../core/kernel/packed-rows.ts";
 import { memoryBudgetBytes, setMemoryBudget } from "../../../../core/memory.ts";
 import { BIGINT, BOOLEAN, DOUBLE, decimal, FLOAT, INT, SMALLINT, STRING } from "../../../../core/types/sql-type.ts";
 import { loadBytes } from "../../../../runtime/storage/directory/stored-bytes.ts";
@@ -350,4 +351,17 @@ describe("shards", () => {
     expect(batches.every(({ weights }) => weights === null)).toBe(true);
     expect(new Set(textsOf(batches))).toEqual(new Set(textsOf([numbers(0, 2)])));
   });
+});
+
+test("the log has packed rows as narrow as memory does, and gives them back whole", async () => {
+  const recorded = new Recorded();
+  const types = [BIGINT, STRING];
+  const rows = Array.from({ length: 5000 }, (_, row) => [BigInt(row), row % 7 === 0 ? null : `${row % 10}`]);
+  const packed = new PackedRows(recorded.context.kernel, types, [0]);
+  packed.add(batchOf(types, rows));
+  const firstSerials = [0, 4096];
+  await recorded.commit([recorded.open(), source(rows.length, [...packed.saved(0, () => firstSerials.shift())])]);
+  expect(recorded.parts[0].contents.rowBytes).toBeLessThan(6 * rows.length);
+  const logged = [...recorded.open().logged()].flatMap(({ batch }) => rowsOf(batch));
+  expect(logged).toEqual(rows.map((row, serial) => [...row, BigInt(serial), 1n]));
 });
