@@ -103,6 +103,8 @@ export interface SinkWriter {
   readonly publishedVersion?: number;
   /** Whether it has published more than its state says, as after a restore, where no version would show that. */
   readonly isAhead?: boolean;
+  /** For a sink that takes upserts: it may be given a key several times in a commit, and keeps the last row itself. */
+  readonly keepsLast?: boolean;
   write(batch: Batch): Promise<void>;
   /** Makes the rows durable. It is also called when there were none, and then returns an equal state if it can. */
   prepare(commit: SinkCommit): Promise<SinkState>;

@@ -52,7 +52,7 @@ interface Finished {
 /** What a destination does with rows that are in its own shape. */
 interface Receiver {
   readonly fields: readonly Field[];
-  /** Its primary key, if the last change to a key wins there. */
+  /** Its primary key, if it must be given only the last change to each key. */
   readonly upsertKey: readonly number[] | null;
   /** Whether someone may see single changes, rather than whole commits. */
   readonly showsChanges: boolean;
@@ -79,7 +79,7 @@ export async function openOutput(
   const { table } = destination;
   const columns = writtenColumns(table, plan);
   const sink = await sinkOf(table).open({ ...destination, columns, kernel }, { ...machine, ...semanticsOf(semantics) });
-  const receiver = sinkReceiver(context, table, columns, sink);
+  const receiver = sinkReceiver(context, table, columns, sink, plan);
   return { sink, begin: (files) => commitOutput(context, files, plan, receiver) };
 }
 
@@ -152,12 +152,13 @@ function sinkReceiver(
   table: ConnectorTable,
   fields: readonly Field[],
   sink: SinkWriter,
+  plan: Plan,
 ): Receiver {
   const { takes } = sinkOf(table).describe(table);
   const key = table.schema.primaryKey?.columns.map((name) => fields.findIndex((field) => field.name === name));
   return {
     fields,
-    upsertKey: takes === "upsert" && key ? key : null,
+    upsertKey: takes === "upsert" && key && !(sink.keepsLast && isAppendOnly(plan)) ? key : null,
     showsChanges: true,
     spills: false,
     async add(batch) {

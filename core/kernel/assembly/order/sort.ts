@@ -8,6 +8,7 @@
  */
 import { intAt, offsetsOf, setIntAt, valuesOf } from "../columns/column";
 import { scratch } from "../columns/memory";
+import { BLOCK_ROWS, keepAlive } from "../state/hash-index";
 
 const DIGIT: usize = 0;
 const ROW: usize = 8;
@@ -89,11 +90,35 @@ export function findRunStarts(keys: usize, order: usize, rows: i32, starts: usiz
   readFrom(keys);
   let count = 0;
   for (let place = 0, before = 0; place < rows; place++) {
+    if (order !== 0 && place % BLOCK_ROWS === 0) prefetchKeys(order, place, min(rows, place + BLOCK_ROWS));
     const row = order === 0 ? place : intAt(order, place);
-    if (place === 0 || compareFrom(before, row, 0) !== 0) setIntAt(starts, count++, place);
+    setIntAt(starts, count, place);
+    count += <i32>(place === 0) | <i32>differ(before, row);
     before = row;
   }
   return count;
+}
+
+/** Whether neighbours differ is hard to predict, so for short keys it takes no branch. */
+// @inline
+function differ(a: i32, b: i32): bool {
+  const first = keyBytes + <usize>intAt(keyOffsets, a);
+  const second = keyBytes + <usize>intAt(keyOffsets, b);
+  const length = lengthOf(a);
+  let unequal = 0;
+  for (let depth = 0; <i32>(depth < length) & <i32>(unequal === 0); depth += 16) {
+    const bytes = i8x16.ne(v128.load(first + <usize>depth), v128.load(second + <usize>depth));
+    unequal = i8x16.bitmask(bytes) & ((1 << min(length - depth, 16)) - 1);
+  }
+  return unequal !== 0;
+}
+
+/** Loads the keys at these places, so that their cache misses overlap. */
+function prefetchKeys(order: usize, first: i32, end: i32): void {
+  let loaded = 0;
+  for (let place = first; place < end; place++) loaded ^= intAt(keyOffsets, intAt(order, place));
+  for (let place = first; place < end; place++) loaded ^= <i32>digitOf(intAt(order, place), 0);
+  keepAlive(loaded);
 }
 
 function readFrom(keys: usize): void {

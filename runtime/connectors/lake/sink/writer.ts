@@ -100,6 +100,11 @@ class LakeWriter implements SinkWriter {
     return this.#committer.published ?? 0;
   }
 
+  /** A table that is about to be reshaped may cease to merge by key. */
+  get keepsLast(): boolean {
+    return !this.#startsAfresh && this.#committer.table.merging !== undefined;
+  }
+
   async write(batch: Batch): Promise<void> {
     if (batch.length === 0) return;
     const { conformer, changes } = await this.#begin();

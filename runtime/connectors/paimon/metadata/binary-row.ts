@@ -66,13 +66,12 @@ export function encodeRow(values: Row, types: readonly SqlType[]): Uint8Array {
 export function hashRows(columns: readonly Column[], length: number): Int32Array {
   const write = rowWriter(columns);
   const hashes = new Int32Array(length);
-  let words: Int32Array | undefined;
   for (let row = 0; row < length; row++) {
     const output = write(row);
-    if (words?.buffer !== output.bytes.buffer) words = new Int32Array(output.bytes.buffer, 0, output.bytes.length >> 2);
+    const { bytes } = output;
     let hash = 42;
-    for (let word = 0; word < output.length >> 2; word++) {
-      const mixed = Math.imul(words[word], 0xcc9e2d51);
+    for (let at = 0; at < output.length; at += 4) {
+      const mixed = Math.imul(bytes.readInt32LE(at), 0xcc9e2d51);
       hash ^= Math.imul((mixed << 15) | (mixed >>> 17), 0x1b873593);
       hash = (Math.imul((hash << 13) | (hash >>> 19), 5) + 0xe6546b64) | 0;
     }

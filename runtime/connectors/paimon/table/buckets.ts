@@ -41,12 +41,10 @@ export async function* byBucket(
     }
     const hashes = hashRows(pickColumns(batch, hashed).columns, batch.length);
     const index = total === DYNAMIC_BUCKETS ? await indexOf(_PARTITION) : undefined;
-    const buckets = hashes.map((hash) => (index ? index.assign(hash) : Math.abs(hash % total)));
-    for (const [bucket, picked] of rowsByBucket(
-      batch.length,
-      index?.bucketCount ?? total,
-      (row) => buckets[row],
-    ).entries()) {
+    const buckets = index && hashes.map((hash) => index.assign(hash));
+    // The remainder of a negative number may be -0, which would have the compiler divide all of them as doubles.
+    const bucketAt = (row: number): number => buckets?.[row] ?? Math.abs(hashes[row]) % total;
+    for (const [bucket, picked] of rowsByBucket(batch.length, index?.bucketCount ?? total, bucketAt).entries()) {
       if (picked.length === 0) continue;
       yield {
         partition: partitionOf(bucket),

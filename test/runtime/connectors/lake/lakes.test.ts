@@ -109,7 +109,7 @@ describe.each(FORMATS)("%s", (title, format, own, option) => {
       for (let n = 0; n < 10; n++) await writer.sql(`INSERT INTO lake.db.log VALUES ('${["eu", "us"][index]}', ${n})`);
     });
     await Promise.all(writes);
-    await other.sql("INSERT INTO lake.db.keyed VALUES (2, 'c'), (3, 'd')");
+    await other.sql("INSERT INTO lake.db.keyed VALUES (3, 'x'), (2, 'c'), (3, 'z'), (3, 'd')");
     expect(await t.sorted("SELECT * FROM lake.db.keyed")).toEqual([
       [1, "a"],
       [2, "c"],
