@@ -21,6 +21,8 @@ export interface FileInfo {
   readonly inode: number;
   /** When it was created, which tells it from an earlier file of its inode. It is 0 or missing if that is not recorded. */
   readonly createdMs?: number;
+  /** Set if the last part of the path is a link. All else is said of where that leads. */
+  readonly isLink?: boolean;
 }
 
 export interface OpenFile extends Disposable {
@@ -33,7 +35,7 @@ export interface Disk {
   /** Follows links. Undefined if nothing is there. */
   stat(path: string): FileInfo | undefined;
   list(directory: string): string[];
-  /** The path with its links resolved. It must exist. */
+  /** The path with its links resolved. It throws if nothing is there. */
   realPath(path: string): string;
   open(path: string): OpenFile;
   read(path: string): Uint8Array;
@@ -144,8 +146,11 @@ export function hasCode(error: unknown, ...codes: string[]): boolean {
 export const systemDisk: Disk = {
   stat(path) {
     try {
-      const stats = fs.statSync(path);
+      const own = fs.lstatSync(path);
+      const isLink = own.isSymbolicLink();
+      const stats = isLink ? fs.statSync(path) : own;
       return {
+        isLink,
         isDirectory: stats.isDirectory(),
         size: stats.size,
         modifiedMs: Math.floor(stats.mtimeMs),

@@ -90,8 +90,9 @@ export const LIMITS = {
   /** Side workers help to decode a backlog of this much, and run this far ahead in decoded bytes. */
   readAheadBytes: 32 * MB,
   decodedAheadBytes: 32 * MB,
-  /** They help with a smaller one too, if it has taken this long and is not yet half done. */
+  /** They help with a smaller one too, if the rest will take this long at the pace of at least its first `gaugedMs`. */
   readAheadMs: 60,
+  gaugedMs: 10,
   /** They help to scan a stored table that will take this long, in slices of at most about so many rows and bytes. */
   slicedScanMs: 8,
   sliceRows: 65_536,

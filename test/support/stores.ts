@@ -2,7 +2,8 @@
 import { expect, test } from "bun:test";
 import { randomBytes } from "node:crypto";
 import { dirname } from "node:path";
-import { readRange, stampOf } from "../../runtime/connectors/stores/object-store.ts";
+import { readRange } from "../../core/formats/format/byte-source.ts";
+import { stampOf } from "../../runtime/connectors/stores/object-store.ts";
 import { joinPath } from "../../runtime/connectors/stores/paths.ts";
 import { withStore } from "../../runtime/connectors/stores/registry.ts";
 import { contextOf } from "./sources.ts";

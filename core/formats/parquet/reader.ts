@@ -8,7 +8,7 @@ import type { Expr } from "../../types/expression.ts";
 import { type Field, withNullable } from "../../types/sql-type.ts";
 import type { Value } from "../../types/value.ts";
 import { columnPositions, type ImportContext, type ImportingTable } from "../arrow/import-context.ts";
-import type { ByteSource } from "../format/byte-source.ts";
+import { type ByteSource, readRange } from "../format/byte-source.ts";
 import type { ColumnarFile, RowGroupBatch } from "../format/columnar.ts";
 import { fieldsOf, type NamedColumn, namedColumnsOf } from "./columns.ts";
 import { chunkOf, type FileColumn, fileColumnsOf, type RangeReader, rangesOfChunks } from "./excerpt.ts";
@@ -44,7 +44,7 @@ interface Footer extends OpenFile {
   readonly firstRows: readonly number[];
 }
 
-type ParsedFooter = Omit<Footer, "size" | "read" | "fetch">;
+type ParsedFooter = Omit<Footer, "size" | "read" | "fetch" | "isInMemory">;
 
 /** `table` is given for a user's file, whose names and values are checked against it. */
 export async function openParquet(source: ByteSource, table?: ImportingTable): Promise<ParquetFile> {
@@ -177,7 +177,9 @@ function fail(error: unknown, name: string): never {
 
 async function rangeReader(source: ByteSource): Promise<RangeReader> {
   const tailStart = Math.max(0, source.size - TAIL_BYTES);
-  const tail = await source.read(tailStart, source.size);
+  const tail = await (source.fetch
+    ? readRange({ fetch: source.fetch }, tailStart, source.size)
+    : source.read(tailStart, source.size));
   return async (start, end) => {
     if (start < 0 || end < start || end > source.size) throw new Error("its footer points outside it");
     const bytes =
@@ -195,7 +197,8 @@ async function readFooter(source: ByteSource): Promise<Footer> {
   if (ending !== MAGIC) throw new Error("it does not end with PAR1, so it is cut short or in another format");
   const length = Buffer.from(await read(size - 8, size - 4)).readUInt32LE();
   if (length > size - FRAME_BYTES) throw new Error("its footer points outside it");
-  return { ...parsedFooter(await read(size - 8 - length, size)), size, read, fetch: source.fetch };
+  const parsed = parsedFooter(await read(size - 8 - length, size));
+  return { ...parsed, size, read, fetch: source.fetch, isInMemory: size <= TAIL_BYTES };
 }
 
 /** Newest first. A query opens a file on several threads and for each scan, and a refresh opens it again. */

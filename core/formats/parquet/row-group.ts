@@ -18,6 +18,8 @@ export interface OpenFile {
   readonly size: number;
   readonly read: RangeReader;
   readonly fetch?: RangeFetcher;
+  /** Whether all of it was read with its footer. */
+  readonly isInMemory: boolean;
   readonly fileColumns: readonly FileColumn[];
   readonly types: DecodedFile["leaves"];
 }
@@ -47,7 +49,8 @@ export function rowGroupReader(
   // The library gives every row, so beside it the kernel must too.
   const tests = isAllKnown ? rowTestsOf(request).filter((test) => test.columns.every(isFlat)) : [];
   const rest = [...fields.keys()].filter((field) => !known.has(field));
-  const fetch = checked(request.fetch ?? file.fetch ?? copying(file.read), file.size);
+  const direct = file.isInMemory ? undefined : (request.fetch ?? file.fetch);
+  const fetch = checked(direct ?? copying(file.read), file.size);
   const byLibrary = (
     group: RowGroup,
     chosen: readonly number[],

@@ -2,7 +2,7 @@
 import { dirname } from "node:path";
 import { UserError } from "../../../core/errors.ts";
 import type { ObjectStore, WithStore } from "../stores/object-store.ts";
-import { ancestorsOf, contains, resolveUserPath } from "../stores/paths.ts";
+import { ancestorsOf, contains, realDataDirectory } from "../stores/paths.ts";
 
 /** The folder with its links resolved, created if it is missing. */
 export async function provideFolder(store: ObjectStore, path: string): Promise<string> {
@@ -31,7 +31,7 @@ export function notAFolder(path: string): UserError {
 }
 
 export function checkSparesDataDirectory({ store, disk, paths }: WithStore, path: string): void {
-  const data = resolveUserPath(paths.dataDirectory, { ...paths, allowed: null }, disk);
+  const data = realDataDirectory(paths, disk);
   if (contains(store.resolve(path, "unchecked"), data)) {
     throw new UserError(`Cannot overwrite '${path}': the data directory is inside it.`);
   }

@@ -8,6 +8,7 @@ import { KEPT_RECORDS } from "../../../core/latest.ts";
 import type { Fragment } from "../../../core/physical/fragments.ts";
 import type { RelationRead } from "../../../core/plan/reads.ts";
 import { type Semantics, semanticsOf } from "../../../core/types/semantics.ts";
+import { LIMITS } from "../../system/limits.ts";
 import { lapMs } from "../../system/turns.ts";
 import type { ConnectorTable } from "../connector/connector.ts";
 import type { SourcePiece } from "../connector/source.ts";
@@ -40,6 +41,17 @@ export interface Collected<OwnPiece extends Piece> {
 
 /** Beyond this, the rest of a part is left to its reader, which holds one piece at a time. */
 const MAX_DECODED_BYTES = 64 << 20;
+
+/** Returns what tells, from the bytes that are left of a backlog, whether other threads should help with the rest. */
+export function helpGauge(backlogBytes: number): (leftBytes: number) => boolean {
+  const startedMs = performance.now();
+  let needsHelp = backlogBytes >= LIMITS.readAheadBytes;
+  return (leftBytes) => {
+    const ms = performance.now() - startedMs;
+    needsHelp ||= ms >= LIMITS.gaugedMs && ms * leftBytes > LIMITS.readAheadMs * (backlogBytes - leftBytes);
+    return needsHelp;
+  };
+}
 
 export function newClaim(): Int32Array {
   return new Int32Array(new SharedArrayBuffer(Int32Array.BYTES_PER_ELEMENT));

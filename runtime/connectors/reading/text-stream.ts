@@ -3,12 +3,13 @@
 import { Readable } from "node:stream";
 import { createGunzip, createZstdDecompress, Gunzip } from "node:zlib";
 import { messageOf, UserError } from "../../../core/errors.ts";
+import { readRange } from "../../../core/formats/format/byte-source.ts";
 import { type Encoding, encodingOf, needsConversion } from "../../../core/formats/format/charset.ts";
 import type { Sample } from "../../../core/formats/format/inference.ts";
 import { InputBuffer } from "../../../core/formats/rows/input-buffer.ts";
 import type { Kernel } from "../../../core/kernel/kernel.ts";
 import { hasCode } from "../../system/disk.ts";
-import { copyInto, type OpenObject, readRange } from "../stores/object-store.ts";
+import { copyInto, type OpenObject } from "../stores/object-store.ts";
 
 export interface RawBytes extends Pick<OpenObject, "fetch"> {
   /** For messages, such as `the file 'orders.csv'`. */

@@ -14,7 +14,7 @@ import {
   UNFINISHED_SUFFIX,
   type WalkFilter,
 } from "./object-store.ts";
-import { localPath, resolveUserPath, unreadable } from "./paths.ts";
+import { localPath, realDataDirectory, resolveUserPath, unreadable } from "./paths.ts";
 
 export function configureLocalStore(path: string): OpenStore {
   localPath(path);
@@ -25,8 +25,8 @@ function localStore({ disk, paths }: Machine): ObjectStore {
   const stat = async (path: string): Promise<ObjectInfo | undefined> => {
     const info = disk.stat(path);
     if (!info) return undefined;
-    const { isDirectory, size, modifiedMs, changedMs, inode, createdMs } = info;
-    return { isFolder: isDirectory, size, modifiedMs, changedMs, fileId: inode, createdMs };
+    const { isDirectory, size, modifiedMs, changedMs, inode, createdMs, isLink } = info;
+    return { isFolder: isDirectory, size, modifiedMs, changedMs, fileId: inode, createdMs, isLink };
   };
   const store: ObjectStore = {
     isBucket: false,
@@ -38,7 +38,7 @@ function localStore({ disk, paths }: Machine): ObjectStore {
       const names = unlessMissing(() => disk.list(folder)) ?? [];
       return names.sort().map((name) => ({ name, stat: () => stat(start + name) }));
     },
-    walk: (folder, filter) => walk(store, folder, filter, paths.dataDirectory),
+    walk: (folder, filter) => walk(store, folder, filter, realDataDirectory(paths, disk)),
     async open(path) {
       const file = unlessMissing(() => disk.open(path));
       if (!file) return undefined;
@@ -93,10 +93,6 @@ async function walk(
   dataDirectory: string,
 ): Promise<FoundObject[]> {
   const found: FoundObject[] = [];
-  const dataId = (await store.stat(dataDirectory))?.fileId;
-  // A folder on another device may have the same number.
-  const isData = (path: string, { fileId }: ObjectInfo): boolean =>
-    fileId === dataId && store.resolve(path, "unchecked") === store.resolve(dataDirectory, "unchecked");
   /** `lineage` has the resolved paths of the folder and of those above it, as a link may lead back to one. */
   const visit = async (folder: string, prefix: string, lineage: readonly string[]): Promise<void> => {
     const start = join(folder, sep);
@@ -105,9 +101,12 @@ async function walk(
       const [name, path] = [prefix + entry.name, start + entry.name];
       try {
         const info = await entry.stat();
-        if (info?.isFolder === false) found.push({ name, path, ...stampOf(info) });
-        if (!info?.isFolder || !enters(name) || isData(path, info)) continue;
-        const real = store.resolve(path);
+        if (info?.isFolder === false)
+          found.push({ name, path, ...stampOf(info), ...(info.isLink && { isLink: true }) });
+        if (!info?.isFolder || !enters(name)) continue;
+        const real = info.isLink ? store.resolve(path, "unchecked") : join(lineage[0], entry.name);
+        if (real === dataDirectory) continue;
+        if (info.isLink) store.resolve(path);
         if (!lineage.includes(real)) await visit(path, `${name}/`, [real, ...lineage]);
       } catch (error) {
         throw unreadable(path, error);

@@ -84,6 +84,7 @@ export interface ObjectInfo extends Stamp {
   readonly isFolder: boolean;
   /** It tells a file from an earlier one that had its `fileId`. It is 0 or missing if the store does not record it. */
   readonly createdMs?: number;
+  readonly isLink?: boolean;
 }
 
 export interface Entry {
@@ -102,8 +103,10 @@ export interface WalkFilter {
 export interface FoundObject extends Stamp {
   /** Its path under the walk's, with `/`. */
   readonly name: string;
-  /** It may be a link: resolve it before opening it. */
+  /** It may be a link, or have become one: resolve it before opening it. */
   readonly path: string;
+  /** Unless it was a link, it lay where a user may reach it. */
+  readonly isLink?: boolean;
 }
 
 /** The file is no longer as it was listed. */
@@ -128,13 +131,6 @@ export function copyInto(target: Uint8Array, bytes: Uint8Array): number {
   const fitting = bytes.subarray(0, target.length);
   target.set(fitting);
   return fitting.length;
-}
-
-/** The bytes in a range, as far as there are any. */
-export async function readRange(object: Pick<OpenObject, "fetch">, start: number, end: number): Promise<Uint8Array> {
-  const copy = await object.fetch(start, end);
-  const bytes = new Uint8Array(end - start);
-  return bytes.subarray(0, copy(bytes));
 }
 
 /** An object that one writer grows over many commits, and that can be taken up again after a crash. */

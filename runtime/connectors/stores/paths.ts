@@ -6,6 +6,8 @@ import type { PathRules } from "../../system/machine.ts";
 
 const SCHEME = /^([a-z][a-z0-9+.-]+):\/\//i;
 
+const dataDirectories = new WeakMap<PathRules, string>();
+
 export function schemeOf(path: string): string {
   return SCHEME.exec(path)?.[1].toLowerCase() ?? "file";
 }
@@ -45,24 +47,31 @@ export function localPath(path: string): string {
 export function resolveUserPath(path: string, rules: PathRules, disk: Disk): string {
   const real = withoutLinks(resolve(rules.workingDirectory, localPath(path)), disk);
   if (rules.allowed === null) return real;
-  const isUnder = (folder: string): boolean =>
-    contains(withoutLinks(resolve(rules.workingDirectory, folder), disk), real);
+  const allowed = rules.allowed.map((folder) => resolve(rules.workingDirectory, folder));
   const subject = `The path '${path}'${real === path ? "" : `, which leads to '${real}',`}`;
-  if (isUnder(rules.dataDirectory)) {
+  if (contains(realDataDirectory(rules, disk), real)) {
     throw new UserError(`${subject} is in the data directory, which not even --allow-path opens.`);
   }
-  if (!rules.allowed.some(isUnder)) {
+  // A folder that holds a real path as it is spelled has no links itself.
+  const holds = (folder: string): boolean => contains(folder, real);
+  if (!allowed.some(holds) && !allowed.some((folder) => holds(withoutLinks(folder, disk)))) {
     throw new UserError(`${subject} is outside the folders that this server may reach. Add one with --allow-path.`);
   }
   return real;
 }
 
+/** It cannot move under the engine that has it open, so it is resolved once. */
+export function realDataDirectory(rules: PathRules, disk: Disk): string {
+  return dataDirectories.getOrInsertComputed(rules, () =>
+    withoutLinks(resolve(rules.workingDirectory, rules.dataDirectory), disk),
+  );
+}
+
 function withoutLinks(path: string, disk: Disk): string {
   try {
-    if (disk.stat(path)) return disk.realPath(path);
+    return disk.realPath(path);
   } catch (error) {
-    // It may have been removed between the two calls.
-    if (!hasCode(error, "ENOENT")) throw explain(`reach '${path}'`, error);
+    if (!hasCode(error, "ENOENT", "ENOTDIR")) throw explain(`reach '${path}'`, error);
   }
   const parent = dirname(path);
   return parent === path ? path : join(withoutLinks(parent, disk), basename(path));

@@ -33,8 +33,9 @@ async function reading(format, disturb) {
   const open = (path) => {
     const file = systemDisk.open(path);
     const read = (target, position) => {
-      // The digest of a file takes short samples.
-      if (target.length > 16_384) reached(path, position);
+      // The digest of a file takes short samples, and a footer is read before any row.
+      const isFooter = format === "parquet" && position + target.length === systemDisk.stat(path)?.size;
+      if (target.length > 16_384 && !isFooter) reached(path, position);
       return file.read(target, position);
     };
     return { ...file, read };

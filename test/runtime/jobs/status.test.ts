@@ -13,8 +13,11 @@ test.each(["CONTINUOUS", "FULL"])("a %s table is STOPPING until its job has let 
     };
   };
   const t = await TestEngine.open({ disk: { ...systemDisk, blob } });
-  await t.sql(`CREATE TABLE s (v INT) WITH ('connector' = 'filesystem', 'path' = 's', 'format' = 'parquet');
-    INSERT INTO s VALUES (1);
+  // An INT that is read as a DOUBLE is left to parquet-wasm, which reads a large file through `blob`.
+  await t.sql(`CREATE TABLE w (v INT, filler STRING) WITH ('connector' = 'filesystem', 'path' = 's', 'format' = 'parquet',
+      'parquet.compression' = 'UNCOMPRESSED');
+    INSERT INTO w VALUES (1, REPEAT('x', 100000));
+    CREATE TABLE s (v DOUBLE) WITH ('connector' = 'filesystem', 'path' = 's', 'format' = 'parquet');
     CREATE MATERIALIZED TABLE m REFRESH_MODE = ${mode} AS SELECT * FROM s`);
   await reading.promise;
   expect(await t.status("m")).toBe("PENDING");

@@ -1,9 +1,10 @@
+import { readRange } from "../../../../core/formats/format/byte-source.ts";
 import type { ColumnarFile, ColumnarFormat } from "../../../../core/formats/format/columnar.ts";
 import { withoutUnread } from "../../../../core/plan/members.ts";
 import { columnsRead, renumberColumns } from "../../../../core/types/expression.ts";
 import type { Field } from "../../../../core/types/sql-type.ts";
 import { Lru } from "../../../system/lru.ts";
-import { FileChangedError, type OpenObject, readRange } from "../../stores/object-store.ts";
+import { FileChangedError, type OpenObject } from "../../stores/object-store.ts";
 import { bytesIn, digesterAt, nameOf, rangesOf, stampAsRead, storedBytes } from "../table/contents.ts";
 import { type FilePosition, isStarted, isUnchanged, type Place, versionKey } from "../table/file-position.ts";
 import type { ListedFile } from "../table/listing.ts";
@@ -26,10 +27,11 @@ export function columnarRows(
     .map((hint) => renumberColumns(hint, indexOf));
   const narrowed = fields.map((field) => withoutUnread(field, read.members));
   const recent = new Lru<string, ColumnarFile>(2);
-  /** The chunks of a file share it, so that its footer is parsed once. */
-  async function open(file: ListedFile): Promise<ColumnarFile> {
+  /** The chunks of a file share it, so that its footer is parsed once. Each read brings a handle of its own. */
+  async function open(file: ListedFile, handle?: OpenObject): Promise<ColumnarFile> {
     const key = versionKey(file);
-    return recent.get(key) ?? recent.set(key, await format.open(rangesOf(file, store), partitionFields));
+    const source = { ...rangesOf(file, store), ...(handle && bytesIn(file, handle)) };
+    return recent.get(key) ?? recent.set(key, await format.open(source, partitionFields));
   }
   // In a watched folder, a file without its footer is still being written.
   async function isWhole(file: ListedFile, handle: OpenObject): Promise<boolean> {
@@ -47,9 +49,9 @@ export function columnarRows(
     const until = stop?.offset ? { toRowGroup: stop.rowGroup + 1, toRow: stop.offset } : { toRowGroup: stop?.rowGroup };
     const range = { fromRowGroup: from.rowGroup, fromRow: from.offset, ...until };
     const fetch: OpenObject["fetch"] = (start, end) => handle.fetch(start, end);
-    const opened = await open(file);
+    const opened = await open(file, handle);
     for await (const part of opened.read(narrowed, { kernel, fetch, timeZone, lossyValues, hints, ...range })) {
-      // The footer and some ranges are read by the path, which may have come to name another file.
+      // Some ranges are read by the path, which may have come to name another file.
       if (!isUnchanged(await stampAsRead(file, store), file)) throw new FileChangedError(file.path);
       const { rowGroup, endRow, filteredRows, lastOfGroup } = part;
       const columns = part.batch.columns.map((column, index) => ({ ...column, type: fields[index].type }));
@@ -85,7 +87,7 @@ export function columnarRows(
 
     async divide(file, handle) {
       if (!(await isWhole(file, handle))) return undefined;
-      const count = (await open(file)).rowGroups;
+      const count = (await open(file, handle)).rowGroups;
       return {
         count,
         startOf: async (rowGroup) => (rowGroup < count ? { rowGroup, offset: 0 } : undefined),

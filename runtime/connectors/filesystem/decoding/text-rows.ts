@@ -1,3 +1,4 @@
+import { readRange } from "../../../../core/formats/format/byte-source.ts";
 import { LINE_FEED } from "../../../../core/formats/format/charset.ts";
 import type { Decoder } from "../../../../core/formats/format/decoder.ts";
 import type { RowFormat } from "../../../../core/formats/format/format.ts";
@@ -7,7 +8,7 @@ import type { RecordMark } from "../../../system/errors.ts";
 import { parsePartName } from "../../folders/published-files.ts";
 import { readText, type TextRequest } from "../../reading/text-pieces.ts";
 import { CutShortError, packingOf } from "../../reading/text-stream.ts";
-import { FileChangedError, type OpenObject, readRange } from "../../stores/object-store.ts";
+import { FileChangedError, type OpenObject } from "../../stores/object-store.ts";
 import { bytesIn, contentsOf, digesterAt } from "../table/contents.ts";
 import { joinDigests, NO_DIGEST } from "../table/digest.ts";
 import type { FilePosition, Place } from "../table/file-position.ts";

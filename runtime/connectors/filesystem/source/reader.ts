@@ -5,9 +5,9 @@
 
 import { UnreachableError } from "../../../../core/errors.ts";
 import { SourceReplacedError } from "../../../system/errors.ts";
-import { LIMITS } from "../../../system/limits.ts";
 import { probeEvery } from "../../connector/probe.ts";
 import type { InputWait, Position, SourcePiece, SourceReader, SourceRequest } from "../../connector/source.ts";
+import { helpGauge } from "../../reading/decoding-ahead.ts";
 import { RecordGrewError } from "../../reading/text-pieces.ts";
 import { FileChangedError, PARALLEL_REQUESTS, stampOf } from "../../stores/object-store.ts";
 import type { Chunk } from "../decoding/chunk.ts";
@@ -173,8 +173,8 @@ export class FileReader implements SourceReader {
     const backlog = readings.reduce((sum, { position }) => sum - position.offset, bytesTotal);
     let bytesBefore = 0;
     let isSettled = true;
-    const startedMs = performance.now();
-    let needsHelp = backlog >= LIMITS.readAheadBytes;
+    const gauge = helpGauge(backlog);
+    let needsHelp = gauge(backlog);
     for (const [index, reading] of readings.entries()) {
       const { split, file } = reading;
       for (const next of readings.slice(index === 0 ? 0 : index + PARALLEL_REQUESTS - 1, index + PARALLEL_REQUESTS)) {
@@ -183,8 +183,7 @@ export class FileReader implements SourceReader {
       const later = () => (needsHelp ? unopened(readings, index + 1) : undefined);
       try {
         for await (const { bytesDone, ...piece } of this.#filePieces(reading, later)) {
-          const unreadBytes = bytesTotal - bytesBefore - bytesDone;
-          needsHelp ||= 2 * unreadBytes > backlog && performance.now() - startedMs >= LIMITS.readAheadMs;
+          needsHelp = gauge(bytesTotal - bytesBefore - bytesDone);
           if (!piece.batch && Bun.deepEquals(piece.position, this.#watch.positions.get(split))) continue;
           this.#watch.positions.set(split, piece.position);
           yield { ...piece, split, arrivedMs: file.changedMs, bytesDone: bytesBefore + bytesDone, bytesTotal };

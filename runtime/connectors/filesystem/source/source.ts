@@ -29,9 +29,9 @@ export const filesystemSource: Source = {
     const settings = fileSettingsOf(table);
     const { files } = await listTable(settings, store);
     const hasher = new Bun.CryptoHasher("sha256");
-    for (const { name, path, size, modifiedMs, changedMs, fileId } of files) {
+    for (const { name, path, size, modifiedMs, changedMs, fileId, isLink } of files) {
       // This fails for a link that leads out of the allowed folders.
-      store.resolve(path);
+      if (isLink) store.resolve(path);
       hasher.update(`${name}\0${size}\0${modifiedMs}\0${changedMs}\0${fileId}\0`);
     }
     const byAge = settings.retractsRemoved ? [] : files.toSorted((a, b) => a.modifiedMs - b.modifiedMs);

@@ -50,8 +50,8 @@ export function bytesIn(file: ListedFile, handle: OpenObject): RawBytes {
 
 /** It holds nothing open, so a format may keep it for as long as it likes. */
 export function rangesOf(file: ListedFile, store: ObjectStore): ByteSource {
-  const path = store.resolve(file.path);
-  return { name: nameOf(file), size: file.size, read: (start, end) => store.read(path, start, end, file) };
+  const read: ByteSource["read"] = async (start, end) => store.read(store.resolve(file.path), start, end, file);
+  return { name: nameOf(file), size: file.size, read };
 }
 
 export function contentsOf(source: RawBytes, format: FileSettings["format"], charset?: string): Contents {

@@ -1,12 +1,12 @@
 /** Reads a list of readings in order. It cuts them into parts, and in a backlog has side workers read some ahead. */
 import { rowsBetween } from "../../../../core/batch/selection.ts";
 import { doesWork } from "../../../../core/physical/fragments.ts";
-import { LIMITS } from "../../../system/limits.ts";
 import { Lru } from "../../../system/lru.ts";
 import type { Machine } from "../../../system/machine.ts";
 import type { TaskWorker } from "../../../workers/worker.ts";
 import type { SourcePiece, SourceRequest } from "../../connector/source.ts";
 import { AheadQueue } from "../../reading/ahead-queue.ts";
+import { helpGauge } from "../../reading/decoding-ahead.ts";
 import type { DataFile, RowMask } from "../contract/files.ts";
 import type { ReadableTable, Versioning } from "../contract/table.ts";
 import { emptyMask, firstOutside, maskWithout, rowsOfMask } from "../files/masks.ts";
@@ -90,9 +90,9 @@ export class LakeScan {
     const wanted = [...readings.entries()].filter(([, reading]) => isWanted(reading));
     const sum = (some: typeof wanted): number => some.reduce((bytes, [, reading]) => bytes + bytesOf(reading), 0);
     const unread = wanted.filter(([index]) => index >= (from.reading ?? 0));
-    const [bytesTotal, backlog, startedMs] = [sum(wanted), sum(unread), performance.now()];
+    const [bytesTotal, backlog] = [sum(wanted), sum(unread)];
     const done = { bytesDone: bytesTotal - backlog, bytesTotal };
-    let needsHelp = backlog >= LIMITS.readAheadBytes;
+    const gauge = helpGauge(backlog);
     const isFull = (): boolean => {
       const { length } = queue.items;
       return length > 0 && queue.isFull(length > LEAST_AHEAD ? length * queue.largestBytes : 0);
@@ -100,8 +100,7 @@ export class LakeScan {
     try {
       for (const [index, reading] of unread) {
         for await (const queued of this.#partsOf(table, reading, index, index === from.reading ? from : {}, timeMs)) {
-          needsHelp ||=
-            2 * (bytesTotal - done.bytesDone) > backlog && performance.now() - startedMs >= LIMITS.readAheadMs;
+          const needsHelp = gauge(bytesTotal - done.bytesDone);
           // Only this thread keeps the row groups that rows are picked from.
           queue.add(queued, needsHelp && !(queued.part.kind === "file" && queued.part.rows));
           while (isFull()) yield* this.#readFirst(done);
