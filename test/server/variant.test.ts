@@ -59,6 +59,16 @@ test("Postgres's clients read and write it as json", async () => {
   expect(await client.refusal("INSERT INTO docs (v) VALUES ($1)", ["{a"])).toBe("22P02");
 });
 
+test("a cast to json keeps it JSON, also in a view", async () => {
+  const client = await connect(server);
+  await client.query(`CREATE VIEW casts AS SELECT v::json AS a, CAST(v AS JSONB) AS b, v::pg_catalog.jsonb::text AS c,
+    v::text AS d, MAP['k', v]::json AS e, CAST('[1]' AS JSON) AS f FROM (VALUES PARSE_JSON('"x"')) AS t (v)`);
+  expect(await client.rows("TABLE casts")).toEqual([['"x"', '"x"', '"x"', "x", '{"k":"x"}', "[1]"]]);
+  expect((await client.query("SELECT a, b, c FROM casts")).fields.map(({ dataTypeID }) => dataTypeID)).toEqual([
+    114, 114, 25,
+  ]);
+});
+
 test("a changelog in files, and a table's own files, give it back after a restart", async () => {
   const options = `'connector' = 'filesystem', 'path' = '${server.path("log")}', 'format' = 'debezium-json'`;
   await server.sql(`

@@ -48,7 +48,7 @@ import { Clause, type Environment } from "./environment.ts";
 import { inline } from "./inlining.ts";
 import { bindLiteral } from "./literals.ts";
 import { bindPlaceholder, isBeingPrepared } from "./placeholders.ts";
-import { postfixCast } from "./postfix-casts.ts";
+import { jsonCast, postfixCast } from "./postfix-casts.ts";
 import { type Ordering, oneRow } from "./rows.ts";
 import { EMPTY_SCOPE, fieldOf, lookUp } from "./scope.ts";
 import { detached, withinDefinition } from "./stored-text.ts";
@@ -140,6 +140,8 @@ function bindNode(node: Expression, clause: Clause): Expr {
       return bindCase(node, clause);
     case "cast": {
       const operand = bindPart(node.operand, clause);
+      const json = jsonCast(node, operand, environment);
+      if (json) return json;
       if (node.isPostfix) return postfixCast(node, operand, environment);
       return node.name === "CAST"
         ? (spelledArray(operand, node.type, environment) ?? castTo(operand, node.type))

@@ -194,6 +194,8 @@ export interface Cast extends Located {
   readonly type: SqlType;
   /** Set for `x::type` where Postgres's cast may differ from a CAST: to an integer or to text. */
   readonly isPostfix?: true;
+  /** Set if the type was written as JSON or JSONB, which is STRING unless the operand is a JSON value already. */
+  readonly isJson?: true;
 }
 
 /** `.field` after anything but a name, as in `items[1].price`. */

@@ -86,6 +86,10 @@ const SYNONYMS: ReadonlyMap<string, string> = new Map(
   }),
 );
 
+export function atJsonType(cursor: Cursor): boolean {
+  return /^jsonb?$/i.test(cursor.peek(cursor.peek().key === "PG_CATALOG" ? 2 : 0).text);
+}
+
 /** After `::` it takes no words as suffixes, since an operator or an alias may follow. */
 export function dataType(cursor: Cursor, takesWords = true): SqlType {
   if (cursor.peek().key === "PG_CATALOG") cursor.expect("PG_CATALOG", ".");

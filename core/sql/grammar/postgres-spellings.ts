@@ -5,7 +5,7 @@ import { withCanonicalUuids } from "../../types/uuid-text.ts";
 import type { Cast, Expression, FunctionCall } from "../ast/expression.ts";
 import type { Cursor } from "../cursor.ts";
 import { PRECEDENCE } from "../precedence.ts";
-import { dataType } from "./data-types.ts";
+import { atJsonType, dataType } from "./data-types.ts";
 import { intervalOfText } from "./intervals.ts";
 
 interface SpelledOperator {
@@ -65,9 +65,10 @@ export function postfixCast(cursor: Cursor, operand: Expression): Expression {
   const [{ key: word }, { key: next }] = [cursor.peek(), cursor.peek(1)];
   if (next !== "(" && next !== "[" && cursor.acceptOneOf(["NUMERIC", "DECIMAL"]))
     return callOf("NUMERIC", [operand], span());
+  const isJson = atJsonType(cursor);
   const written = dataType(cursor, false);
   const type = widened(written, next === "(" ? undefined : WIDER_TYPES.get(word));
-  const cast = castOf("CAST", spelledAs(word, operand), type, span());
+  const cast = castOf("CAST", spelledAs(word, operand), type, span(), isJson);
   return cast.kind === "cast" && (isInteger(type) || isString(type)) ? { ...cast, isPostfix: true } : cast;
 }
 
@@ -84,10 +85,10 @@ function spelledAs(typeName: string, operand: Expression): Expression {
 }
 
 /** No string can be cast to an interval, so one that is written out is read as its literal. */
-export function castOf(name: Cast["name"], operand: Expression, type: SqlType, span: Span): Expression {
+export function castOf(name: Cast["name"], operand: Expression, type: SqlType, span: Span, isJson = false): Expression {
   return operand.kind === "string" && isInterval(type)
     ? intervalOfText(operand.value, span)
-    : { kind: "cast", name, operand, type, span };
+    : { kind: "cast", name, operand, type, span, ...(isJson && isString(type) && { isJson }) };
 }
 
 /** `TIMESTAMPTZ '…'`, or the same with the type's longer name. */

@@ -2,7 +2,7 @@
 import type { Case, ClockName, Expression, OperationName } from "../ast/expression.ts";
 import type { Cursor } from "../cursor.ts";
 import { atQualifiedCall, functionCall } from "./calls.ts";
-import { dataType } from "./data-types.ts";
+import { atJsonType, dataType } from "./data-types.ts";
 import { atInterval, intervalExpression, optionalTimeDifference } from "./intervals.ts";
 import { atName, atParenthesizedQuery } from "./keywords.ts";
 import { optionalLiteral } from "./literals.ts";
@@ -86,9 +86,9 @@ function atom(cursor: Cursor, tighterThan: OperandRule): Expression {
   cursor.expect("(");
   const operand = cursor.expression();
   cursor.expect("AS");
-  const type = dataType(cursor);
+  const [isJson, type] = [atJsonType(cursor), dataType(cursor)];
   cursor.expect(")");
-  return castOf(cast, operand, type, cursor.spanFrom(start));
+  return castOf(cast, operand, type, cursor.spanFrom(start), isJson);
 }
 
 function itemsUntil(cursor: Cursor, close: string): Expression[] {

@@ -113,10 +113,11 @@ export class ExpressionPrinter {
         return this.call(expression);
       case "case":
         return this.caseExpression(expression);
-      case "cast":
-        if (expression.isPostfix)
-          return `${this.tighterThan(expression.operand, PRECEDENCE.sign)}::${typeName(expression.type)}`;
-        return `${expression.name}(${this.print(expression.operand)} AS ${typeName(expression.type)})`;
+      case "cast": {
+        const type = expression.isJson ? "JSON" : typeName(expression.type);
+        if (expression.isPostfix) return `${this.tighterThan(expression.operand, PRECEDENCE.sign)}::${type}`;
+        return `${expression.name}(${this.print(expression.operand)} AS ${type})`;
+      }
       case "field": {
         // A number would take the dot for its decimal point.
         const dot = expression.operand.kind === "number" ? " ." : ".";
