@@ -3,11 +3,11 @@
 import { stemsFrom, UserError } from "../../core/errors.ts";
 import type { QualifiedName } from "../../core/plan/catalog-view.ts";
 import type { Job } from "../catalog/jobs/job.ts";
-import { type CatalogObject, fullName } from "../catalog/objects/definitions.ts";
+import { type CatalogObject, fullName, type Namespace } from "../catalog/objects/definitions.ts";
 import { isCdc } from "../connectors/postgres-cdc/settings.ts";
 import { catalogTypeOf } from "../connectors/registry.ts";
 import { DependantsError, dependantsThroughViews } from "../ddl/changes/dependants.ts";
-import { namespaceOf, planCatalog } from "../ddl/changes/namespaces.ts";
+import { namespaceOf, planCatalog, planCatalogChange } from "../ddl/changes/namespaces.ts";
 import { defaultDatabaseOf } from "../ddl/outside/default-database.ts";
 import { type Survey, survey } from "../ddl/outside/survey.ts";
 import type { Variables } from "../execution/planning/variables.ts";
@@ -90,9 +90,10 @@ export async function applyFiles(
   const surveys = new Map<string, Survey>();
   const early = readDeclarations();
   const claimed = early.map(({ name }) => name);
+  const renewed = await renewedCatalogs(contextOf, early);
   for (const declaration of early) {
     await atPlace(declaration, async () => {
-      await lookOutside(contextOf(declaration), declaration.statement, claimed);
+      await lookOutside(contextOf(declaration), declaration.statement, claimed, renewed);
       const found = await surveyNewCatalog(contextOf, declaration, early);
       if (found) surveys.set(fullName(declaration.name), found);
       scripts.push(await impliedTables(contextOf(declaration), declaration, early));
@@ -138,6 +139,23 @@ export async function applyFiles(
   }
   const report = changes as AppliedChange[];
   return wait && !dryRun ? awaitLoads(parts, report, signal) : report;
+}
+
+/** The old credentials may have been revoked, so these are asked with the ones in the files. */
+async function renewedCatalogs(contextOf: ContextOf, all: readonly Declaration[]): Promise<Map<string, Namespace>> {
+  const renewed = new Map<string, Namespace>();
+  for (const declaration of all) {
+    const [context, { statement, name }] = [contextOf(declaration), declaration];
+    if (statement.kind !== "createCatalog") continue;
+    await atPlace(declaration, async () => {
+      const [current, next] = [context.catalog.objects.catalog(name[0]), namespaceOf(statement)];
+      if (!current || Bun.deepEquals(current.options, next.options)) return;
+      authorizeDeclaration(context, declaration);
+      await planCatalogChange(context, name[0], next).check();
+      renewed.set(name[0], { ...current, ...next });
+    });
+  }
+  return renewed;
 }
 
 /** The files may read the tables of an outside catalog that they create, which the rehearsal must therefore know. */

@@ -39,6 +39,33 @@ test("a catalog hands a new key on to its tables, their jobs and their previous 
   ]);
 });
 
+test("apply takes a catalog's new key when the old one has been revoked, with other changes beside it", async () => {
+  const [db, { url, options }] = [await TestEngine.open(), newBucket(s3)];
+  const key = options["s3.secret-key"];
+  process.env.MTBIN_SECRET_ROTATED = key;
+  const apply = (secret, of, more = "", flags = { wait: true }) => {
+    const on = (place) => withOptions({ ...place, ...options, "s3.secret-key": secret });
+    const sql = `CREATE CATALOG p ${on({ type: "paimon", warehouse: `${url}/lake` })}; CREATE DATABASE p.d;
+      CREATE CATALOG f ${on({ type: "filesystem", path: `${url}/f` })};
+      CREATE TABLE p.d.raw (n INT); CREATE MATERIALIZED TABLE p.d.t AS SELECT SUM(${of}) AS n FROM p.d.raw;
+      CREATE MATERIALIZED TABLE f.\`default\`.m REFRESH_MODE = FULL AS SELECT SUM(${of}) AS n FROM p.d.raw; ${more}`;
+    return db.engine.apply([{ name: "lake.sql", sql }], flags);
+  };
+  await apply(OLD, "n");
+  await db.sql("INSERT INTO p.d.raw VALUES 1; FLUSH");
+  await revoke(db);
+  await expect(apply("wrong", "n")).rejects.toThrow("SignatureDoesNotMatch");
+  const more = "CREATE DATABASE p.e; CREATE TABLE p.e.other (n INT); CREATE MATERIALIZED TABLE p.e.u AS TABLE p.d.raw";
+  await apply(key, "-n", more, { dryRun: true });
+  await expect(db.sql("TABLE p.d.raw")).rejects.toThrow("SignatureDoesNotMatch");
+  expect((await apply(key, "-n", more)).flatMap(({ error }) => error ?? [])).toEqual([]);
+  expect(await db.sorted("FLUSH; TABLE p.d.t UNION ALL TABLE f.`default`.m UNION ALL TABLE p.e.u")).toEqual([
+    [-1],
+    [-1],
+    [1],
+  ]);
+});
+
 test("a new password stops no job, rebuilds no reader, and outlasts a rollback", async () => {
   const [db, database] = [await TestEngine.open(), await createDatabase(postgres, "")];
   const { host, port, name, username, password } = database;

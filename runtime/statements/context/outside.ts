@@ -18,11 +18,12 @@ const EVERY_TABLE: Questions = { ...EVERY_NAME, describesListed: true };
 /** The console polls the names of all tables, and must show how they are even while a catalog hangs. */
 const NAMES_PATIENCE_MS = 5000;
 
-/** `declared` are the names that other statements are about to define. */
+/** `declared` are the names that other statements are about to define, and `renewed` the catalogs that they give new credentials. */
 export async function lookOutside(
   context: StatementContext,
   statement: Statement,
   declared: readonly (readonly string[])[] = [],
+  renewed?: ReadonlyMap<string, Namespace>,
 ): Promise<void> {
   const { catalog } = context;
   for (const name of catalog.objects.catalogNames().filter((one) => hasOutsideTables(catalog, one))) {
@@ -35,7 +36,7 @@ export async function lookOutside(
     const questions = mustBeFree ? { ...own, tables: [...own.tables, ...named] } : own;
     const claimed = mustBeFree ? [] : named;
     if (questions.tables.length + claimed.length === 0 && !questions.listed) continue;
-    await ask(context, name, claimed.length > 0 ? { ...questions, claimed } : questions);
+    await ask(context, name, claimed.length > 0 ? { ...questions, claimed } : questions, renewed?.get(name));
   }
 }
 
@@ -63,9 +64,9 @@ export async function listOutside(context: StatementContext, name: string): Prom
   if (hasOutsideTables(context.catalog, name)) await ask(context, name, EVERY_TABLE);
 }
 
-function ask(context: StatementContext, name: string, questions: Questions): Promise<void> {
+function ask(context: StatementContext, name: string, questions: Questions, renewed?: Namespace): Promise<void> {
   const warn = (reason: string): void => context.warn(`The catalog '${name}' is taken to be as it last was. ${reason}`);
-  const asking = refreshRecords(context, name, questions).catch((error: unknown) => {
+  const asking = refreshRecords(context, name, questions, renewed).catch((error: unknown) => {
     const isKnown = questions.tables.every((table) => context.catalog.objects.find([name, ...table]));
     // One catalog's trouble must not hide the tables of all the others.
     const isOneOfMany = questions.listed === "all" || isOverlay(context.catalog, name);
@@ -97,9 +98,14 @@ export function questionsOf(context: StatementContext, statement: Statement, cat
 }
 
 /** An answer may be older than a definition that was committed meanwhile, so only one that is got under the lock is recorded. */
-async function refreshRecords(context: StatementContext, name: string, questions: Questions): Promise<void> {
+async function refreshRecords(
+  context: StatementContext,
+  name: string,
+  questions: Questions,
+  renewed?: Namespace,
+): Promise<void> {
   const { catalog, definitionLock, signal } = context;
-  const namespace = catalog.objects.catalog(name) as Namespace;
+  const namespace = renewed ?? (catalog.objects.catalog(name) as Namespace);
   const surveyNow = (): Promise<Survey> => survey(context, namespace, questions, catalog.objects.databaseNames(name));
   if (corrections(catalog, name, await surveyNow()).length === 0) return;
   await definitionLock.exclusive(async () => {

@@ -1,4 +1,5 @@
 import { expect, test } from "bun:test";
+import { rmSync } from "node:fs";
 import { TestEngine } from "../../support/engine.ts";
 
 const ORDERS = "CREATE TABLE orders (id INT, city STRING, amount INT)";
@@ -241,4 +242,17 @@ test("a table that is still following an earlier step is changed once its reader
   await apply(t, files("DOUBLE", "fractions"), { wait: true });
   t.addFile("in/2", [{ minutes: 0.25 }]);
   expect(await t.sql("FLUSH; TABLE c")).toEqual([[5.25]]);
+});
+
+test("a source's new type costs a reader no row whose input is gone", async () => {
+  const t = await TestEngine.open();
+  const files = (type) => [
+    `CREATE TABLE src (n ${type}) WITH ('connector' = 'filesystem', 'path' = 'in', 'format' = 'json')`,
+    "CREATE MATERIALIZED TABLE m REFRESH_MODE = CONTINUOUS AS SELECT COUNT(n) AS n FROM src",
+  ];
+  for (const n of [1, 2]) t.addFile(`in/${n}.json`, [{ n }]);
+  await apply(t, files("STRING"), { wait: true });
+  rmSync(t.path("in/1.json"));
+  expect((await refusal(t, files("INT"))).message).toContain("1.json");
+  expect(await t.value("FLUSH; TABLE m")).toBe(2);
 });
