@@ -84,6 +84,11 @@ export async function* runTests(
         later.map(({ statement, place }) => ({ place, statement: pipeline.paths.replacedIn(statement) })),
       );
     }
+    for (const { place } of file === tests[0] ? scripts.flatMap((script) => script.find(runsLater) ?? []) : []) {
+      report.warnings.add(
+        `mtbin apply would refuse ${place.file.name}, which has more than definitions. Keep statements such as INSERT and GRANT apart, for mtbin sql.`,
+      );
+    }
     for (const warning of test[0]?.place.file.warnings ?? []) report.warnings.add(warning);
     const session = new TestSession(parts, pipeline, { signal, warn: (warning) => report.warnings.add(warning) });
     const rest = test.filter((one, index) => index >= head.length || !declares(one));

@@ -126,3 +126,16 @@ test("a test may put its own definitions in the place of others, and no other te
     broken: [expect.stringMatching(/^p.sql:3: .*'a'/)],
   });
 });
+
+test("it warns once of each file that apply would refuse", async () => {
+  const files = [
+    { name: "tables.sql", sql: "CREATE TABLE a (n INT); CREATE TABLE b (n INT)" },
+    { name: "jobs.sql", sql: "INSERT INTO b TABLE a; CREATE USER ana" },
+  ];
+  const tests = ["one", "two"].map((name) => ({ name, sql: "ASSERT (TABLE a) EQUALS (TABLE b)" }));
+  const running = testFiles({ workingDirectory: scratchFolder() }, files, tests, {
+    signal: new AbortController().signal,
+  });
+  const warnings = (await Array.fromAsync(running)).flatMap((report) => [...report.warnings]);
+  expect(warnings).toEqual([expect.stringContaining("mtbin apply would refuse jobs.sql")]);
+});
