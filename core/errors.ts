@@ -29,15 +29,24 @@ export type Condition =
 export class UserError extends Error {
   override readonly name: string = "UserError";
   readonly condition?: Condition;
+  /** Whether a job that fails with it can pass over the cause, when it is resumed with `scan.skip-failed`. */
+  readonly isSkippable?: boolean;
 
   constructor(
     message: string,
     readonly span?: Span,
-    options?: ErrorOptions & { readonly condition?: Condition },
+    options?: ErrorOptions & Pick<UserError, "condition" | "isSkippable">,
   ) {
     super(message, options);
-    this.condition = options?.condition ?? (options?.cause instanceof UserError ? options.cause.condition : undefined);
+    const cause = options?.cause instanceof UserError ? options.cause : undefined;
+    this.condition = options?.condition ?? cause?.condition;
+    this.isSkippable = options?.isSkippable ?? cause?.isSkippable;
   }
+}
+
+/** For a failure that `scan.skip-failed` can pass over. */
+export function skippableError(message: string, span?: Span, options?: ErrorOptions): UserError {
+  return new UserError(message, span, { ...options, isSkippable: true });
 }
 
 /** Runs `action`, and points any user error that has no place of its own at `span`. */

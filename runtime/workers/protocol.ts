@@ -66,6 +66,7 @@ interface SentError {
   readonly stack?: string;
   readonly span?: Span;
   readonly condition?: Condition;
+  readonly isSkippable?: boolean;
   readonly damage?: Damage;
   readonly record?: BadRecordError["record"];
 }
@@ -77,7 +78,7 @@ export function packError(thrown: unknown): SentError {
     classIndex: ERROR_CLASSES.findIndex((type) => error instanceof type),
     message: error.message,
     stack: error.stack,
-    ...(error instanceof UserError && { span: error.span, condition: error.condition }),
+    ...(error instanceof UserError && { span: error.span, condition: error.condition, isSkippable: error.isSkippable }),
     ...(error instanceof DamagedError && { damage: error.damage }),
     ...(error instanceof BadRecordError && { record: error.record }),
   };

@@ -83,6 +83,11 @@ describe.each(SCREENS)("on a %s", (_, screen) => {
     expect(await server.value("FLUSH; SELECT SUM(n) FROM ratios")).toBe(6);
     await page.getByRole("link", { name: "Skipped records" }).click();
     await page.locator(".skipped pre", { hasText: '"n":0' }).waitFor();
+
+    await server.sql("CREATE MATERIALIZED TABLE single REFRESH_MODE = CONTINUOUS AS SELECT (TABLE numbers) AS n");
+    await openTable("single");
+    await hasStatus("Failed");
+    expect(await page.getByRole("button", { name: "Skip" }).count()).toBe(0);
   });
 
   test("two versions are compared, and the table is rolled back", async () => {

@@ -189,6 +189,23 @@ test("a join says whose watermark it waits for, and for how long, also after a r
   expect(await health("below")).toEqual(["RUNNING", 0, null]);
 });
 
+test("a table that copies its source shows that source's watermark, which a wrong date does not move", async () => {
+  const { t } = await open();
+  const add = (...times) => t.sql(`INSERT INTO s VALUES ${times.map((time) => `(1, ${time})`)}; FLUSH`);
+  await t.sql(`CREATE TABLE s (n INT, ts TIMESTAMP(3), WATERMARK FOR ts AS ts - INTERVAL '5' SECOND);
+    CREATE MATERIALIZED TABLE copy ${FRESH} AS SELECT * FROM s;
+    CREATE MATERIALIZED TABLE swapped ${FRESH} AS SELECT ts AS seen, n FROM s;
+    CREATE MATERIALIZED TABLE filtered ${FRESH} AS SELECT * FROM s WHERE n > 0; FLUSH`);
+  const watermarks = () =>
+    t.sql("SELECT DISTINCT CAST(watermark AS STRING) FROM information_schema.materialized_tables");
+  expect(await watermarks()).toEqual([[null]]);
+  await add("TIMESTAMP '2025-01-01 00:00:20'", "TIMESTAMP '2025-01-01 00:00:10'", "NULL");
+  expect(await watermarks()).toEqual([["2025-01-01 00:00:15.000"]]);
+  await t.restart();
+  await add("TIMESTAMP '2025-01-01 00:00:00'", "TIMESTAMP '2099-01-01 00:00:00'");
+  expect(await watermarks()).toEqual([["2025-01-01 00:00:15.000"]]);
+});
+
 test("the executable shows a silent input in its status and metrics, until apply sets an idle timeout", async () => {
   await using server = await TestServer.start();
   await server.sql(SILENT_JOIN);

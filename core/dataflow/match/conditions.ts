@@ -4,7 +4,7 @@
  * that is often asked for is evaluated for all rows at once, over shifted columns. The rest is evaluated a row at a time.
  */
 import { BATCH_ROWS, type Column } from "../../batch/batch.ts";
-import { UserError } from "../../errors.ts";
+import { skippableError, UserError } from "../../errors.ts";
 import { Evaluator } from "../../expression/evaluator.ts";
 import { compileExpr } from "../../expression/row-function.ts";
 import type { MatchSpec } from "../../physical/operators/match.ts";
@@ -172,7 +172,9 @@ class Term {
       }
       return this.#ofRow(values) === true;
     } catch (error) {
-      if (!(error instanceof UserError && context.passOver?.({ error, subject: "DEFINE", rows: 1 }))) throw error;
+      if (!(error instanceof UserError)) throw error;
+      if (!context.passOver?.({ error, subject: "DEFINE", rows: 1 }))
+        throw skippableError(error.message, error.span, { cause: error });
       context.counters.skippedRows++;
       context.onLeftOut?.({
         kind: "SKIPPED",

@@ -9,7 +9,7 @@
 import { type Batch, type Column, pickColumns, weightAt } from "../../batch/batch.ts";
 import { sliceBatch } from "../../batch/reshape.ts";
 import { rowsOf } from "../../batch/values.ts";
-import { UserError } from "../../errors.ts";
+import { skippableError, type UserError } from "../../errors.ts";
 import { describeForUser } from "../../expression/describe.ts";
 import { EvaluationError, Evaluator } from "../../expression/evaluator.ts";
 import { namesItsPlace } from "../../functions/operators/fitting.ts";
@@ -97,8 +97,8 @@ export class GuardedEvaluator {
   /** The values alone do not tell which of a query's calls failed. */
   #placed({ message, span, call }: Failure, options?: ErrorOptions): UserError {
     if (!this.fields || columnsRead(call).length === 0 || namesItsPlace(call))
-      return new UserError(message, span, options);
-    return new UserError(`${message} The expression is ${this.#written(call)}.`, span, options);
+      return skippableError(message, span, options);
+    return skippableError(`${message} The expression is ${this.#written(call)}.`, span, options);
   }
 
   #written(call: Failure["call"]): string {

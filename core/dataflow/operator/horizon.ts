@@ -2,7 +2,7 @@
 import { type Batch, weightAt } from "../../batch/batch.ts";
 import { rowsWhere } from "../../batch/selection.ts";
 import { millisecondsOf } from "../../batch/times.ts";
-import { UserError } from "../../errors.ts";
+import { skippableError } from "../../errors.ts";
 import { gatherBatch } from "../../kernel/gather.ts";
 import type { Horizon, OnLate } from "../../plan/nodes/plan.ts";
 import type { Field } from "../../types/sql-type.ts";
@@ -73,7 +73,7 @@ const DROPPED = "It came after the watermark had passed its time, and was droppe
 export function countLateRows(batch: Batch, late: Int32Array, lateness: Lateness, context: OperatorContext): void {
   if (late.length === 0) return;
   if (lateness.onLate === "fail" && late.some((row) => lateness.behindMs(row) > DISORDER_MS)) {
-    const error = new UserError(
+    const error = skippableError(
       "A row came long after its time had passed, and the result goes to a table that takes only inserts, so it cannot be " +
         "corrected. Declare a WATERMARK on the source to say how late a row may be, or write to a table that takes updates.",
     );

@@ -5,7 +5,7 @@
 
 import { type Batch, isValid, weightAt } from "../../batch/batch.ts";
 import { rowsWhere } from "../../batch/selection.ts";
-import { UserError } from "../../errors.ts";
+import { skippableError } from "../../errors.ts";
 import { gatherBatch } from "../../kernel/gather.ts";
 import { KEPT_RECORDS } from "../../latest.ts";
 import type { Lowered } from "../../physical/operators/registry.ts";
@@ -35,7 +35,7 @@ export function createTimeCheck(node: Lowered<"timeCheck">, context: OperatorCon
     if (rows <= 0) return [];
     if (!context.skipNullTimes?.({ relations: node.relations, rows })) {
       if (node.relations.length === 0) return [];
-      const error = new UserError(`Cannot place a row of ${tables} in time. ${cause} ${ADVICE}`);
+      const error = skippableError(`Cannot place a row of ${tables} in time. ${cause} ${ADVICE}`);
       if (!context.passOver?.({ error, subject: cause, rows })) throw error;
       context.counters.skippedRows += rows;
     }

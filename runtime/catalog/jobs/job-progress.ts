@@ -32,6 +32,8 @@ export interface JobProgress {
    * theirs is a reason to try again.
    */
   readonly failedOn?: string | null;
+  /** Whether its last failure is one that `skipsFailed` passes over. */
+  readonly failedSkippably?: boolean;
 
   /** Asks the next step to begin by making all the rows from the state. */
   readonly replays?: boolean;

@@ -50,6 +50,17 @@ export function relayingWatermark(plan: Plan, sources: Program["sources"]): Plan
   );
 }
 
+/** Where the rows of such a plan show the watermark. Undefined if the plan follows it. */
+export function timeShownBy(
+  plan: Plan,
+  inherited: InheritedWatermark,
+): { column: number; delayMs: number } | undefined {
+  const scan = nodesOf(plan).find((node) => node.kind === "scan");
+  const delayMs = scan && !scan.watermarked ? delayOf(scan.relation) : undefined;
+  if (delayMs === undefined) return undefined;
+  return { column: plan.fields.findIndex(({ name }) => name === inherited.column), delayMs };
+}
+
 /** Undefined unless the watermark trails a column other than `$rowtime` by a constant. */
 function delayOf({ eventTime, watermark, columns }: Relation): number | undefined {
   if (!eventTime || (eventTime.kind === "column" && columns[eventTime.index].metadata === ROWTIME)) return undefined;

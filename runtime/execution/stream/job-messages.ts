@@ -18,6 +18,7 @@ import type { Destination } from "../io/output.ts";
 import type { LoadProgress } from "../io/progress.ts";
 import type { OperatorReport } from "../shards/operator-reports.ts";
 import type { Shards } from "../shards/widening.ts";
+import type { ShownTime } from "./shown-watermark.ts";
 
 export type Following = Pick<SourceRequest, "follows" | "cannotRebuild">;
 
@@ -41,6 +42,8 @@ export interface OpenJob {
   readonly hasSkipped?: boolean;
   /** The failing rows that its load may pass over in any case. */
   readonly excusedRows?: RowCounts;
+  /** Set if its table inherits a watermark that its plan does not follow. */
+  readonly shownTime?: ShownTime;
   /** If its rows go through an outbox, the version that this has reached. */
   readonly outboxVersion?: number;
   /** If it is set, the job fails with it when its sink has rows of commits that were lost. */

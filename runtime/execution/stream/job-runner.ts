@@ -33,6 +33,7 @@ import { outputToCaller, type QueryStep } from "./caller-output.ts";
 import { JobInputs } from "./job-inputs.ts";
 import type { OpenedJob, OpenJob, Step, StepResult } from "./job-messages.ts";
 import { Outbox } from "./outbox.ts";
+import { ShownWatermark } from "./shown-watermark.ts";
 import { newWork } from "./step-work.ts";
 
 /** How often to ask whether a table's load has ended, which it may do without changing a row. */
@@ -55,6 +56,7 @@ export class JobRunner {
   #progress = new ProgressReporter();
   #output: Output | undefined;
   #outbox: Outbox | undefined;
+  #shownWatermark: ShownWatermark | undefined;
   #nowMs: number;
   #follows = false;
   #stateWarning: string | undefined;
@@ -100,6 +102,7 @@ export class JobRunner {
     const { plan } = this.#program;
     checkFunctionsUnedited(this.#program, this.#context.functions);
     this.#follows = job.following.follows !== undefined;
+    this.#shownWatermark = job.shownTime && new ShownWatermark(job.shownTime);
     if (job.outboxVersion !== undefined) this.#outbox = new Outbox(job.outboxVersion);
     await allSettled([this.#shards.open(this.#program, job.checkpoints, signal), this.#restore(signal)]);
     this.#inputs.open(job);
@@ -143,6 +146,7 @@ export class JobRunner {
     const output = handed ?? this.#outbox?.begin() ?? (this.#output as Output).begin(files, step.partitions);
     const work = newWork(output, control, handed ? 0 : LIMITS.lastStepMs, {
       atPause: () => this.#lookups.arrival() ?? this.#shards.threads.arrival(),
+      onRows: (batch) => this.#shownWatermark?.add(batch, this.#nowMs),
       afterEmit: (progress) => this.#watchState(progress),
       wantsCommit: (progress) =>
         step.deadlineMs !== null && !this.#inputs.mustStayOpen && this.#widening.isDue(progress),
@@ -179,7 +183,8 @@ export class JobRunner {
       work.progress.share,
       followsLoad || this.#context.clock.nowMs() >= (step.deadlineMs ?? Infinity),
     );
-    const stats = { ...dataflow.stats(), ...dataflow.eventTime() };
+    const shown = this.#shownWatermark && { watermarkMs: this.#shownWatermark.advance(hasMore || followsLoad) };
+    const stats = { ...dataflow.stats(), ...dataflow.eventTime(), ...shown };
     const memories = [this.#state.memory, ...this.#shards.statuses];
     return {
       ...written,

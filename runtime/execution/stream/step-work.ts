@@ -21,6 +21,7 @@ export interface Work {
 export interface WorkHooks extends Pick<Work, "coldBytes"> {
   /** Gives what the dataflow has paused for, if it waits for anything. */
   atPause(): Promise<unknown> | undefined;
+  onRows(batch: Batch): void;
   afterEmit(progress: ProgressReporter): void;
   wantsCommit(progress: ProgressReporter): boolean;
 }
@@ -30,13 +31,14 @@ export function newWork(
   output: CommitOutput,
   control: TaskControl<LoadProgress>,
   graceMs: number,
-  { atPause, afterEmit, wantsCommit, coldBytes }: WorkHooks,
+  { atPause, onRows, afterEmit, wantsCommit, coldBytes }: WorkHooks,
 ): Work {
   const progress = new ProgressReporter(control);
   const takeTurn = turnTaker();
   let giveUpMs: number | undefined;
   const emit = async (batches: Iterable<Batch>): Promise<void> => {
     for (const batch of batches) {
+      if (batch !== PAUSE) onRows(batch);
       await (batch === PAUSE ? atPause() : output.add(batch));
       await takeTurn();
       if (!control.signal.aborted) continue;

@@ -1,18 +1,19 @@
 /** Where a continuous job goes on from: its last commit when it is opened, and its cursors at each step. */
 
-import { UserError } from "../../../core/errors.ts";
+import { skippableError } from "../../../core/errors.ts";
 import type { Catalog } from "../../catalog/catalog.ts";
 import { isInsert, isRefresh, type Job } from "../../catalog/jobs/job.ts";
 import { lastStepOf } from "../../catalog/jobs/job-progress.ts";
 import { storedInputs, tableColumnsRead } from "../../catalog/jobs/program.ts";
 import type { SinkHistory } from "../../connectors/connector/sink.ts";
 import { isFileTable } from "../../connectors/registry.ts";
+import { timeShownBy } from "../../ddl/materialized/inherited-watermark.ts";
 import type { Destination } from "../../execution/io/output.ts";
 import type { Following, TableInput } from "../../execution/stream/job-messages.ts";
 import { describeSink } from "../../options/connector-table.ts";
 import type { Services } from "../../services/services.ts";
 import type { Owner } from "../../services/storage.ts";
-import { currentSinkTable, lostRange, storedTable } from "../inputs/current-tables.ts";
+import { currentSinkTable, lostRange, materializationOf, storedTable } from "../inputs/current-tables.ts";
 import { recordedLosses } from "../inputs/lost-input.ts";
 import type { SourceSnapshot } from "../inputs/source-snapshot.ts";
 import { type TableState, tableInput } from "../inputs/table-input.ts";
@@ -55,6 +56,7 @@ export async function startOf(services: Services, job: Job, owner: Owner | undef
     positions: jobs.positions(job.id),
     outboxVersion: hasOutbox ? Number(sinkState) : undefined,
     refusalIfAhead: refusalIfAhead(services, job),
+    shownTime: shownTimeOf(services, job),
     following: followingOf(services.catalog, job),
     shards: shardsOf(job),
     lacksState,
@@ -67,6 +69,12 @@ export async function startOf(services: Services, job: Job, owner: Owner | undef
       ]),
     ),
   };
+}
+
+function shownTimeOf(services: Services, job: Job): JobStart["shownTime"] {
+  const inherited = isRefresh(job) ? materializationOf(services, job)?.inheritedWatermark : undefined;
+  const time = inherited && timeShownBy(job.program.plan, inherited);
+  return time && { ...time, watermarkMs: lastStepOf(job).watermarkMs };
 }
 
 function sinkHistoryOf(job: Job): SinkHistory {
@@ -87,7 +95,7 @@ export function unreadTables(services: Services, job: Job, snapshot: SourceSnaps
     const { state, cursor, retiresAt } = rangeOf(job, snapshot.table(id), read.get(id));
     const lostTo = cursor === undefined ? undefined : services.catalog.segments.changesLostTo(id, cursor);
     if (lostTo && !job.progress.skipsFailed) {
-      throw new UserError(
+      throw skippableError(
         `${lostRange(services, id)} To go on without them, RESUME WITH ('scan.skip-failed' = 'true').`,
       );
     }

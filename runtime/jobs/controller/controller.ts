@@ -321,7 +321,7 @@ export abstract class JobController {
     const { services, supervisor, job } = this;
     const error = cause.message;
     await this.commit([], (commit) => {
-      services.catalog.jobs.updateProgress(job.id, { failedOn });
+      services.catalog.jobs.updateProgress(job.id, { failedOn, failedSkippably: cause.isSkippable });
       const isRemoved = failJob(commit, services, job, error, run) === "removed";
       if (cause instanceof BadRecordError) noteBadRecord(services, job, cause);
       commit.afterwards(() => {

@@ -28,6 +28,11 @@ export function badRecordStops({ badRecord, ...job }: Job): "job" | "evolution" 
   return job.role === "serves" && job.evolutionError?.endsWith(badRecord.error) ? "evolution" : undefined;
 }
 
+/** Whether the job has failed on a record or on rows that it can pass over. */
+export function canSkip(job: Job): boolean {
+  return job.status === "FAILED" && (job.progress.failedSkippably === true || badRecordStops(job) === "job");
+}
+
 /**
  * Passes over what the job has failed on: its source's record, or else the rows that fail in its next commit.
  * Returns the ids of the jobs that may have failed on the same record, and that have to start again.

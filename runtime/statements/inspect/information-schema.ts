@@ -7,6 +7,7 @@ import { nanosFromMs } from "../../../core/types/calendar.ts";
 import { FIXED_SEMANTICS } from "../../../core/types/semantics.ts";
 import {
   BIGINT,
+  BOOLEAN,
   DOUBLE,
   type Field,
   INT,
@@ -31,6 +32,7 @@ import {
   kindOf,
 } from "../../catalog/objects/definitions.ts";
 import { pathOfId } from "../../catalog/objects/path-ids.ts";
+import { canSkip } from "../../jobs/transitions/bad-records.ts";
 import { rollbackOf } from "../../jobs/transitions/rollback.ts";
 import { runsOnFlink } from "../../options/engine.ts";
 import { freshnessMs } from "../../options/freshness.ts";
@@ -173,6 +175,7 @@ export function informationSchema(parts: EngineParts): ReadonlyMap<string, Syste
         rollback_version: [INT, ({ rollback }) => rollback?.version],
         rollback_until: [INSTANT, ({ rollback }) => instant(rollback?.untilMs ?? null)],
         defined_at: [INSTANT, ({ object }) => instant(history.definedMs(object))],
+        can_skip: [BOOLEAN, ({ object }) => parts.catalog.jobs.writing(object.id).some(canSkip)],
       }),
       replicated_tables: view(replicas, {
         ...NAME,

@@ -303,3 +303,33 @@ test("a message with a bad value is left out whichever columns are read", async 
   for (const query of queries) answers.push((await db.sql(query)).flat());
   expect(answers).toEqual([[1, 3], ["a", "c"], [2]]);
 });
+
+test("a record whose ROW lacks a NOT NULL member is left out whichever members are read", async () => {
+  const db = await TestEngine.open();
+  db.addFile("in/1", [{ r: { a: 1, s: "x" } }, { r: { a: "q", s: "y" } }]);
+  await db.sql(`CREATE TABLE src (r ROW<a INT NOT NULL, s STRING> NOT NULL) ${lenient("json")}`);
+  const counts = [];
+  for (const read of ["r", "r.s", "1"]) counts.push((await db.sql(`SELECT ${read} FROM src`)).length);
+  expect(counts).toEqual([1, 1, 1]);
+});
+
+test.each(["CONTINUOUS", "FULL"])("can_skip says whether skipping mends a %s table", async (mode) => {
+  const db = await TestEngine.open();
+  db.addFile("in/1", ["1", "x"]);
+  await db.sql(`CREATE TABLE src (n INT) WITH ('connector' = 'filesystem', 'path' = 'in', 'format' = 'csv');
+    CREATE TABLE numbers (n INT); INSERT INTO numbers VALUES 0, 1;
+    CREATE MATERIALIZED TABLE unread REFRESH_MODE = ${mode} AS TABLE src;
+    CREATE MATERIALIZED TABLE ratios REFRESH_MODE = ${mode} AS SELECT 4 / n AS n FROM numbers;
+    CREATE MATERIALIZED TABLE single REFRESH_MODE = ${mode} AS SELECT (TABLE numbers) AS n`);
+  for (const [table, canSkip] of Object.entries({ unread: true, ratios: true, single: false })) {
+    await db.refusal(`FLUSH ${table}`);
+    expect([table, await db.status(table, "can_skip")]).toEqual([table, canSkip]);
+    await db
+      .sql(`ALTER MATERIALIZED TABLE ${table} RESUME WITH ('scan.skip-failed' = 'true'); FLUSH ${table}`)
+      .catch(() => {});
+    expect([await db.status(table), await db.status(table, "can_skip")]).toEqual([
+      canSkip ? "RUNNING" : "FAILED",
+      false,
+    ]);
+  }
+});

@@ -1,7 +1,7 @@
 /** Reads a table's partitions side by side. Each is a split, and a poll ends at the offsets that it began by listing. */
 
 import type { Partitions } from "../../../../core/dataflow/time/partition-watermarks.ts";
-import { UserError } from "../../../../core/errors.ts";
+import { skippableError } from "../../../../core/errors.ts";
 import { LIMITS } from "../../../system/limits.ts";
 import type { ConnectorContext } from "../../connector/connector.ts";
 import type { InputWait, Position, SourcePiece, SourceReader, SourceRequest } from "../../connector/source.ts";
@@ -260,7 +260,7 @@ export class TopicReader implements SourceReader {
 
   /** `scan.skip-failed` passes over one loss. */
   #useSkip(note: string): void {
-    if (!this.#skipsFailed) throw new UserError(note);
+    if (!this.#skipsFailed) throw skippableError(note);
     this.#skipsFailed = false;
   }
 

@@ -35,6 +35,7 @@ export interface Health extends Named {
   readonly next_refresh_at: string | null;
   readonly last_error: string | null;
   readonly error_count: number;
+  readonly can_skip: boolean;
   readonly waiting_for: string | null;
   readonly watermark: string | null;
   readonly rollback_version: number | null;

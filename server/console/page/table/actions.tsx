@@ -1,6 +1,6 @@
 import type { ComponentChildren } from "preact";
 import { useState } from "preact/hooks";
-import { isOnFlink, type Table } from "../data/catalog.ts";
+import type { Table } from "../data/catalog.ts";
 import { openInEditor } from "../editor/draft.ts";
 import { Icon } from "../parts/icon.tsx";
 import { Notice } from "../parts/messages.tsx";
@@ -46,7 +46,7 @@ export function useActions(table: Table, onChange: () => void): Record<"buttons"
           <button type="button" aria-disabled={isBusy} onClick={() => act("REFRESH")}>
             <Icon name="refresh" /> Refresh
           </button>
-          {hasFailed && !isOnFlink(health) && (
+          {health.can_skip && (
             <button type="button" aria-disabled={isBusy} onClick={() => act(SKIP)}>
               <Icon name="skip" /> Skip
             </button>
