@@ -118,8 +118,10 @@ export function sinkSuite(server) {
   test("a restored table mends the rows that have keys, and stops over rows that it cannot know to be its own", async () => {
     const { t, db, rows } = await start();
     await t.sql(`CREATE TABLE log (n INT) WITH ('changelog.mode' = 'append'); INSERT INTO log VALUES 1;
+      SET 'table.exec.state.ttl' = '1 d';
       CREATE MATERIALIZED TABLE mended (${KEY}) ${db.on("mended")} AS ${TOTALS} HAVING k <> 'b';
       CREATE MATERIALIZED TABLE refilled (${KEY}) ${db.on("refilled")} AS ${TOTALS};
+      RESET 'table.exec.state.ttl';
       CREATE MATERIALIZED TABLE shared (${KEY}) ${db.on("shared")} REFRESH_MODE = FULL AS ${TOTALS};
       CREATE MATERIALIZED TABLE copied ${db.on("copied")} AS TABLE log; FLUSH`);
     backup(t.path("data"), t.path("saved"));

@@ -143,11 +143,8 @@ describe("a materialized table", () => {
 
   test("fills its lake's table again, although its publisher keeps the last row of each key", async () => {
     const { t, restoreFrom } = await start("paimon");
-    await t.sql(`CREATE TABLE default_catalog.default_database.log (k INT NOT NULL, ts TIMESTAMP(3));
-      INSERT INTO default_catalog.default_database.log VALUES (1, TIMESTAMP '2026-01-01 00:00:00');
-      CREATE MATERIALIZED TABLE m (WATERMARK FOR ts AS ts, PRIMARY KEY (k) NOT ENFORCED)
-        AS SELECT k, MAX(ts) AS ts FROM default_catalog.default_database.log GROUP BY k;
-      FLUSH`);
+    await t.sql(`SET 'table.exec.state.ttl' = '1 d';
+      CREATE MATERIALIZED TABLE m AS SELECT n AS k, COUNT(*) AS c FROM src GROUP BY n; FLUSH`);
     backup(t.path("data"), t.path("saved"));
     await restoreFrom("saved");
     await t.sql("FLUSH");
