@@ -1,11 +1,12 @@
 /**
  * MATCH_RECOGNIZE. A row is `waiting` until the watermark passes it, and then open in its partition until a search has decided it.
+ * Until time next moves, it is only among the [arrivals](./arrivals.ts).
  * Where no watermark is followed, rows are open at once and each flush searches them.
  *
  * State: `waiting`, a bag in order of time; that of `Partitions`; and if matches can be taken back, that of `History`.
  */
 import { BATCH_ROWS, type Batch, byteCountOf, rowCountOf, totalWeight } from "../../batch/batch.ts";
-import { concatBatches, sliceBatch } from "../../batch/reshape.ts";
+import { concatBatches, sliceBatch, splitBatch } from "../../batch/reshape.ts";
 import { rowsWhere } from "../../batch/selection.ts";
 import { millisecondsOf } from "../../batch/times.ts";
 import { gatherBatch } from "../../kernel/gather.ts";
@@ -16,6 +17,7 @@ import { byTime, oldestMs, rowsUpTo } from "../operator/expiry.ts";
 import { dropLateRows } from "../operator/horizon.ts";
 import type { Operator, OperatorContext } from "../operator/operator.ts";
 import { weighted } from "../operator/weights.ts";
+import { Arrivals } from "./arrivals.ts";
 import { ALWAYS_MS, Partitions } from "./partitions.ts";
 
 /** A backlog that the watermark passes is searched in parts of about this size. */
@@ -50,21 +52,44 @@ function followingWatermark(
   const waiting = new RowStore(kernel, { ...schema, indexes: [{ ...byTime(time), leavesTies: true }] });
   const [timeline] = waiting.indexes;
   const timesOf = (batch: Batch): Float64Array => millisecondsOf(batch.columns[time]);
+  const arrivals = new Arrivals(kernel, node.partition);
   let passedMs = -Infinity;
+
+  /** Arrivals are searched together with the waiting rows that are due, so those must be few. */
+  const holdsArrivals = (): boolean =>
+    node.input.appendOnly && !arrivals.isFull && !waiting.cold?.count && waiting.bytes <= PASSED_BYTES;
+
+  /** The rows up to the watermark, and the others. */
+  function divided(batch: Batch): [Batch, Batch] {
+    const timesMs = passedMs < Infinity ? timesOf(batch) : new Float64Array(0);
+    const others = rowsWhere(timesMs.length, (row) => timesMs[row] > passedMs);
+    if (others.length === 0) return [batch, sliceBatch(batch, 0, 0)];
+    if (others.length === batch.length) return [sliceBatch(batch, 0, 0), batch];
+    const passed = rowsWhere(batch.length, (row) => timesMs[row] <= passedMs);
+    return [gatherBatch(kernel, batch, passed), gatherBatch(kernel, batch, others)];
+  }
+
+  function store(rows: Batch): void {
+    for (const batch of splitBatch(rows)) {
+      waiting.cold?.trim();
+      if (node.takesNewRows) waiting.index(waiting.append(batch));
+      else counters.skippedRows += totalWeight({ ...batch, weights: waiting.add(batch) }) - totalWeight(batch);
+    }
+  }
+
+  function* storeArrivals(): Generator<Batch> {
+    for (const rows of arrivals.take()) {
+      store(rows);
+      if (context.pause) yield context.pause;
+    }
+  }
 
   function withoutLateRows(batch: Batch): Batch {
     if (!closes || passedMs === -Infinity) return batch;
     if (!partitions.history) return dropLateRows(batch, node.input.fields, closes, passedMs, context);
-    const timesMs = timesOf(batch);
-    const onTime = rowsWhere(batch.length, (row) => timesMs[row] > passedMs);
-    if (onTime.length === batch.length) return batch;
-    const late = gatherBatch(
-      kernel,
-      batch,
-      rowsWhere(batch.length, (row) => timesMs[row] <= passedMs),
-    );
-    partitions.change(late, timesOf(late));
-    return gatherBatch(kernel, batch, onTime);
+    const [late, onTime] = divided(batch);
+    if (late.length > 0) partitions.change(late, timesOf(late));
+    return onTime;
   }
 
   /** For rows in order of time. More rows of their last millisecond may follow, so those are not read yet. */
@@ -79,24 +104,28 @@ function followingWatermark(
 
   return {
     state: { waiting },
+    heldBytes: () => arrivals.bytes,
     push(_port, all) {
       const batch = withoutLateRows(all);
-      if (node.takesNewRows) waiting.index(waiting.append(batch));
-      else counters.skippedRows += totalWeight({ ...batch, weights: waiting.add(batch) }) - totalWeight(batch);
-      return [];
+      if (batch.length > 0) arrivals.add(batch);
+      return holdsArrivals() ? [] : storeArrivals();
     },
     *advance(watermarkMs) {
       passedMs = watermarkMs;
-      if (watermarkMs === -Infinity) return;
+      if (watermarkMs === -Infinity) return yield* storeArrivals();
       const passed: Batch[] = [];
       for (const slots of rowsUpTo(timeline, waiting.types[time], watermarkMs)) {
         passed.push(...weighted(kernel, waiting.read(slots), waiting.counts(slots)));
         waiting.remove(slots);
-        if (rowCountOf(passed) >= PASSED_ROWS || byteCountOf(passed) >= PASSED_BYTES)
-          yield* searchAmid(concatBatches(passed.splice(0)));
+        const isPart = rowCountOf(passed) >= PASSED_ROWS || byteCountOf(passed) >= PASSED_BYTES;
+        if (isPart && arrivals.bytes === 0) yield* searchAmid(concatBatches(passed.splice(0)));
       }
       const clock = { readsToMs: watermarkMs, nowMs: watermarkMs };
-      if (passed.length > 0) yield* partitions.searchWith(concatBatches(passed), clock);
+      for (const rows of arrivals.take(passed)) {
+        const [due, early] = divided(rows);
+        store(early);
+        if (due.length > 0) yield* partitions.searchWith(due, clock);
+      }
       yield* partitions.search(clock);
     },
     forget: (_port, _column, timeMs) => partitions.history?.forget(timeMs),

@@ -9,7 +9,7 @@ import { ascending, type SortKey } from "../../types/sort-key.ts";
 import { INT } from "../../types/sql-type.ts";
 import { tooManyRows } from "./automaton.ts";
 
-/** Rows, and the number of the partition of each. */
+/** Rows, and the slot of the partition of each. */
 export interface Owned {
   readonly rows: Batch;
   readonly owners: Int32Array;

@@ -5,21 +5,17 @@
  * change since its last search, and as its count the number of its open rows.
  */
 import { BATCH_ROWS, type Batch, pickColumns, totalWeight } from "../../batch/batch.ts";
-import { concatBatches, sliceBatch } from "../../batch/reshape.ts";
+import { concatBatches } from "../../batch/reshape.ts";
 import { pick, rowsWhere } from "../../batch/selection.ts";
 import { millisecondsOf, timestampColumn } from "../../batch/times.ts";
 import { batchOf } from "../../batch/values.ts";
-import { columnOver } from "../../batch/views.ts";
 import { consolidate } from "../../consolidate/consolidate.ts";
 import { gatherBatch } from "../../kernel/gather.ts";
 import { RowStore } from "../../kernel/row-store.ts";
 import { concatSlots, type Keys, type Slots } from "../../kernel/slots.ts";
-import { sortIntoRuns } from "../../kernel/sort.ts";
 import { MATCH_TIME } from "../../physical/operators/match.ts";
 import type { Lowered } from "../../physical/operators/registry.ts";
 import { typesOf } from "../../plan/nodes/plan.ts";
-import { ascending } from "../../types/sort-key.ts";
-import { INT } from "../../types/sql-type.ts";
 import { byTime, oldestMs, residentUpTo } from "../operator/expiry.ts";
 import type { OperatorContext } from "../operator/operator.ts";
 import { History } from "./history.ts";
@@ -30,7 +26,7 @@ import { type Progress, Search, type Searched } from "./search.ts";
 export const [ALWAYS_MS, NEVER_MS] = [-8e15, 8e15];
 
 /** Partitions are searched in lots of about so many rows, which stay in the cache. */
-const LOT_ROWS = 4 * BATCH_ROWS;
+const LOT_ROWS = 8 * BATCH_ROWS;
 
 type Clock = Pick<Searched, "readsToMs" | "nowMs">;
 
@@ -106,16 +102,14 @@ export class Partitions {
     const { kernel } = this.context;
     this.#trim();
     const ofRows = this.#headsOf(batch);
-    const runs = sortIntoRuns(kernel, { ...batch, columns: [columnOver(INT, ofRows)] }, ascending([0]));
-    const [heads, sorted] = [pick(ofRows, pick(runs.rows, runs.starts)), gatherBatch(kernel, batch, runs.rows)];
-    const starts = concatSlots([runs.starts, Int32Array.of(batch.length)]);
-    const counts = this.heads.counts(heads).map((count, at) => count + starts[at + 1] - starts[at]);
+    const heads = this.heads.unmark(this.heads.mark(ofRows)).sort();
+    // Lots need not be even, so each partition is taken to have its share of the new rows.
+    const counts = this.heads.counts(heads).map((count) => count + batch.length / heads.length);
     for (const [start, end] of lotsOf(counts)) {
-      const rows = sliceBatch(sorted, starts[start], starts[end]);
-      const owners = new Int32Array(rows.length);
-      for (let at = start; at < end; at++)
-        owners.fill(at - start, starts[at] - starts[start], starts[at + 1] - starts[start]);
-      yield* this.#searchLot(heads.subarray(start, end), { rows, owners }, clock);
+      if (end - start === heads.length) return yield* this.#searchLot(heads, { rows: batch, owners: ofRows }, clock);
+      const own = rowsWhere(batch.length, (row) => ofRows[row] >= heads[start] && ofRows[row] <= heads[end - 1]);
+      const fresh = { rows: gatherBatch(kernel, batch, own), owners: pick(ofRows, own) };
+      yield* this.#searchLot(heads.subarray(start, end), fresh, clock);
     }
   }
 
@@ -126,27 +120,26 @@ export class Partitions {
     const pieces = [...open.indexes[0].rowsOf(this.#keysOf(heads))];
     const slots = concatSlots(pieces.map((piece) => piece.slots));
     const { rows, owners, sources } = inSearchOrder(kernel, this.node.order, {
-      rows: concatBatches([open.rows(slots), fresh.rows]),
-      owners: concatSlots([...pieces.map((piece) => piece.origins), fresh.owners]),
+      rows: slots.length > 0 ? concatBatches([open.rows(slots), fresh.rows]) : fresh.rows,
+      owners: concatSlots([...pieces.map((piece) => pick(heads, piece.origins)), fresh.owners]),
     });
     const starts = rowsWhere(rows.length, (row) => row === 0 || owners[row] !== owners[row - 1]);
     const searching = this.#search.run({ rows, starts, ...clock });
     const { decidedMs, dueMs } = yield* history ? this.#againstHistory(history, heads, searching) : searching;
 
     history?.addRows(rows, decidedMs);
-    const gone = rowsWhere(rows.length, (row) => sources[row] < slots.length && !Number.isNaN(decidedMs[row]));
-    const kept = rowsWhere(rows.length, (row) => sources[row] >= slots.length && Number.isNaN(decidedMs[row]));
+    const moved = rowsWhere(rows.length, (row) => sources[row] < slots.length !== Number.isNaN(decidedMs[row]));
+    const gone = moved.filter((row) => sources[row] < slots.length);
+    const kept = moved.filter((row) => sources[row] >= slots.length);
     const [goneSlots, once] = [pick(slots, pick(sources, gone)), new Int32Array(gone.length).fill(-1)];
     open.addCounts(goneSlots, once);
     open.removeEmpty(goneSlots);
-    this.heads.addCounts(pick(heads, pick(owners, gone)), once);
-    this.#addRows(gatherBatch(kernel, rows, kept), pick(heads, pick(owners, kept)));
+    this.heads.addCounts(pick(owners, gone), once);
+    this.#addRows(gatherBatch(kernel, rows, kept), pick(owners, kept));
 
-    const never = new Float64Array(heads.length).fill(NEVER_MS);
-    const due = never.slice();
-    for (let at = 0; at < starts.length; at++) due[owners[starts[at]]] = Math.min(dueMs[at], NEVER_MS);
-    const times = [due, never].map((timesMs) => timestampColumn(MATCH_TIME, timesMs));
-    this.heads.write(heads, [this.#dueColumn, this.#changedColumn], times);
+    const due = dueMs.map((timeMs) => Math.min(timeMs, NEVER_MS));
+    const times = [due, due.map(() => NEVER_MS)].map((timesMs) => timestampColumn(MATCH_TIME, timesMs));
+    this.heads.write(pick(owners, starts), [this.#dueColumn, this.#changedColumn], times);
     this.heads.removeEmpty(heads);
   }
 

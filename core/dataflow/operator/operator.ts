@@ -41,6 +41,8 @@ export interface Operator {
   nextTimerMs?(): number | undefined;
   /** Set if it only stands in for an operator that runs in shards. Its output may then lag until it is settled or flushed. */
   readonly shards?: { size(): StateSize; settle(): Iterable<Batch> };
+  /** The size of the rows that it has yet to emit or to put in its state. There are none after a flush. */
+  readonly heldBytes?: () => number;
   /** All that must survive a restart, by the names that its plan gives. */
   readonly state?: Readonly<Record<string, StateTable>>;
 }
@@ -50,12 +52,12 @@ export interface StateSize {
   readonly bytes: number;
 }
 
-export function sizeOf({ state = {}, shards }: Operator): StateSize {
+export function sizeOf({ state = {}, shards, heldBytes }: Operator): StateSize {
   if (shards) return shards.size();
   const tables = Object.values(state);
   return {
     rows: tables.reduce((rows, table) => rows + table.rowCount, 0),
-    bytes: tables.reduce((bytes, table) => bytes + table.bytes, 0),
+    bytes: tables.reduce((bytes, table) => bytes + table.bytes, heldBytes?.() ?? 0),
   };
 }
 

@@ -17,7 +17,7 @@ import type { Reply, ShardThreads } from "./shard-threads.ts";
 const WINDOW = 8;
 
 /** It must pass on every call that an operator can have, but those about its own tables. */
-export class ShardedOperator implements Required<Omit<Operator, "state" | "releaseSlots">> {
+export class ShardedOperator implements Required<Omit<Operator, "state" | "releaseSlots" | "heldBytes">> {
   /** By shard, as of its last reply. It is empty until the shards have been opened. */
   readonly statuses: FragmentStatus[] = [];
   /** By port. */

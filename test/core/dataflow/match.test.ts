@@ -1,7 +1,8 @@
 /** `SEED=2 PATTERNS=500 bun test test/core/dataflow/match` tries other patterns, and more. */
-import { afterEach, expect, test } from "bun:test";
+import { afterEach, expect, onTestFinished, test } from "bun:test";
 import { createMatch } from "../../../core/dataflow/match/match.ts";
 import { readLimits, setLimits } from "../../../core/limits.ts";
+import { memoryBudgetBytes, setMemoryBudget } from "../../../core/memory.ts";
 import { lowerNode } from "../../../core/physical/operators/registry.ts";
 import { typesOf } from "../../../core/plan/nodes/plan.ts";
 import { compareValues } from "../../../core/types/value.ts";
@@ -166,7 +167,30 @@ test("a backlog is searched in parts, and rows of one millisecond keep their ord
     BigInt(at),
   ]).reverse();
   for (let first = 0; first < rows.length; first += 4000) driver.push(0, rows.slice(first, first + 4000));
+  expect(driver.advance(-Infinity).commit()).toEqual([]);
   expect(driver.advance(Infinity).commit()).toEqual([[1, 139_999, nanos(2)]]);
+});
+
+test.each([
+  ["ample", Infinity],
+  ["short", 1],
+])("a backlog of many keys is searched with the rows that wait, when memory is %s", (_, bytes) => {
+  const usualBytes = memoryBudgetBytes();
+  onTestFinished(() => setMemoryBudget({ bytes: usualBytes }));
+  setMemoryBudget({ bytes });
+  const [keys, last] = [1000, 399];
+  const driver = matchOf(`MEASURES B.v AS v PATTERN (A B) DEFINE B AS B.v <> A.v + 1 OR B.v = ${last}`).driver();
+  const push = (v) =>
+    driver.push(
+      0,
+      Array.from({ length: keys }, (_, k) => [k, v, nanos(v), BigInt(v * keys + k)]),
+    );
+  for (const v of [100, 300]) push(v);
+  driver.advance(-1);
+  for (let v = last; v >= 0; v--) if (v !== 100 && v !== 300) push(v);
+  expect(driver.advance(200).commit()).toEqual([]);
+  const matches = Array.from({ length: keys }, (_, k) => [k, last, nanos(last)]);
+  expect(sortedRows(driver.advance(Infinity).commit())).toEqual(sortedRows(matches));
 });
 
 test("a long run that never matches takes one pass, however its variables overlap", () => {
