@@ -14,6 +14,7 @@ import { isAppendOnly, isUniqueOn } from "../properties.ts";
 import { rewriteUp } from "../traverse.ts";
 import { checkClock, followClock } from "./clock-comparisons.ts";
 import { inlineClockColumns } from "./clock-values.ts";
+import { expandConstantArrays } from "./constant-arrays.ts";
 import { checkEventTime, planEventTime } from "./event-time.ts";
 import { extractJoinKeys } from "./join-keys.ts";
 import { sortMapKeys } from "./map-keys.ts";
@@ -60,8 +61,8 @@ export function planSnapshot(bound: Plan, settings: SnapshotSettings): Plan {
       ),
       tidy,
     );
-    const optimized = compact(optimize(sortsAsRanks(appending, !settings.unordered), settings));
-    return withFieldsOf(bound, rewriteUp(optimized, checkTimes));
+    const optimized = optimize(sortsAsRanks(appending, !settings.unordered), settings);
+    return withFieldsOf(bound, rewriteUp(compact(rewriteUp(optimized, expandConstantArrays)), checkTimes));
   });
 }
 
