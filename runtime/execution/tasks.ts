@@ -174,7 +174,8 @@ export function createTasks(machine: WorkerContext): Tasks {
         precomputers ??= new Precomputers(newKernel());
         scanningKernel ??= newKernel().withoutStateLimit();
         const scanned = await scanSlice({ ...machine, kernel: scanningKernel }, precomputers, request, signal);
-        if (scanned?.rows) handOver?.(buffersOfPiece(scanned.rows));
+        for (const batch of scanned?.batches ?? [])
+          handOver?.(buffersOfPiece({ batch, precomputed: batch.precomputed }));
         return scanned;
       }),
     async encode(request, { handOver }) {

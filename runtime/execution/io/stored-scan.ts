@@ -1,11 +1,11 @@
 /**
- * Reads a large stored table on every core. Its files are cut into slices, which are taken a window at a time. The
- * reader goes through a window from the front, and the side workers from the back, with the scan's fragments. Each
- * claims a slice before it begins, so they meet wherever their speeds put it, and a thread that is slow to start costs nothing.
+ * Reads a large stored table on every core. Its files are cut into slices, and a window of those ahead of the reader is
+ * offered to the side workers, with the scan's fragments. Each thread claims a slice before it begins, so one that is slow
+ * to start costs nothing. The reader runs the rest of the plan, and decodes ahead only while its next slice is not back.
  */
-import type { PrecomputedRows } from "../../../core/dataflow/precomputer.ts";
 import { bufferBytes } from "../../../core/memory.ts";
 import { doesWork } from "../../../core/physical/fragments.ts";
+import type { RelationRead } from "../../../core/plan/reads.ts";
 import { newClaim, tryClaim } from "../../connectors/reading/decoding-ahead.ts";
 import type { Precomputers, Precomputing } from "../../connectors/reading/precomputing.ts";
 import { withDeletionVectors } from "../../storage/tables/deletion-vectors.ts";
@@ -18,6 +18,7 @@ import {
   type TableVersion,
 } from "../../storage/tables/table-reader.ts";
 import { LIMITS } from "../../system/limits.ts";
+import { politely } from "../../system/turns.ts";
 import type { Task } from "../../workers/task.ts";
 import type { TaskWorker } from "../../workers/worker.ts";
 import type { ScannedBatch } from "./handing-out.ts";
@@ -34,9 +35,8 @@ export interface SliceRequest {
   readonly claim: Int32Array;
 }
 
-/** Without `rows`, no row has passed the hints. */
 export interface ScannedSlice {
-  readonly rows?: PrecomputedRows;
+  readonly batches: readonly ScannedBatch[];
   readonly filteredRows: number;
 }
 
@@ -47,7 +47,9 @@ export interface ScanningTasks {
 
 interface Offer {
   readonly claim: Int32Array;
-  readonly outcome: Promise<ScannedSlice | undefined>;
+  outcome: Promise<ScannedSlice | undefined>;
+  /** Set once some thread is known to have the claim. */
+  isBegun?: boolean;
 }
 
 /** The same rows as `readSnapshot` gives. Unless the reader `ignoresOrder`, they are in the same order too. */
@@ -75,30 +77,46 @@ export async function* scanStored(
     for (const { claim } of offers.values()) tryClaim(claim);
     closing.abort();
   });
-  const offerFrom = (start: number): void => {
-    for (const [index, part] of windowOf(parts.slice(start, start + WINDOW_SLICES), work)
-      .reverse()
-      .entries()) {
-      const claim = newClaim();
-      const call = sideWorkers[index % sideWorkers.length].call("scanSlice", { work, part, claim }, options);
-      // The reader meets any fault by itself, and reports it in its turn.
-      offers.set(part, { claim, outcome: call.catch(() => undefined) });
+  let calls = 0;
+  const offer = (part: SnapshotPart): Offer => {
+    const claim = newClaim();
+    const call = sideWorkers[calls++ % sideWorkers.length].call("scanSlice", { work, part, claim }, options);
+    // The reader meets any fault by itself, and reports it in its turn.
+    return { claim, outcome: call.catch(() => undefined) };
+  };
+  /** Decodes later slices for as long as this one is not back. */
+  const awaited = async ({ outcome }: Offer): Promise<ScannedSlice | undefined> => {
+    for (const [part, later] of offers) {
+      if (later.isBegun) continue;
+      if (await isSettled(outcome)) break;
+      later.isBegun = true;
+      if (!tryClaim(later.claim)) continue;
+      later.outcome = decodeSlice(reading, part, work.read, signal).catch(() => undefined);
+      await later.outcome;
     }
+    return outcome;
   };
 
   const startedMs = performance.now();
   for (const [index, part] of parts.entries()) {
     // The first slice is read alone. It may be all that a LIMIT wants, and it shows what the rest will take.
     const restMs = index && ((performance.now() - startedMs) / index) * (parts.length - index);
-    if (offers.size === 0 && sideWorkers.length > 0 && restMs > LIMITS.slicedScanMs) offerFrom(index + 1);
-    const offer = offers.get(part);
+    if (sideWorkers.length > 0 && restMs > LIMITS.slicedScanMs) {
+      const window = windowOf(parts.slice(index + 1, index + 1 + WINDOW_SLICES), work);
+      for (const later of window) offers.getOrInsertComputed(later, offer);
+    }
+    const due = offers.get(part);
     offers.delete(part);
-    const scanned = offer && !tryClaim(offer.claim) ? await offer.outcome : undefined;
+    const scanned = due && !tryClaim(due.claim) ? await awaited(due) : undefined;
     signal.throwIfAborted();
     if (scanned) context.countFiltered?.(scanned.filteredRows);
-    if (!scanned) yield* readPart(reading, part, work.read);
-    else if (scanned.rows) yield { ...scanned.rows.batch, precomputed: scanned.rows.precomputed };
+    yield* scanned?.batches ?? readPart(reading, part, work.read);
   }
+}
+
+/** What another thread has finished arrives only between turns. */
+function isSettled(outcome: Promise<unknown>): Promise<boolean> {
+  return Promise.race([outcome.then(() => true), new Promise<boolean>((resolve) => setImmediate(resolve, false))]);
 }
 
 /** Whether the rows have no columns, and go straight to aggregates, to which one row with a weight is as good as many. */
@@ -117,6 +135,21 @@ function* counted({ countFiltered }: Pick<SegmentContext, "countFiltered">, rows
   }
 }
 
+/** The reader's part, ahead of its turn. */
+async function decodeSlice(
+  context: SegmentContext,
+  part: SnapshotPart,
+  read: RelationRead,
+  signal: AbortSignal,
+): Promise<ScannedSlice> {
+  let filteredRows = 0;
+  const countFiltered = (rows: number): void => {
+    filteredRows += rows;
+  };
+  const batches = await Array.fromAsync(politely(readPart({ ...context, countFiltered }, part, read), signal));
+  return { batches, filteredRows };
+}
+
 /** A side worker's part, once it has the claim. */
 export async function scanSlice(
   context: SegmentContext,
@@ -133,7 +166,9 @@ export async function scanSlice(
     isWhole = true;
   }
   const rows = await precomputers.run(work, batches(), signal);
-  return isWhole ? { rows, filteredRows } : undefined;
+  return isWhole
+    ? { batches: rows ? [{ ...rows.batch, precomputed: rows.precomputed }] : [], filteredRows }
+    : undefined;
 }
 
 /** Segments that must be consolidated stay together, and with the reader. */

@@ -12,29 +12,33 @@ const QUERIES = [
   "SELECT k FROM t WHERE v = 2 LIMIT 3 OFFSET 1500",
 ];
 
-test("a table that side workers help to scan gives the same rows, in the same order, and the same error", async () => {
-  const counts = withSideWorker({ sliceRows: 2000, sortedGroupBytes: 0, inlineBytes: 1000, slicedScanMs: Infinity });
-  const t = await TestEngine.open({ threads: false });
-  await t.sql("CREATE TABLE t (k INT PRIMARY KEY NOT ENFORCED, v INT, s STRING)");
-  // Two large files, and between them some rows that have to be merged.
-  for (const [first, length] of [
-    [0, 7000],
-    [7000, 500],
-    [7100, 10],
-    [8000, 9000],
-  ]) {
-    const keys = Array.from({ length }, (_, row) => first + row);
-    await t.engine.ingest(
-      "t",
-      keys.map((k) => ({ k, v: (k + first) % 7, s: `s${k}` })),
-    );
-  }
-  const alone = await Array.fromAsync(QUERIES, (query) => t.sql(query));
-  LIMITS.slicedScanMs = 0;
-  for (const [index, query] of QUERIES.entries()) {
-    counts.precomputed = 0;
-    expect(await t.sql(query)).toEqual(alone[index]);
-    expect(counts.precomputed).toBeGreaterThan(0);
-  }
-  await refused(t, "SELECT SUM(1 / (k - 15000)) FROM t", "ivision by zero");
-});
+test.each(["fast", "slow"])(
+  "a table that a %s side worker helps to scan gives the same rows, order and error",
+  async (pace) => {
+    const limits = { sliceRows: 2000, sortedGroupBytes: 0, inlineBytes: 1000, slicedScanMs: Infinity };
+    const counts = withSideWorker(limits, { isSlow: pace === "slow" });
+    const t = await TestEngine.open({ threads: false });
+    await t.sql("CREATE TABLE t (k INT PRIMARY KEY NOT ENFORCED, v INT, s STRING)");
+    // Two large files, and between them some rows that have to be merged.
+    for (const [first, length] of [
+      [0, 7000],
+      [7000, 500],
+      [7100, 10],
+      [8000, 9000],
+    ]) {
+      const keys = Array.from({ length }, (_, row) => first + row);
+      await t.engine.ingest(
+        "t",
+        keys.map((k) => ({ k, v: (k + first) % 7, s: `s${k}` })),
+      );
+    }
+    const alone = await Array.fromAsync(QUERIES, (query) => t.sql(query));
+    LIMITS.slicedScanMs = 0;
+    for (const [index, query] of QUERIES.entries()) {
+      counts.precomputed = 0;
+      expect(await t.sql(query)).toEqual(alone[index]);
+      expect(counts.precomputed).toBeGreaterThan(0);
+    }
+    await refused(t, "SELECT SUM(1 / (k - 15000)) FROM t", "ivision by zero");
+  },
+);
