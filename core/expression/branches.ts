@@ -5,13 +5,14 @@ import type { ByFunction } from "../functions/calls/registry.ts";
 import type { ShortCircuit } from "../functions/definition.ts";
 import type { Address } from "../kernel/kernel.ts";
 import type { Call } from "../types/expression.ts";
+import { sameType } from "../types/sql-type.ts";
 import { vectorTypeOf } from "./primitives/vector-type.ts";
-import type { Scope, Step } from "./scope.ts";
+import type { Scope, Step, Values } from "./scope.ts";
 
-type Branching = (scope: Scope, operands: readonly Step[], call: Call) => Address;
+type Branching = (scope: Scope, operands: readonly Step[], call: Call) => Values;
 
 function connective(decisive: boolean): Branching {
-  return (scope, operands) => {
+  return (scope, operands, { type }) => {
     const { wasm } = scope.kernel;
     let decided = wasm.noRows();
     let withoutNulls = scope.rows;
@@ -23,45 +24,52 @@ function connective(decisive: boolean): Branching {
       open = open.narrow(wasm.rowsExcept(open.rows, decided));
     }
     const trueRows = decisive ? decided : wasm.rowsExcept(scope.rows, decided);
-    return wasm.bitsVector(wasm.rowsInEither(decided, withoutNulls), trueRows);
+    return scope.fromVector(wasm.bitsVector(wasm.rowsInEither(decided, withoutNulls), trueRows), type);
   };
 }
 
-const choose: Branching = (scope, operands, { type }) => {
+/** As in `coalesce`, an operand that gives the value of every row is passed on with no copy. */
+const choose: Branching = (scope, operands, { args, type }) => {
   const { wasm } = scope.kernel;
   let result = wasm.blankVector(vectorTypeOf(type));
   let open: Scope | undefined = scope;
   for (let index = 0; open; index += 2) {
     const isElse: boolean = index === operands.length - 1;
     const rows: Address = isElse ? open.rows : open.rowsWhere(operands[index], true);
-    const chosen = open.narrow(rows)?.valuesOf(operands[isElse ? index : index + 1]);
+    const branch: Scope | undefined = open.narrow(rows);
+    const place = isElse ? index : index + 1;
+    const chosen = branch?.valuesOf(operands[place]);
+    if (chosen && branch === scope && sameType(args[place].type, type)) return chosen;
     if (chosen) result = wasm.withRowsFrom(result, chosen.vector, rows);
     open = open.narrow(wasm.rowsExcept(open.rows, rows));
   }
-  return result;
+  return scope.fromVector(result, type);
 };
 
-const coalesce: Branching = (scope, operands, { type }) => {
+const coalesce: Branching = (scope, operands, { args, type }) => {
   const { wasm } = scope.kernel;
   let result = wasm.blankVector(vectorTypeOf(type));
   let open: Scope | undefined = scope;
-  for (const operand of operands) {
+  for (const [place, operand] of operands.entries()) {
     if (!open) break;
-    result = wasm.withRowsFrom(result, open.valuesOf(operand).vector, open.rows);
-    open = open.narrow(wasm.rowsExcept(open.rows, wasm.validRowsOf(result)));
+    const values = open.valuesOf(operand);
+    const rest: Scope | undefined = open.narrow(wasm.rowsExcept(open.rows, wasm.validRowsOf(values.vector)));
+    if (!rest && open === scope && sameType(args[place].type, type)) return values;
+    result = wasm.withRowsFrom(result, values.vector, open.rows);
+    open = rest;
   }
-  return result;
+  return scope.fromVector(result, type);
 };
 
 /** IS NULL, IS TRUE and IS FALSE, or if not `ifSame` their opposites. */
 function test(subject: boolean | null, ifSame: boolean): Branching {
-  return (scope, [operand]) => {
+  return (scope, [operand], { type }) => {
     const { wasm } = scope.kernel;
     const same =
       subject === null
         ? wasm.rowsExcept(scope.rows, wasm.validRowsOf(scope.valuesOf(operand).vector))
         : scope.rowsWhere(operand, subject);
-    return wasm.bitsVector(scope.rows, ifSame ? same : wasm.rowsExcept(scope.rows, same));
+    return scope.fromVector(wasm.bitsVector(scope.rows, ifSame ? same : wasm.rowsExcept(scope.rows, same)), type);
   };
 }
 

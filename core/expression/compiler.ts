@@ -77,18 +77,24 @@ export class Compiler {
     const { type } = expr;
     const compute = compileExpr(expr, this.context);
     const readsClock = volatilityOf(expr) === "clock";
-    let latest: { value: Value; encoded: Column } | undefined;
+    let latest: { value: Value; encoded: Column; repeated?: WeakRef<Column> } | undefined;
     return ({ kernel, batch }) => {
       if (!latest || readsClock) {
         const value = compute([]);
         latest = { value, encoded: columnOf(type, [value]) };
       }
-      const { value, encoded } = latest;
+      const known = latest;
+      const { value, encoded } = known;
       return new Values(
         () => constantVector(kernel, encoded),
         () => {
           charge(encoded.values.length * batch.length);
-          return constantColumn(type, value, batch.length);
+          // Most batches are as long as the one before.
+          const before = known.repeated?.deref();
+          if (before?.length === batch.length) return before;
+          const column = constantColumn(type, value, batch.length);
+          known.repeated = new WeakRef(column);
+          return column;
         },
       );
     };
@@ -101,7 +107,7 @@ export class Compiler {
       return (scope) => operands.slice(1).map((operand) => scope.valuesOf(operand))[1];
     }
     const branching = branchingOf(call);
-    if (branching) return (scope) => scope.fromVector(branching(scope, operands, call), type);
+    if (branching) return (scope) => branching(scope, operands, call);
     if ((name === "CAST" || name === "TRY_CAST") && keepsBytes(args[0].type, type)) {
       return (scope) => {
         const values = scope.valuesOf(operands[0]);

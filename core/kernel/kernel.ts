@@ -41,11 +41,19 @@ export class KernelMemoryError extends LimitError {
 /** A call needs more than `limitArena` allowed it. */
 export class ArenaLimitError extends Error {}
 
+/** Of a kernel's whole memory. */
+interface Views {
+  readonly buffer: ArrayBuffer;
+  readonly bytes: Uint8Array;
+  readonly ints: Int32Array;
+}
+
 export class Kernel {
   /** The raw exports: an `i64` is a bigint, and a `bool` is 0 or 1 whatever its declaration says. */
   readonly wasm: typeof Exports;
   /** How a kernel that holds sorted runs reaches their files. */
   readBlocks?: (file: Address, firstBlock: number, endBlock: number, target: Address) => void;
+  #views: Views;
   #depth = 0;
   #stateLimit = kernelStateLimit();
 
@@ -70,6 +78,7 @@ export class Kernel {
       cursor: { readBlocks: (...blocks: [Address, number, number, Address]) => this.readBlocks?.(...blocks) },
     });
     this.wasm = instance.exports as unknown as typeof Exports;
+    this.#views = viewsOf(memory);
     this.wasm.limitAllocation(this.#stateLimit);
   }
 
@@ -129,61 +138,72 @@ export class Kernel {
 
   /** A view that holds until the kernel next allocates. */
   bytesAt(address: Address, length: number): Uint8Array {
-    return new Uint8Array(this.wasm.memory.buffer, address >>> 0, length);
+    return new Uint8Array(this.#whole().buffer, address >>> 0, length);
   }
 
   /** A view that holds until the kernel next allocates. */
   intsAt(address: Address, count: number): Int32Array {
-    return new Int32Array(this.wasm.memory.buffer, address >>> 0, count);
+    return new Int32Array(this.#whole().buffer, address >>> 0, count);
   }
 
   /** Copies a buffer into the arena. Null becomes address 0. */
   put(data: ArrayBufferView | null): Address {
     if (data === null) return 0;
     const address = this.wasm.scratch(data.byteLength);
+    const { bytes, ints } = this.#whole();
     // Asking a typed array for its buffer makes one, which the collector then counts a second time.
-    if (data instanceof Uint8Array) this.bytesAt(address, data.length).set(data);
-    else if (data instanceof Int32Array) this.intsAt(address, data.length).set(data);
-    else this.bytesAt(address, data.byteLength).set(new Uint8Array(data.buffer, data.byteOffset, data.byteLength));
+    if (data instanceof Uint8Array) bytes.set(data, address >>> 0);
+    else if (data instanceof Int32Array) ints.set(data, address >>> 2);
+    else bytes.set(new Uint8Array(data.buffer, data.byteOffset, data.byteLength), address >>> 0);
     return address;
   }
 
   /** Copies columns into the arena, and returns their descriptors side by side. */
   putColumns(columns: readonly Column[]): Address {
-    const descriptors = columns.flatMap(({ type, validity, values, offsets }) => [
-      physicalOf(type),
-      this.put(validity),
-      this.put(values),
-      this.put(offsets),
-    ]);
-    return this.put(new Int32Array(descriptors));
+    const descriptors = this.wasm.scratch(columns.length * COLUMN_BYTES);
+    for (let index = 0; index < columns.length; index++) {
+      const { type, validity, values, offsets } = columns[index];
+      const descriptor = descriptors + index * COLUMN_BYTES;
+      this.wasm.describe(descriptor, physicalOf(type), this.put(validity), this.put(values), this.put(offsets));
+    }
+    return descriptors;
   }
 
   /** A view that holds until the kernel next allocates. */
   viewColumn(descriptor: Address, type: SqlType, length: number): Column {
-    const [, validity, values, offsetsAddress] = this.intsAt(descriptor, COLUMN_BYTES / 4);
-    const offsets = offsetsAddress === 0 ? null : this.intsAt(offsetsAddress, length + 1);
-    return {
-      type,
-      length,
-      validity: validity === 0 ? null : this.bytesAt(validity, (length + 7) >> 3),
-      values: this.bytesAt(values, offsets ? offsets[length] : length * widthOf(type)),
-      offsets,
-    };
+    return this.#columnAt(descriptor, type, length, "subarray");
   }
 
   getColumn(descriptor: Address, type: SqlType, length: number): Column {
-    const { validity, values, offsets } = this.viewColumn(descriptor, type, length);
-    return {
-      type,
-      length,
-      validity: validity?.slice() ?? null,
-      values: values.slice(),
-      offsets: offsets?.slice() ?? null,
-    };
+    return this.#columnAt(descriptor, type, length, "slice");
   }
 
   getColumns(descriptors: Address, types: readonly SqlType[], length: number): Column[] {
     return types.map((type, index) => this.getColumn(descriptors + index * COLUMN_BYTES, type, length));
   }
+
+  #columnAt(descriptor: Address, type: SqlType, length: number, take: "subarray" | "slice"): Column {
+    const { bytes, ints } = this.#whole();
+    const first = descriptor >>> 2;
+    const validity = ints[first + 1] >>> 0;
+    const values = ints[first + 2] >>> 0;
+    const offsets = ints[first + 3] >>> 2;
+    return {
+      type,
+      length,
+      validity: validity === 0 ? null : bytes[take](validity, validity + ((length + 7) >> 3)),
+      values: bytes[take](values, values + (offsets === 0 ? length * widthOf(type) : ints[offsets + length])),
+      offsets: offsets === 0 ? null : ints[take](offsets, offsets + length + 1),
+    };
+  }
+
+  /** Making a view costs more than most copies do, so these are kept until growth has emptied them. */
+  #whole(): Views {
+    if (this.#views.bytes.length === 0) this.#views = viewsOf(this.wasm.memory);
+    return this.#views;
+  }
+}
+
+function viewsOf({ buffer }: WebAssembly.Memory): Views {
+  return { buffer, bytes: new Uint8Array(buffer), ints: new Int32Array(buffer) };
 }

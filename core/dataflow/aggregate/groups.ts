@@ -8,17 +8,25 @@
  */
 
 import { type Batch, type Column, totalWeight } from "../../batch/batch.ts";
+import { sliceBatch } from "../../batch/reshape.ts";
 import { pick, rowsWhere } from "../../batch/selection.ts";
+import { isUniform } from "../../batch/uniform.ts";
 import { constantColumn } from "../../batch/values.ts";
 import type { UserContext } from "../../functions/calls/user.ts";
 import { RowStore } from "../../kernel/row-store.ts";
-import { type Keys, NO_KEY, type Slots } from "../../kernel/slots.ts";
+import type { Keys, Slots } from "../../kernel/slots.ts";
 import { sideTableName } from "../../physical/operators/aggregate.ts";
 import { type Lowered, tableOf } from "../../physical/operators/registry.ts";
 import { typesOf } from "../../plan/nodes/plan.ts";
 import type { OperatorContext } from "../operator/operator.ts";
 import { type Accumulator, type GroupedRows, keepRows, type Partials } from "./accumulator.ts";
 import { createAccumulator } from "./calls.ts";
+
+/** Fewer rows are looked up sooner than they are found to have one key. */
+const LEAST_UNIFORM_ROWS = 256;
+
+/** The slots of the latest batch that had one key. The next usually has the same. */
+let oneSlot: Slots = new Int32Array(0);
 
 export class Groups {
   readonly store: RowStore;
@@ -60,9 +68,13 @@ export class Groups {
     this.state.groups = this.store;
   }
 
+  /** A whole batch often has one key: none at all, a label, a partition or a window. That is looked up once. */
   slotsFor({ columns, length }: Batch): Slots {
-    if (this.node.keys.length === 0) return new Int32Array(length).fill(this.store.findOrInsert(NO_KEY)[0]);
-    return this.store.findOrInsert({ length, columns: this.node.keys.map((key) => columns[key]) });
+    const keys = { length, columns: this.node.keys.map((key) => columns[key]), weights: null };
+    if (length < LEAST_UNIFORM_ROWS || !keys.columns.every(isUniform)) return this.store.findOrInsert(keys);
+    const [slot] = this.store.findOrInsert(sliceBatch(keys, 0, 1));
+    if (oneSlot.length !== length || oneSlot[0] !== slot) oneSlot = new Int32Array(length).fill(slot);
+    return oneSlot;
   }
 
   add(batch: Batch, slots: Slots): void {

@@ -1,16 +1,18 @@
+import { columnOf } from "../../batch/values.ts";
+import { functionOf } from "../../functions/calls/call.ts";
 import { MATH } from "../../functions/library/math.ts";
 import { canPassInteger } from "../../functions/overflow.ts";
 import { digitsOf } from "../../types/coercion.ts";
 import { powerOfTen } from "../../types/decimal.ts";
 import type { Call } from "../../types/expression.ts";
 import { SHORT_DECIMAL_PRECISION } from "../../types/physical.ts";
-import { isFloating, isInteger, isNumeric, type TypeOf } from "../../types/sql-type.ts";
+import { DOUBLE, isFloating, isInteger, isNumeric, type TypeOf } from "../../types/sql-type.ts";
 import { Outcome } from "./comparisons.ts";
 import { onDoubles } from "./doubles.ts";
 import { combine, Operator, times } from "./longs.ts";
 import { always, chain, type Primitive, type PrimitiveRules, type Rule } from "./primitive.ts";
 import { aboveLeast, fitting, keepingRows } from "./ranges.ts";
-import { VectorType, vectorTypeOf } from "./vector-type.ts";
+import { constantVector, VectorType, vectorTypeOf } from "./vector-type.ts";
 
 /** The numbers are the kernel's, in `assembly/expression/numbers.ts`. */
 const Unary = {
@@ -75,6 +77,13 @@ function ofDoubles(operator: number): Primitive {
   return ({ wasm }, live, value) => wasm.mapNumbers(live, VectorType.Double, operator, value);
 }
 
+/** For a function that multiplies by its own value at 1. */
+const scaling: Rule = (call, context) => {
+  const factor = columnOf(DOUBLE, [functionOf(call).compile(call, context)(1)]);
+  return (kernel, live, value) =>
+    kernel.wasm.combineNumbers(live, VectorType.Double, Operator.Multiply, value, constantVector(kernel, factor));
+};
+
 function sign({ type }: Call): Primitive | undefined {
   const { scale } = digitsOf(type);
   if (scale > SHORT_DECIMAL_PRECISION) return undefined;
@@ -108,5 +117,7 @@ export const NUMBER_RULES: PrimitiveRules = {
   ABS: signChange(true),
   $AVG: mean,
   SIGN: (call) => (isFloating(call.type) ? ofDoubles(Unary.SignOfDouble) : sign(call)),
+  DEGREES: scaling,
+  RADIANS: scaling,
   SQRT: always(ofDoubles(Unary.SquareRoot)),
 };

@@ -1,4 +1,6 @@
 /** Casts, sums and differences of dates and times. Only a cast takes notice of the time zone. */
+import { columnOf } from "../../batch/values.ts";
+import { functionOf } from "../../functions/calls/call.ts";
 import type { FunctionContext } from "../../functions/definition.ts";
 import { MONTHS_IN } from "../../functions/library/time-units.ts";
 import { safeShiftOf } from "../../functions/operators/interval-arithmetic.ts";
@@ -11,6 +13,7 @@ import { combine, combineWith, Operator, over, roundingDown, times } from "./lon
 import { chain, literalText, type Primitive, type PrimitiveRules, type Rule } from "./primitive.ts";
 import { between, fitting, narrowing } from "./ranges.ts";
 import { UNIT_MICROS } from "./time-units.ts";
+import { constantVector } from "./vector-type.ts";
 import { fromWallClock, isShortTimestamp, MICROS_PER_DAY, MICROS_PER_MS, toMicros, toWallClock } from "./wall-clock.ts";
 
 const MOST_MONTHS = 120_000n;
@@ -120,6 +123,10 @@ function fromEpoch({ args: [count, precision], type }: Call): Primitive | undefi
 }
 
 export const TEMPORAL_RULES: PrimitiveRules = {
+  CURRENT_WATERMARK(call, context) {
+    const current = functionOf(call).compile(call, context);
+    return (kernel) => constantVector(kernel, columnOf(call.type, [current()]));
+  },
   "+": move(Operator.Add),
   "-": move(Operator.Subtract),
   TIMESTAMPADD: addUnits,

@@ -1,4 +1,5 @@
 export * from "./avro/index";
+export { describe } from "./columns/column";
 export { bucketRows, digestRows, hashRowsWith } from "./columns/digest";
 export { gather } from "./columns/gather";
 export { keyGroupsOfRows } from "./columns/key-groups";

@@ -62,7 +62,6 @@ export class BatchExecutor {
   #started: DuckDb | undefined;
   /** Once a process has eight WASM memories, asking for another costs a full garbage collection. */
   readonly #spent: Kernel[] = [];
-  readonly #holdingState = new WeakSet<Kernel>();
 
   constructor(private readonly options: ExecutorOptions) {
     this.#memoryLimitBytes =
@@ -109,10 +108,7 @@ export class BatchExecutor {
     const profiler = onProfile && new Profiler(whole, staged);
     // Partial groups need DuckDB only if they outgrow their memory.
     if ([...placements.values()].some((placement) => placement !== "dataflow, then DuckDB")) void this.warm();
-    const spent = this.#spent.pop();
-    // A new instance costs more than a read by key, and only operators with state leave anything in an old one.
-    const kernel = spent && !this.#holdingState.has(spent) ? spent : this.options.newKernel(spent);
-    if (!nodesOf(plan).every((node) => declares(node, "streams"))) this.#holdingState.add(kernel);
+    const kernel = this.#spent.pop() ?? this.options.newKernel();
     using account = new MemoryAccount("fixed");
     const runner = new StageRunner({
       kernel,
@@ -134,7 +130,14 @@ export class BatchExecutor {
     });
     yield* asChanges ? runner.changesOf(plan) : runner.rowsOf(root);
     if (profiler) onProfile(profiler.profile);
-    if (kernel.memoryBytes <= KEPT_MEMORY_BYTES && this.#spent.length < KEPT_MEMORIES) this.#spent.push(kernel);
+    if (kernel.memoryBytes > KEPT_MEMORY_BYTES) return;
+    // Only operators with state leave anything in a kernel. A new instance takes a while, so the answer goes first.
+    if (nodesOf(plan).every((node) => declares(node, "streams"))) this.#keep(kernel);
+    else setImmediate(() => this.#keep(this.options.newKernel(kernel)));
+  }
+
+  #keep(kernel: Kernel): void {
+    if (this.#spent.length < KEPT_MEMORIES) this.#spent.push(kernel);
   }
 
   #duckDb(): Promise<DuckDb> {

@@ -84,16 +84,6 @@ export function checkedRanges(machine: Machine, stored: StoredBytes): ByteSource
   // A block may hold several chunks, which a scan asks for in turn. Reading into new memory would cost more than the copy.
   let buffer: Uint8Array | undefined;
   let heldBlock: number | undefined;
-  // The chunks of a row group are copied one after another, with no wait, so the file stays open for them all.
-  let handle: OpenFile | undefined;
-  const open = (): OpenFile => {
-    const opened = openStored(machine, stored);
-    queueMicrotask(() => {
-      handle = undefined;
-      opened[Symbol.dispose]();
-    });
-    return opened;
-  };
   const copy = (start: number, end: number, target: Uint8Array): number => {
     buffer ??= Buffer.allocUnsafe(Math.min(size, blockBytes));
     for (let block = Math.floor(start / blockBytes); block * blockBytes < end; block++) {
@@ -101,7 +91,7 @@ export function checkedRanges(machine: Machine, stored: StoredBytes): ByteSource
       const bytes = buffer.subarray(0, size - from);
       if (block !== heldBlock) {
         heldBlock = undefined;
-        handle ??= open();
+        const handle = openForTurn(machine, stored);
         const isIntact = handle.read(bytes, from) === bytes.length && Bun.hash.crc32(bytes) === checksums[block];
         if (!isIntact) throw damaged(machine, stored, "its checksum is wrong");
         heldBlock = block;
@@ -120,6 +110,23 @@ export function checkedRanges(machine: Machine, stored: StoredBytes): ByteSource
       return bytes;
     },
   };
+}
+
+/** A scan reads many row groups of one file in a turn, so the latest file stays open until that ends. */
+let latest: { readonly stored: StoredBytes; readonly handle: OpenFile } | undefined;
+
+function openForTurn(machine: Machine, stored: StoredBytes): OpenFile {
+  if (latest?.stored === stored) return latest.handle;
+  if (latest) closeLatest();
+  else setImmediate(closeLatest);
+  latest = { stored, handle: openStored(machine, stored) };
+  return latest.handle;
+}
+
+function closeLatest(): void {
+  const handle = latest?.handle;
+  latest = undefined;
+  handle?.[Symbol.dispose]();
 }
 
 function openStored(machine: Machine, stored: StoredBytes): OpenFile {

@@ -1,7 +1,8 @@
 import { expect, test } from "bun:test";
 import { decodeFrames, encodeFrame } from "../../../core/batch/frame.ts";
 import { concatBatches, sliceBatch } from "../../../core/batch/reshape.ts";
-import { batchOf, constantColumn, rowsOf, valuesOf } from "../../../core/batch/values.ts";
+import { isUniform } from "../../../core/batch/uniform.ts";
+import { batchOf, columnOf, constantColumn, rowsOf, valuesOf } from "../../../core/batch/values.ts";
 import { gatherBatch, gatherColumns } from "../../../core/kernel/gather.ts";
 import * as T from "../../../core/types/sql-type.ts";
 import { newKernel } from "../../../runtime/system/wasm-modules.ts";
@@ -81,4 +82,16 @@ test("a constant column repeats its value", () => {
     for (const value of [...values, null])
       expect(valuesOf(constantColumn(type, value, 9))).toEqual(Array(9).fill(value));
   }
+});
+
+test("a column is uniform only if every row has the value of the first", () => {
+  for (const [type, one, other] of samples) {
+    expect(isUniform(constantColumn(type, one, 9))).toBe(true);
+    expect(isUniform(constantColumn(type, null, 9))).toBe(true);
+    for (const odd of [other, null]) {
+      for (const row of [0, 4, 8]) expect(isUniform(columnOf(type, Array(9).fill(one).with(row, odd)))).toBe(false);
+    }
+  }
+  expect(isUniform(columnOf(T.STRING, ["aa", "a", "aaa", "aa"]))).toBe(false);
+  expect(isUniform(columnOf(T.STRING, ["", "", ""]))).toBe(true);
 });

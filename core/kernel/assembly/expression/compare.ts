@@ -3,7 +3,18 @@
 import { bytesBefore, commonPrefix } from "./bytes";
 import { narrowed } from "./ranges";
 import { addIf, has, noRows, rowCount, rowsExcept } from "./rows";
-import { bitsVector, dataOf, endAt, highAt, longAt, startAt, strideOf, VectorType, vectorTypeOf } from "./vector";
+import {
+  baseOf,
+  bitsVector,
+  dataOf,
+  endAt,
+  highAt,
+  longAt,
+  startAt,
+  strideOf,
+  VectorType,
+  vectorTypeOf,
+} from "./vector";
 
 const LESS = 1;
 const EQUAL = 2;
@@ -53,6 +64,7 @@ export function compareVectors(live: usize, outcomes: i32, a: usize, b: usize): 
 
 /** Strings of up to 16 bytes, which most keys and labels are, take no branch that depends on them. */
 function equalTexts(live: usize, a: usize, b: usize): usize {
+  if (strideOf(b) === 0 && endAt(b, 0) - startAt(b, 0) <= 16) return textsEqualTo(live, a, startAt(b, 0), endAt(b, 0));
   const trueRows = noRows();
   for (let first = 0; first < rowCount; first += 64) {
     let equal: u64 = 0;
@@ -66,6 +78,27 @@ function equalTexts(live: usize, a: usize, b: usize): usize {
       let isEqual = (<usize>differences | ((endAt(a, row) - left) ^ length)) === 0;
       if (length > 16 && isEqual) isEqual = commonPrefix(left, right, length) === length;
       equal |= (<u64>isEqual) << ctz(word);
+    }
+    store<u64>(trueRows + <usize>(first >> 3), equal);
+  }
+  return trueRows;
+}
+
+/** The same for a constant of up to 16 bytes, which stays in a register. */
+function textsEqualTo(live: usize, texts: usize, start: usize, end: usize): usize {
+  const trueRows = noRows();
+  const wanted = v128.load(start);
+  const inside = bytesBefore(start, end);
+  const base = baseOf(texts);
+  const spans = dataOf(texts);
+  const stride = strideOf(texts);
+  for (let first = 0; first < rowCount; first += 64) {
+    let equal: u64 = 0;
+    for (let word = load<u64>(live + <usize>(first >> 3)); word !== 0; word &= word - 1) {
+      const span = spans + <usize>(first + <i32>ctz(word)) * stride;
+      const from = load<usize>(span);
+      const differences = <usize>(i8x16.bitmask(i8x16.ne(v128.load(base + from), wanted)) & inside);
+      equal |= (<u64>((differences | ((load<usize>(span, 4) - from) ^ (end - start))) === 0)) << ctz(word);
     }
     store<u64>(trueRows + <usize>(first >> 3), equal);
   }

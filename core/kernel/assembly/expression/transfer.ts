@@ -25,7 +25,6 @@ import {
   newVector,
   OFFSETS_STRIDE,
   setEnd,
-  setSpan,
   startAt,
   strideOf,
   VectorType,
@@ -183,12 +182,16 @@ export function withRowsFrom(target: usize, source: usize, rows: usize): usize {
   const valid = rowsInEither(validRowsOf(target), live);
   if (vectorType === VectorType.Bits)
     return bitsVector(valid, rowsInEither(dataOf(target), rowsInBoth(live, dataOf(source))));
+  const targets = dataOf(target);
+  const sources = dataOf(source);
+  const stride = strideOf(source);
+  // Both halves of a span become addresses. A number has no base.
+  const bases = <u64>baseOf(source) * 0x1_0000_0001;
   for (let first = 0; first < rowCount; first += 64) {
     for (let word = load<u64>(live + <usize>(first >> 3)); word !== 0; word &= word - 1) {
       const row = first + <i32>ctz(word);
-      if (vectorType === VectorType.Text) setSpan(target, row, startAt(source, row), endAt(source, row));
-      else if (vectorType === VectorType.Wide) v128.store(cellAt(target, row), wideAt(source, row));
-      else store<i64>(cellAt(target, row), longAt(source, row));
+      if (vectorType === VectorType.Wide) v128.store(cellAt(target, row), wideAt(source, row));
+      else store<u64>(targets + ((<usize>row) << 3), load<u64>(sources + <usize>row * stride) + bases);
     }
   }
   return vectorOf(vectorType, valid, dataOf(target), strideOf(target), 0);

@@ -65,9 +65,18 @@ export function leadingKeys(keys: usize, rows: i32, count: i32, kept: usize): i3
   let row = step > 0 ? 0 : rows - 1;
   for (let place = 0; place < count; place++, row += step) setIntAt(heap, place, row);
   for (let place = count >> 1; place-- > 0; ) sink(heap, count, place, intAt(heap, place));
-  for (; <u32>row < <u32>rows; row += step) if (compareFrom(row, intAt(heap, 0), 0) < 0) sink(heap, count, 0, row);
+  // The first digit rules out nearly every row.
+  for (let bound = digitOf(intAt(heap, 0), 0); <u32>row < <u32>rows; row += step) {
+    if (digitOf(row, 0) > bound || compareFrom(row, intAt(heap, 0), 0) >= 0) continue;
+    sink(heap, count, 0, row);
+    bound = digitOf(intAt(heap, 0), 0);
+  }
+  const last = intAt(heap, 0);
+  const bound = digitOf(last, 0);
   let found = 0;
-  for (row = 0; row < rows; row++) if (compareFrom(row, intAt(heap, 0), 0) <= 0) setIntAt(kept, found++, row);
+  for (row = 0; row < rows; row++) {
+    if (digitOf(row, 0) <= bound && compareFrom(row, last, 0) <= 0) setIntAt(kept, found++, row);
+  }
   return found;
 }
 

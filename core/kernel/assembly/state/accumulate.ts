@@ -70,15 +70,21 @@ export function sumValues(table: usize, number: i32, column: usize, ids: usize, 
 
 /** The constant arguments make a copy of the loop that has no branches but the one for a carry. */
 function sum<T, Sum>(field: usize, column: usize, ids: usize, weights: usize, rows: i32): usize {
-  if (weights === 0 && isOneSlot(ids, rows) && sumIntoSlot<T, Sum>(field, column, knownSlotAt(ids, 0), rows)) return 0;
+  if (weights === 0 && isOneSlot(ids, rows)) {
+    const slot = knownSlotAt(ids, 0);
+    const isAdded =
+      validityOf(column) === 0
+        ? sumIntoSlot<T, Sum>(field, 0, valuesOf(column), slot, rows)
+        : sumIntoSlot<T, Sum>(field, validityOf(column), valuesOf(column), slot, rows);
+    if (isAdded) return 0;
+  }
   if ((validityOf(column) | weights) === 0) return sumLoop<T, Sum>(field, 0, valuesOf(column), ids, 0, rows);
   return sumLoop<T, Sum>(field, validityOf(column), valuesOf(column), ids, weights, rows);
 }
 
 /** Returns false, and changes nothing, if an integer wraps. */
-function sumIntoSlot<T, Sum>(field: usize, column: usize, slot: usize, rows: i32): bool {
-  const validity = validityOf(column);
-  const values = valuesOf(column);
+// @inline
+function sumIntoSlot<T, Sum>(field: usize, validity: usize, values: usize, slot: usize, rows: i32): bool {
   let total = load<Sum>(cellOf(slot, field));
   let wraps: i64 = 0;
   for (let i = 0; i < rows; i++) {
@@ -165,15 +171,20 @@ export function sumExactly(
   const lowField = fieldAt(table, number + 1);
   const values = valuesOf(column);
   const isSingle = physicalOf(column) === Physical.F32;
+  const validity = validityOf(column);
+  const highCell = load<usize>(highField, CELL);
+  const lowCell = load<usize>(lowField, CELL);
   const leftOut = newList(rows);
   for (let i = 0; i < rows; i++) {
-    if (!isValid(validityOf(column), i)) continue;
+    if (!isValid(validity, i)) continue;
     const slot = knownSlotAt(ids, i);
     const weight = weightAt(weights, i);
     let term = isSingle ? <f64>load<f32>(values + ((<usize>i) << 2)) : load<f64>(values + ((<usize>i) << 3));
     if (weight < 0) term = -term;
-    let high = load<f64>(cellOf(slot, highField));
-    let low = load<f64>(cellOf(slot, lowField));
+    let high = load<f64>(slot + highCell);
+    let low = load<f64>(slot + lowCell);
+    // A sum that is not 0 has been marked as present.
+    const isNew = high === 0;
     let exact = true;
     // Doubling is exact, where multiplying by the weight is not.
     for (let bits = <u32>abs(weight); bits !== 0 && exact; bits >>= 1, term *= 2) {
@@ -184,8 +195,9 @@ export function sumExactly(
       low += error;
     }
     if (exact) {
-      store<f64>(cellOf(slot, highField), high);
-      store<f64>(cellOf(slot, lowField), low);
+      store<f64>(slot + highCell, high);
+      store<f64>(slot + lowCell, low);
+      if (!isNew) continue;
       setPresent(slot, highField);
       setPresent(slot, lowField);
     } else {

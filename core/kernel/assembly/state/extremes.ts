@@ -87,7 +87,12 @@ function exceedsWide(one: v128, other: v128): bool {
 export function keepFirstRows(table: usize, fields: usize, order: usize, columns: usize, ids: usize, rows: i32): void {
   const stride = load<usize>(table, SLOT_BYTES);
   const witness = fieldAt(table, itemAt(fields, 0));
-  for (let i = 0, row = stageRows(table, fields, columns, rows); i < rows; i++, row += stride) {
+  const staged = stageRows(table, fields, columns, rows);
+  // Rows often lie in order, as those of LAST_VALUE do, and few are copied if the better end comes first.
+  const last = staged + <usize>(rows - 1) * stride;
+  const step = rows > 1 && compareRows(table, order, lengthOf(order), last, staged) < 0 ? -1 : 1;
+  for (let i = step > 0 ? 0 : rows - 1; <u32>i < <u32>rows; i += step) {
+    const row = staged + <usize>i * stride;
     const slot = knownSlotAt(ids, i);
     if (!isPresent(row, witness)) continue;
     if (isPresent(slot, witness) && compareRows(table, order, lengthOf(order), row, slot) >= 0) continue;
