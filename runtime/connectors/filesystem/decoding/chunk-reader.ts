@@ -84,7 +84,7 @@ export class ChunkReader {
   }
 }
 
-/** The context is taken to stay as it is. */
+/** The context is taken to stay as it is, and later files to have chunks of this one's size. A wrong guess costs little. */
 function* upcoming(chunk: Chunk, count: number, later: LaterFiles): Generator<Chunk> {
   const files = later();
   if (!files) return;
@@ -92,5 +92,8 @@ function* upcoming(chunk: Chunk, count: number, later: LaterFiles): Generator<Ch
   for (const file of files) {
     if (file.size < LIMITS.leastChunkedFileBytes) return;
     yield { file, index: 0, context: "" };
+    // The last chunk may be of any size, so a file of one says nothing of the others.
+    const guessedCount = Math.floor(((count - 1) * file.size) / chunk.file.size);
+    for (let index = 1; index < guessedCount; index++) yield { ...chunk, file, index };
   }
 }

@@ -14,6 +14,7 @@ import {
   PieceCollector,
 } from "../../reading/decoding-ahead.ts";
 import { type FetchedRange, fetchShared, withFetched } from "../../reading/fetched-ranges.ts";
+import type { WithStore } from "../../stores/object-store.ts";
 import { withStore } from "../../stores/registry.ts";
 import { openFile, stampAsRead } from "../table/contents.ts";
 import { type FilePosition, isIntact, unreadPosition } from "../table/file-position.ts";
@@ -52,9 +53,10 @@ export class ChunkDecoder {
   readonly #collector: PieceCollector;
   #recent: OpenTable | undefined;
 
+  /** A reader's own decoder is given the reader's store, and so shares the footers that a bucket has sent. */
   constructor(
     private readonly kernel: Kernel,
-    private readonly machine: Machine,
+    private readonly machine: Machine & Partial<WithStore>,
   ) {
     this.#collector = new PieceCollector(kernel);
   }
@@ -100,7 +102,8 @@ export class ChunkDecoder {
   #openTable(decoding: Decoding): OpenTable {
     if (this.#recent && Bun.deepEquals(this.#recent.decoding, decoding)) return this.#recent;
     const { table, read, ...semantics } = decoding;
-    const [settings, context] = [fileSettingsOf(table), withStore({ ...this.machine, ...semantics }, table.options)];
+    const store = this.machine.store ?? withStore(this.machine, table.options).store;
+    const [settings, context] = [fileSettingsOf(table), { ...this.machine, ...semantics, store }];
     this.#recent = {
       decoding,
       settings,
