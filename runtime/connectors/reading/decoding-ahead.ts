@@ -48,7 +48,9 @@ export function helpGauge(backlogBytes: number): (leftBytes: number) => boolean 
   let needsHelp = backlogBytes >= LIMITS.readAheadBytes;
   return (leftBytes) => {
     const ms = performance.now() - startedMs;
-    needsHelp ||= ms >= LIMITS.gaugedMs && ms * leftBytes > LIMITS.readAheadMs * (backlogBytes - leftBytes);
+    // Until some of it has been read, the rest is taken to need as long as has passed.
+    const leftMs = leftBytes < backlogBytes ? (ms * leftBytes) / (backlogBytes - leftBytes) : ms;
+    needsHelp ||= ms >= LIMITS.gaugedMs && leftMs > LIMITS.readAheadMs;
     return needsHelp;
   };
 }
