@@ -3,7 +3,6 @@
  * slots, as `assembly/join/chunk.ts` narrows them. Their keys are looked at only once some row is asked for.
  */
 import { BATCH_ROWS, type Batch, byteSize, type Column } from "../batch/batch.ts";
-import { concatBatches } from "../batch/reshape.ts";
 import { columnOver, intsOf } from "../batch/views.ts";
 import { widestRow } from "../batch/width.ts";
 import { physicalOf } from "../types/physical.ts";
@@ -12,6 +11,7 @@ import type { Address, Kernel } from "./kernel.ts";
 import { idsBetween, numbered, packedBatch, readColumns } from "./packed-batch.ts";
 import type { Walked } from "./row-index.ts";
 import { type Keys, NO_SLOT, putList } from "./slots.ts";
+import { putJoinedColumns } from "./staged-column.ts";
 
 /** The last chunk is packed anew whenever it grows, so rows wait until they fill it exactly, are needed or have this size. */
 const WAITING_BYTES = 256 << 10;
@@ -144,8 +144,9 @@ export class PackedRows {
       const ids = idsBetween(first, this.#packedCount);
       waiting.unshift({ length: ids.length, columns: this.read(ids, [...this.#packedTypes.keys()]), weights: null });
     }
-    const { columns, length } = concatBatches(waiting);
-    kernel.call(() => kernel.wasm.packRows(this.#address, first, kernel.putColumns(columns), length));
+    kernel.call(() =>
+      kernel.wasm.packRows(this.#address, first, putJoinedColumns(kernel, waiting), this.count - first),
+    );
     [this.#packedCount, this.#waitingBytes] = [this.count, 0];
   }
 }

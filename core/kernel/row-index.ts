@@ -8,11 +8,12 @@
  * The calls that take keys, and those that go from a row to its group, first load what has been evicted of those groups.
  */
 import { BATCH_ROWS, type Column } from "../batch/batch.ts";
+import { pick, rowsWhere } from "../batch/selection.ts";
 import type { SortKey } from "../types/sort-key.ts";
 import { type ColdRows, type Head, ONE_ROUND } from "./cold-rows.ts";
 import { gatherColumns } from "./gather.ts";
 import type { Address, Kernel } from "./kernel.ts";
-import { getCounts, getList, type Keys, putList, type Slots } from "./slots.ts";
+import { getCounts, getList, type Keys, NO_SLOT, putList, type Slots } from "./slots.ts";
 
 export interface IndexShape {
   /** Columns of the key. With none, all rows are one group. */
@@ -202,7 +203,14 @@ export class RowIndex {
 
   /** The same in rounds, and so in no order. See `ColdRows`. */
   *streamRowsOf(keys: Keys): Generator<Walked> {
-    for (const groups of this.groupsInRounds(keys)) yield* this.walk(this.first(groups));
+    for (const groups of this.groupsInRounds(keys)) {
+      // Often few of the keys have rows.
+      const found = rowsWhere(groups.length, (key) => groups[key] !== NO_SLOT);
+      if (found.length === 0) continue;
+      for (const { origins, slots } of this.walk(this.first(pick(groups, found)))) {
+        yield { origins: pick(found, origins), slots };
+      }
+    }
   }
 
   /** For a timeline: the times up to which to take the rows in memory, one after the other. See `ColdRows`. */

@@ -12,8 +12,8 @@
  * that corrects for late rows does neither. A TTL removes rows silently: what they produced stays.
  */
 
-import { type Batch, type Column, pickColumns, weightAt } from "../../batch/batch.ts";
-import { splitBatch } from "../../batch/reshape.ts";
+import { BATCH_ROWS, type Batch, type Column, pickColumns, weightAt } from "../../batch/batch.ts";
+import { sliceBatch, splitBatch } from "../../batch/reshape.ts";
 import { numbersFor, pick, rowsWhere } from "../../batch/selection.ts";
 import { millisecondsOf } from "../../batch/times.ts";
 import { constantColumn } from "../../batch/values.ts";
@@ -35,6 +35,9 @@ import { type Candidates, JoinSide } from "./side.ts";
 
 const LEFT = 0;
 const RIGHT = 1;
+
+/** A scan may give more rows at once than operators do, and cutting its batch would copy it. */
+const MOST_PUSHED_ROWS = 2 * BATCH_ROWS;
 
 /** Whether a bound of an interval is inclusive, and fractions of a millisecond, are for the condition to settle. */
 const INTERVAL_SLACK_MS = 2;
@@ -88,7 +91,7 @@ class HashJoin implements Operator {
     const { kernel } = this.context;
     const side = this.#sides[port];
     const { closes, interval, emits } = side.spec;
-    for (const piece of splitBatch(pickColumns(input, side.spec.kept))) {
+    for (const piece of splitBatch(pickColumns(input, side.spec.kept), MOST_PUSHED_ROWS)) {
       let batch = closes ? dropLateRows(piece, this.#fieldsOf(port), closes, this.#watermarkMs, this.context) : piece;
       if (closes && interval) this.#countBehind(port, batch, interval);
       const isUnmatchable = side.unmatchable(batch);
@@ -230,7 +233,9 @@ class HashJoin implements Operator {
         yield* this.#turned(1 - port, other.addMatches(slots, amounts));
       }
       if (this.#filters) continue;
-      const own = isEachOnce(origins, batch.length) ? batch.columns : gatherColumns(kernel, batch.columns, origins);
+      const own = isRun(origins)
+        ? sliceBatch(batch, origins[0], origins[0] + origins.length).columns
+        : gatherColumns(kernel, batch.columns, origins);
       const columns = inPortOrder(port, own, other.columnsOf(partners));
       const weights = numbersFor(slots.length, (pair) => weightAt(batch, origins[pair]) * counts[pair]);
       yield* weighted(kernel, columns, weights);
@@ -320,9 +325,9 @@ function* inPieces(walk: Iterable<Candidates>, mostPairs: () => number): Iterabl
 }
 
 /** So it is when every row has one partner, and its columns can then be passed on as they are. */
-function isEachOnce(origins: Int32Array, rows: number): boolean {
-  for (let row = 0; row < rows; row++) if (origins[row] !== row) return false;
-  return origins.length === rows;
+function isRun(origins: Int32Array): boolean {
+  for (let at = 1; at < origins.length; at++) if (origins[at] !== origins[0] + at) return false;
+  return true;
 }
 
 function inPortOrder(port: number, own: readonly Column[], others: readonly Column[]): Column[] {

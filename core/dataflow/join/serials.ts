@@ -11,7 +11,9 @@ import type { Slots } from "../../kernel/slots.ts";
 
 const TRIAL_ROWS = BATCH_ROWS;
 const LEAST_TRIAL_ROWS = BATCH_ROWS / 2;
-const UNTRIED_ROWS = 15 * TRIAL_ROWS;
+/** Trials grow rarer while they find the same. */
+const LEAST_UNTRIED_ROWS = 15 * TRIAL_ROWS;
+const MOST_UNTRIED_ROWS = 60 * TRIAL_ROWS;
 const MOST_REPEATED_SHARE = 1 / 64;
 const MOST_COPIES_IN_BATCH = 4;
 /** The bag outlasts a trial, so that it also meets rows that repeat only after millions of others. */
@@ -23,6 +25,7 @@ export class Serials {
   #next: number | undefined;
   /** Undefined until the first trial. */
   #isListing: boolean | undefined;
+  #untriedRows = 0;
   #rowsUntilTrial = 0;
   /** Of the trial so far: all rows, those that are the first of their kind in their batch, and those that were new. */
   #tried = { rows: 0, distinctRows: 0, newRows: 0 };
@@ -65,7 +68,8 @@ export class Serials {
   #judge(): void {
     const { rows, distinctRows, newRows } = this.#tried;
     this.#isListing = newRows >= distinctRows * (1 - MOST_REPEATED_SHARE) && rows <= newRows * MOST_COPIES_IN_BATCH;
-    this.#rowsUntilTrial = UNTRIED_ROWS;
+    this.#untriedRows = this.#isListing ? Math.min(this.#untriedRows + LEAST_UNTRIED_ROWS, MOST_UNTRIED_ROWS) : 0;
+    this.#rowsUntilTrial = this.#untriedRows;
     if (this.trialBag.bytes >= TRIAL_BAG_BYTES) this.trialBag.clear();
     this.#tried = { rows: 0, distinctRows: 0, newRows: 0 };
   }

@@ -54,11 +54,15 @@ export function indexPacked(index: usize, key: usize, first: i32, count: i32): v
   const stride = keyStride(load<usize>(index, LAYOUT));
   const ids = scratch((<usize>count) << 2);
   for (let i = 0; i < count; i++) setIntAt(ids, i, first + i);
+  let entry: usize = 0;
   for (let i = 0, row = stagePackedKeys(index, key, ids, count); i < count; i++, row += stride) {
-    if (load<i32>(index, HASH_COUNT) >= load<i32>(index, BUCKET_COUNT) * MOST_HASHES_PER_BUCKET) grow(index);
     if (i % BLOCK_ROWS === 0) prefetch(index, row, count - i);
+    // The rows of one key often lie together.
+    if (i === 0 || load<u32>(entry) !== hashOf(row)) {
+      if (load<i32>(index, HASH_COUNT) >= load<i32>(index, BUCKET_COUNT) * MOST_HASHES_PER_BUCKET) grow(index);
+      entry = entryFor(index, hashOf(row));
+    }
     const id = first + i;
-    const entry = entryFor(index, hashOf(row));
     if (load<u32>(entry) === 0) {
       store<u32>(entry, hashOf(row));
       store<i32>(entry, id, HEADS);
