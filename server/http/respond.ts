@@ -16,18 +16,28 @@ export type Report = (error: unknown) => ErrorBody;
 /** Those of the media type in `Accept`. */
 type MediaParameters = Readonly<Record<string, string | undefined>>;
 
-/** By media type, the formats that have nothing but rows, and so hold only the last result. Every route offers them. */
-const ROW_ENCODERS: Readonly<Record<string, (result: Result, parameters: MediaParameters) => Chunks>> = {
+type RowEncoders = Readonly<Record<string, (result: Result, parameters: MediaParameters) => Chunks>>;
+
+/** Those of the row formats that can hold changes, since a client can read them before their end. */
+const STREAM_ENCODERS: RowEncoders = {
   "text/csv": (result, { dialect }) => result.text(dialect === "spreadsheet" ? dialect : "csv"),
   "application/x-ndjson": (result) => result.text("json lines"),
   "application/vnd.apache.arrow.stream": (result) => result.arrow(),
+};
+
+/** By media type, the formats that have nothing but rows, and so hold only the last result. */
+const ROW_ENCODERS: RowEncoders = {
+  ...STREAM_ENCODERS,
   "application/vnd.apache.parquet": (result) => result.parquet(),
 };
 
 export const ROW_MEDIA_TYPES = Object.keys(ROW_ENCODERS);
+export const STREAM_MEDIA_TYPES = Object.keys(STREAM_ENCODERS);
 
 /** For the API's description, in which these have no schema. */
-export const ROW_FORMATS = Object.fromEntries(ROW_MEDIA_TYPES.map((type) => [type, null]));
+export function formatsOf(mediaTypes: readonly string[]): Record<string, null> {
+  return Object.fromEntries(mediaTypes.map((type) => [type, null]));
+}
 
 export interface Answer {
   readonly results: AsyncIterable<Result> | Iterable<Result>;

@@ -45,6 +45,7 @@ const OUTPUTS: Readonly<Record<string, Output>> = {
   [TRANSCRIPT_TYPE]: inLines("", ({ rows }: { rows?: Rows }) => rows),
   "text/event-stream": inLines("data: ", ({ rows }: { rows: Rows }) => rows),
   "application/vnd.apache.arrow.stream": { read: async (path) => arrowRows(await Bun.file(path).bytes()) },
+  "application/vnd.apache.parquet": { copy: "FORMAT parquet", read: (path) => `FROM read_parquet(${quoted(path)})` },
   csv,
   spreadsheet: csv,
   json: jsonDocument,

@@ -4,7 +4,7 @@ import { type Log, type Subscription, type TableChanges, UserError } from "../..
 import { bytesOf, type Part } from "../../results/json.ts";
 import { LIMITS } from "../limits.ts";
 import type { RouteDescription } from "../openapi.ts";
-import { type Chunks, type Report, ROW_FORMATS, respond } from "../respond.ts";
+import { type Chunks, formatsOf, type Report, respond, STREAM_MEDIA_TYPES } from "../respond.ts";
 import { settlesWithin } from "../waiting.ts";
 
 const COMMENT = ":\n\n";
@@ -13,7 +13,7 @@ export const CHANGES_ROUTE: RouteDescription = {
   summary: "A table's rows, and then the changes of each commit",
   query: { after: "The version to go on from, with no snapshot", follow: "With false, it ends at the present version" },
   headers: { "Last-Event-ID": "In place of after" },
-  answer: { "text/event-stream": null, ...ROW_FORMATS },
+  answer: { "text/event-stream": null, ...formatsOf(STREAM_MEDIA_TYPES) },
 };
 
 export async function sendChanges(context: Context, table: string, log: Log): Promise<Response> {

@@ -8,7 +8,7 @@ import { writeTranscript } from "../../results/transcript.ts";
 import { TRANSCRIPT_TYPE } from "../../results/transcript-lines.ts";
 import { hasJsonBody, jsonBody, textBody } from "../body.ts";
 import type { RouteDescription } from "../openapi.ts";
-import { ROW_FORMATS, ROW_MEDIA_TYPES, respond } from "../respond.ts";
+import { formatsOf, ROW_MEDIA_TYPES, respond, STREAM_MEDIA_TYPES } from "../respond.ts";
 import { SqlAnswer } from "../schemas.ts";
 
 const SqlRequest = z.strictObject({
@@ -24,7 +24,7 @@ const CompletionRequest = z.strictObject({ sql: z.string(), position: z.int().op
 export const SQL_ROUTE: RouteDescription = {
   summary: "Runs a script, stopping at the first error",
   body: { "text/plain": z.string(), "application/json": SqlRequest },
-  answer: { "application/json": SqlAnswer, ...ROW_FORMATS },
+  answer: { "application/json": SqlAnswer, ...formatsOf(ROW_MEDIA_TYPES) },
 };
 
 export const REPEAT_ROUTE: RouteDescription = {
@@ -59,7 +59,7 @@ export async function runSql(context: Context, log: Log, lasting?: Session): Pro
   const run = (sortKeys = false): AsyncGenerator<Result> =>
     session[lasting ? "executePiece" : "execute"](body.sql, { ...options, sortKeys });
   const refuseToFollow = (): never => {
-    throw new UserError(`A result that goes on must be streamed. Accept one of: ${ROW_MEDIA_TYPES.join(", ")}.`);
+    throw new UserError(`A result that goes on must be streamed. Accept one of: ${STREAM_MEDIA_TYPES.join(", ")}.`);
   };
   return respond(context, log, {
     results: run(),
