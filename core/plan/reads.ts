@@ -1,9 +1,10 @@
 /** What a plan reads. All the scans of one relation share one reader, so their needs are merged. */
-import { canFail, volatilityOf } from "../functions/calls/call.ts";
+import { anyOf, canFail, volatilityOf } from "../functions/calls/call.ts";
 import { columnsRead, conjuncts, type Expr, exprKey, renumberColumns } from "../types/expression.ts";
 import { type MemberUse, usesBelow, usesIn, wholeUses } from "./members.ts";
-import { inputsOf, type Lookup, nodesOf, type Plan, type Scan } from "./nodes/plan.ts";
+import { type Aggregate, inputsOf, type Lookup, nodesOf, type Plan, type Project, type Scan } from "./nodes/plan.ts";
 import { type Relation, timeExprs } from "./nodes/relation.ts";
+import { isAppendOnly } from "./properties.ts";
 
 /** All that a plan reads from one relation: its batches hold these columns, in this (ascending) order. */
 export interface RelationRead {
@@ -17,13 +18,15 @@ export interface RelationRead {
 
 export function relationReads(plan: Plan): RelationRead[] {
   const reads = new Map<string, RelationRead>();
-  const visit = (node: Plan, terms: readonly Expr[], uses: readonly MemberUse[]): void => {
+  const visit = (node: Plan, terms: readonly Expr[], uses: readonly MemberUse[], reader?: Plan): void => {
     if (node.kind === "scan") {
       const read = { ...readOf(node, terms), members: membersOf(node, uses) };
       const earlier = reads.get(node.relation.id);
       reads.set(node.relation.id, earlier ? mergeReads(earlier, read) : read);
     }
-    for (const input of inputsOf(node)) visit(input, termsBelow(node, terms), usesBelow(node, input, uses));
+    const below =
+      reader?.kind === "aggregate" && node.kind === "project" ? filterTerms(reader, node) : termsBelow(node, terms);
+    for (const input of inputsOf(node)) visit(input, below, usesBelow(node, input, uses), node);
   };
   visit(plan, [], wholeUses(plan));
   return [...reads.values()];
@@ -59,6 +62,17 @@ export function partnerRelations(plan: Plan): Set<string> {
 function termsBelow(node: Plan, terms: readonly Expr[]): readonly Expr[] {
   if (node.kind === "filter") return [...terms, ...conjuncts(node.predicate)];
   return node.kind === "number" ? terms.filter((term) => !columnsRead(term).includes(node.input.fields.length)) : [];
+}
+
+/**
+ * With no GROUP BY, as in a PIVOT, only a row that passes some call's FILTER matters. But a delete of any row is checked
+ * against the number of them all.
+ */
+function filterTerms({ keys, calls }: Aggregate, input: Project): Expr[] {
+  const filters = calls.flatMap(({ filter }) => (filter === null ? [] : input.exprs[filter]));
+  if (keys.length > 0 || filters.length < calls.length || !isAppendOnly(input)) return [];
+  // A reader would have to decode most of the columns of a wider test before it could leave out a row.
+  return new Set(columnsRead(...filters)).size === 1 ? [anyOf(filters)] : [];
 }
 
 /** A row that the plan discards still moves the watermark, so a watermarked scan may skip none. */

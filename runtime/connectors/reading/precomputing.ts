@@ -54,10 +54,15 @@ export class Precomputers {
     return rows;
   }
 
+  /** Work that another thread sends is a new copy each time. What is compiled for the one that is kept can be found again. */
+  known(work: Precomputing): Precomputing {
+    return this.#recent && Bun.deepEquals(this.#recent.work, work) ? this.#recent.work : work;
+  }
+
   #take(work: Precomputing): Precomputer {
-    const recent = this.#recent;
+    const recent = this.known(work) === this.#recent?.work ? this.#recent : undefined;
     this.#recent = undefined;
-    if (recent && Bun.deepEquals(recent.work, work)) return recent.precomputer;
+    if (recent) return recent.precomputer;
     const { read, fragments, ...semantics } = work;
     const stopwatch = (): number => performance.now();
     return new Precomputer(fragments, read, { ...semantics, kernel: this.kernel, pause: PAUSE, stopwatch });

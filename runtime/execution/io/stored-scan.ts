@@ -154,9 +154,10 @@ async function decodeSlice(
 export async function scanSlice(
   context: SegmentContext,
   precomputers: Precomputers,
-  { work, part }: SliceRequest,
+  { work: sent, part }: SliceRequest,
   signal: AbortSignal,
 ): Promise<ScannedSlice | undefined> {
+  const work = precomputers.known(sent);
   let [isWhole, filteredRows] = [false, 0];
   const countFiltered = (rows: number): void => {
     filteredRows += rows;

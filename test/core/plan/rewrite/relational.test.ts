@@ -15,6 +15,18 @@ const reads = (plan) =>
     return `${relation.id}: ${columns.map((column) => names[column]).join(", ")}${where}`;
   });
 
+test("a reader may leave out the rows that no FILTER passes, unless they would count or could be deleted", () => {
+  const calls = "SUM(v) FILTER (WHERE k = 1), COUNT(*) FILTER (WHERE k = 7)";
+  expect(reads(snapshot(`SELECT ${calls} FROM log`))[0]).toMatch(/ where .*k = 1.* OR .*k = 7/);
+  for (const plan of [
+    snapshot(`SELECT ${calls}, COUNT(*) FROM log`),
+    snapshot(`SELECT ${calls} FROM log GROUP BY s`),
+    continuous(`SELECT ${calls} FROM plain`),
+  ]) {
+    expect(reads(plan)[0]).not.toContain("where");
+  }
+});
+
 describe("constants", () => {
   test("fold, unless they are volatile", () => {
     const { exprs } = continuous("SELECT UPPER('a') || 'b', CASE WHEN 1 > 2 THEN k ELSE 3 END, RAND(), NOW() FROM log");
