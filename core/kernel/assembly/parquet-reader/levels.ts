@@ -89,11 +89,7 @@ export function slotsOfGroup(
 ): usize {
   const chunk = changetype<Chunk>(address);
   const repetitions = chunk.repetitions;
-  if (repetitions === 0 && !chunk.hasNulls) {
-    const found = newFound(count, 0);
-    found.elements = count;
-    return changetype<usize>(found);
-  }
+  if (!chunk.hasNulls) return changetype<usize>(slotsOfFullGroup(repetitions, entries, count, slotRepetition, isList));
   const definitions = chunk.definitions;
   const starts = scratch((<usize>count + 1) << 2);
   const nulls = zeroedScratch((<usize>count >> 3) + 1);
@@ -131,4 +127,25 @@ export function slotsOfGroup(
     found.validity = nulls;
   }
   return changetype<usize>(found);
+}
+
+/** The same where nothing is NULL or empty, so that the repetitions alone give the structure. */
+function slotsOfFullGroup(repetitions: usize, entries: usize, count: i32, slotRepetition: i32, isList: bool): Found {
+  const found = newFound(count, 0);
+  found.elements = count;
+  if (repetitions === 0) return found;
+  const starts = scratch((<usize>count + 1) << 2);
+  let slots = 0;
+  let elements = 0;
+  for (let index = 0; index < count; index++) {
+    const repetition = intAt(repetitions, intAt(entries, index));
+    setIntAt(starts, slots, elements);
+    slots += <i32>(repetition <= slotRepetition);
+    elements += <i32>(repetition <= slotRepetition + 1);
+  }
+  setIntAt(starts, slots, elements);
+  found.count = slots;
+  found.list = isList ? starts : 0;
+  found.elements = isList ? elements : slots;
+  return found;
 }
