@@ -6,13 +6,13 @@ import { buildColumn, cellReader, columnOf } from "../../batch/values.ts";
 import { columnOver, doublesOf, intsOf } from "../../batch/views.ts";
 import type { AggregateCall } from "../../functions/aggregates/call.ts";
 import { ExactSum } from "../../functions/aggregates/exact-sum.ts";
-import { SPREAD_TERMS, spreadOf, spreadTermsOf } from "../../functions/aggregates/spread.ts";
+import { SPREAD_TERMS, spreadOf } from "../../functions/aggregates/spread.ts";
 import type { RowStore } from "../../kernel/row-store.ts";
 import { getList, type Slots } from "../../kernel/slots.ts";
 import { WIDEST_DECIMAL } from "../../physical/operators/accumulators.ts";
 import { powerOfTen } from "../../types/decimal.ts";
 import { widthOf } from "../../types/physical.ts";
-import { BIGINT, DOUBLE, INT, isString, MAX_DECIMAL_PRECISION, type SqlType, STRING } from "../../types/sql-type.ts";
+import { BIGINT, INT, isString, MAX_DECIMAL_PRECISION, type SqlType, STRING } from "../../types/sql-type.ts";
 import {
   type Accumulator,
   type AccumulatorSetting,
@@ -202,14 +202,11 @@ export function exactSum(arg: number, type: SqlType, setting: AccumulatorSetting
 export function spreadAccumulator(call: AggregateCall, setting: AccumulatorSetting): Accumulator {
   const [arg] = call.args;
   const count = countAccumulator({ ...call, type: BIGINT }, setting);
-  const sums = SPREAD_TERMS.map(() => pairedSum(arg, setting));
+  const sums = SPREAD_TERMS.map((_, term) => pairedSum(arg, setting, term));
   return {
     add(groups, rows) {
       count.add(groups, rows);
-      const values = rows.column(arg);
-      for (const [term, terms] of spreadTermsOf(doublesOf(values)).entries()) {
-        sums[term].add(groups, { ...rows, column: () => floatColumn(DOUBLE, terms, values.validity) });
-      }
+      for (const sum of sums) sum.add(groups, rows);
     },
     results(groups, slots, keys) {
       const counts = count.results(groups, slots, keys);
@@ -233,9 +230,9 @@ interface PairedSum {
 
 /**
  * The sum is two DOUBLEs in the kernel plus a saved `ExactSum` of the rare values that those could not take. Only a delete
- * could bring that rest to light, so it is not kept for an input that has none.
+ * could bring that rest to light, so it is not kept for an input that has none. `term` is a place in `SPREAD_TERMS`.
  */
-function pairedSum(arg: number, { kernel, takeColumns, appendOnly }: AccumulatorSetting): PairedSum {
+function pairedSum(arg: number, { kernel, takeColumns, appendOnly }: AccumulatorSetting, term = 0): PairedSum {
   const high = takeColumns(3);
   const [low, rest] = [high + 1, high + 2];
 
@@ -246,7 +243,7 @@ function pairedSum(arg: number, { kernel, takeColumns, appendOnly }: Accumulator
     const savedAt = cellReader(groups.read(slots, [rest])[0]);
     const saved = [...bySlot.values()].map((members, index) => {
       const sum = new ExactSum(savedAt(index) as string | null);
-      for (const row of members) sum.add(valueAt(row) as number, rows.weights?.[row] ?? 1);
+      for (const row of members) sum.add(SPREAD_TERMS[term](valueAt(row) as number), rows.weights?.[row] ?? 1);
       return sum.save();
     });
     groups.write(slots, [rest], [columnOf(STRING, saved)]);
@@ -255,7 +252,7 @@ function pairedSum(arg: number, { kernel, takeColumns, appendOnly }: Accumulator
   return {
     add(groups, rows) {
       const leftOut = fold(kernel, groups, high, rows, arg, (...args) =>
-        getList(kernel, kernel.wasm.sumExactly(...args, appendOnly)),
+        getList(kernel, kernel.wasm.sumExactly(...args, appendOnly, term)),
       );
       if (leftOut.length > 0) addToRest(groups, rows, leftOut);
     },

@@ -23,18 +23,8 @@ function productError(a: number, b: number): number {
 const squareOf = (value: number): number => value * value;
 const squareErrorOf = (value: number): number => productError(value, value);
 
-/** What is summed of each value: itself, its square, and what the square lost by rounding. */
+/** What is summed of each value: itself, its square, and what the square lost by rounding. The kernel's `termOf` has them too. */
 export const SPREAD_TERMS: readonly ((value: number) => number)[] = [(value) => value, squareOf, squareErrorOf];
-
-/** Each of those terms for all the values. The loop names them, so that they are inlined. */
-export function spreadTermsOf(values: Float64Array): Float64Array[] {
-  const [squares, errors] = [new Float64Array(values.length), new Float64Array(values.length)];
-  for (let row = 0; row < values.length; row++) {
-    squares[row] = squareOf(values[row]);
-    errors[row] = squareErrorOf(values[row]);
-  }
-  return [values, squares, errors];
-}
 
 /** `sums` has the sum of each of `SPREAD_TERMS`, as doubles that add up to it. */
 export function spreadOf(count: number, [total, ...squares]: readonly (readonly number[])[]): number {

@@ -166,6 +166,7 @@ export function sumExactly(
   weights: usize,
   rows: i32,
   mayRound: bool,
+  termPlace: i32,
 ): usize {
   const highField = fieldAt(table, number);
   const lowField = fieldAt(table, number + 1);
@@ -179,7 +180,8 @@ export function sumExactly(
     if (!isValid(validity, i)) continue;
     const slot = knownSlotAt(ids, i);
     const weight = weightAt(weights, i);
-    let term = isSingle ? <f64>load<f32>(values + ((<usize>i) << 2)) : load<f64>(values + ((<usize>i) << 3));
+    const value = isSingle ? <f64>load<f32>(values + ((<usize>i) << 2)) : load<f64>(values + ((<usize>i) << 3));
+    let term = termOf(value, termPlace);
     if (weight < 0) term = -term;
     let high = load<f64>(slot + highCell);
     let low = load<f64>(slot + lowCell);
@@ -205,6 +207,18 @@ export function sumExactly(
     }
   }
   return leftOut;
+}
+
+/** The value, its square, or what the square loses (Dekker's two-product), as in `functions/aggregates/spread.ts`. */
+// @inline
+function termOf(value: f64, place: i32): f64 {
+  if (place === 0) return value;
+  const square = value * value;
+  if (place === 1) return square;
+  const scaled = value * <f64>((1 << 27) + 1);
+  const upper = scaled - (scaled - value);
+  const lower = value - upper;
+  return upper * upper - square + upper * lower + lower * upper + lower * lower;
 }
 
 /** What `a + b` loses (Knuth's two-sum), or NaN if it is not finite. */
