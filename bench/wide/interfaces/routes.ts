@@ -14,6 +14,19 @@ export type Api = Readonly<Record<string, Readonly<Record<string, Operation>>>>;
 const SMALL_QUERY = "SELECT COUNT(*) FROM sales";
 const WORKFLOW = { workflowName: "quartz_job_daily", workflowGroup: "default_group" };
 const NEW_WORKFLOW = { materializedTableIdentifier: "daily", cronExpression: "0 0 0 1 1 ?" };
+const CONFLUENT = "/sql/v1/";
+/** The table that a route makes, changes or drops. */
+const PASSING = { name: "passing", spec: { query: "SELECT id FROM posted" } };
+const PARAMETERS = {
+  name: "posted",
+  table: "daily",
+  token: "0",
+  organization: "any",
+  catalog: "default_catalog",
+  database: "default_database",
+  version: "1",
+  number: "1",
+};
 
 /** By the last word of the path. */
 const BODIES: Readonly<Record<string, object | undefined>> = {
@@ -30,6 +43,9 @@ const BODIES: Readonly<Record<string, object | undefined>> = {
   suspend: WORKFLOW,
   resume: WORKFLOW,
   delete: WORKFLOW,
+  "{name}": { id: 1 },
+  "materialized-tables": PASSING,
+  "{table}": { spec: { stopped: true } },
 };
 
 export async function apiOf(server: Server): Promise<Api> {
@@ -85,12 +101,23 @@ function routeCase(server: Server, method: string, template: string, hasBody: bo
 
 /** Opens what the path names, and gives it with its parameters filled in. */
 async function prepare(server: Server, template: string, opened: AsyncDisposableStack): Promise<string> {
-  const values: Record<string, string> = { name: "posted", table: "daily", token: "0" };
+  const values: Record<string, string> = { ...PARAMETERS };
   // The route itself may have closed it.
   const closeLater = (path: string): void => opened.defer(() => call<void>(server, "DELETE", path).catch(() => {}));
   if (template.includes("{id}")) {
     Object.assign(values, await call(server, "POST", "/sessions"));
     closeLater(`/sessions/${values.id}`);
+  }
+  if (template.includes("{number}")) await call(server, "POST", `/sessions/${values.id}/sql`, BODIES.sql);
+  if (template.endsWith("{name}")) {
+    values.name = PASSING.name;
+    opened.defer(async () => void (await server.sql(`DROP TABLE ${PASSING.name}`)));
+  }
+  if (template.startsWith(CONFLUENT)) {
+    values.table = PASSING.name;
+    if (template.includes("{table}"))
+      await server.sql(`CREATE MATERIALIZED TABLE ${PASSING.name} AS ${PASSING.spec.query}`);
+    opened.defer(async () => void (await server.sql(`DROP MATERIALIZED TABLE IF EXISTS ${PASSING.name}`)));
   }
   if (template.includes("{session}")) {
     Object.assign(values, await gatewayOperation(server, SMALL_QUERY));
