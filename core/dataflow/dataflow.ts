@@ -10,16 +10,17 @@ import type { FunctionContext } from "../functions/definition.ts";
 import type { Kernel } from "../kernel/kernel.ts";
 import type { StateTable } from "../kernel/state-table.ts";
 import type { StateStorage } from "../kernel/stored-state.ts";
-import type { Traits } from "../physical/operators/definition.ts";
 import { keepsState, type Lowered, traitsOf } from "../physical/operators/registry.ts";
 import { type PhysicalOperator, type PhysicalPlan, replayStart, upstreamOf } from "../physical/plan.ts";
 import type { RelationRead } from "../plan/reads.ts";
 import { semanticsOf } from "../types/semantics.ts";
 import { Coalescer } from "./operator/coalescer.ts";
 import { OperatorMeter, type OperatorWork, type Stopwatch } from "./operator/meter.ts";
-import { type Operator, type OperatorContext, type StateSize, sizeOf } from "./operator/operator.ts";
+import type { Operator, OperatorContext, StateSize } from "./operator/operator.ts";
 import { Registers } from "./operator/registers.ts";
 import { createOperator } from "./operators.ts";
+import { connect, needsWatermark, type Stage } from "./stage.ts";
+import { type LargestState, largestOf, type OperatorStats, sizeOfAll, statsOf } from "./stage-stats.ts";
 import { StateCache } from "./state-cache.ts";
 import { restoreTable, stateTablesOf } from "./state-tables.ts";
 import { laggingRelations } from "./time/held-back.ts";
@@ -35,15 +36,6 @@ export interface DataflowOptions
   readonly storage?: StateStorage;
   /** Without it, the operators are not timed. */
   readonly stopwatch?: Stopwatch;
-}
-
-export interface OperatorStats extends Readonly<OperatorWork> {
-  /** The part of its time that was spent outside this dataflow. */
-  readonly addedMs: number;
-  /** In memory. */
-  readonly state: StateSize;
-  /** The names of its state tables in a checkpoint. */
-  readonly tables: readonly string[];
 }
 
 /** What the fragments of a relation's scans have made of some of its rows, elsewhere. It names operators by their ids. */
@@ -64,27 +56,6 @@ export interface EventTime {
   readonly watermarkMs: number | null;
   /** The ids of the relations whose watermarks keep rows waiting that other inputs or partitions would release. */
   readonly heldBackBy: readonly string[];
-}
-
-/** The operator that holds the most bytes. */
-export interface LargestState {
-  readonly origin: number;
-  readonly rows: number;
-}
-
-interface Stage {
-  readonly node: PhysicalOperator;
-  readonly operator: Operator;
-  readonly traits: Traits;
-  readonly meter: OperatorMeter;
-  /** Of a join, which may find few partners for each batch. It is emptied whenever time moves or a relation is drained. */
-  readonly coalescer?: Coalescer;
-  readonly tables: readonly string[];
-  readonly inputs: readonly Stage[];
-  readonly consumers: { readonly stage: Stage; readonly port: number }[];
-  /** The watermark that the operator was last given. */
-  advancedToMs?: number;
-  output: Progress;
 }
 
 interface Source {
@@ -283,13 +254,8 @@ export class Dataflow {
   }
 
   stats(): DataflowStats {
-    let [stateRows, stateBytes] = [0, 0];
-    for (const { operator } of this.#stages) {
-      const { rows, bytes } = sizeOf(operator);
-      stateRows += rows;
-      stateBytes += bytes;
-    }
-    return { stateRows, stateBytes, ...this.#context.counters };
+    const { rows, bytes } = sizeOfAll(this.#stages);
+    return { stateRows: rows, stateBytes: bytes, ...this.#context.counters };
   }
 
   /** After a flush. */
@@ -305,12 +271,7 @@ export class Dataflow {
 
   /** Of each operator, in the order of the plan. */
   operatorStats(): OperatorStats[] {
-    return this.#stages.map(({ operator, meter, tables }) => ({
-      ...meter.work,
-      addedMs: meter.addedMs,
-      state: sizeOf(operator),
-      tables,
-    }));
+    return this.#stages.map(statsOf);
   }
 
   /** What each operator has done since the last such call. */
@@ -320,18 +281,12 @@ export class Dataflow {
 
   /** The state of the operators that a watermark frees. */
   bytesAwaitingWatermark(): number {
-    return this.#stages
-      .filter(({ node, traits }) => traits.freesAtWatermark || node.forgets)
-      .reduce((bytes, { operator }) => bytes + sizeOf(operator).bytes, 0);
+    return sizeOfAll(this.#stages.filter(({ node, traits }) => traits.freesAtWatermark || node.forgets)).bytes;
   }
 
   /** Undefined if there is no state. */
   largestState(): LargestState | undefined {
-    const sizes = this.#stages.map(({ operator }) => sizeOf(operator));
-    const position = sizes.reduce((best, { bytes }, at) => (bytes > sizes[best].bytes ? at : best), 0);
-    return sizes[position].rows > 0
-      ? { origin: this.#stages[position].node.origin, rows: sizes[position].rows }
-      : undefined;
+    return largestOf(this.#stages);
   }
 
   #newStage(
@@ -493,18 +448,4 @@ export class Dataflow {
 
 function isScan(node: PhysicalOperator): node is PhysicalOperator & Lowered<"scan"> {
   return node.kind === "scan";
-}
-
-/** Tells the stages below this one of their consumers, which then get each batch in the order in which the query names them. */
-function connect(stage: Stage): void {
-  for (const [port, input] of stage.inputs.entries()) {
-    input.consumers.push({ stage, port });
-    if (input.consumers.length === 1) connect(input);
-  }
-}
-
-/** Whether a watermark that moved would make it emit a row, or free one. */
-function needsWatermark({ traits, operator }: Stage): boolean {
-  if (traits.freesAtWatermark) return sizeOf(operator).rows > 0;
-  return (operator.awaitedMs?.() ?? Infinity) < Infinity;
 }

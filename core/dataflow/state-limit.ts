@@ -5,7 +5,8 @@ import { LimitError, limit, pastLimit } from "../limits.ts";
 import { describeOperator } from "../plan/explain.ts";
 import { nodesOf, type Plan } from "../plan/nodes/plan.ts";
 import { printByteSize } from "../units.ts";
-import type { Dataflow, LargestState } from "./dataflow.ts";
+import type { Dataflow } from "./dataflow.ts";
+import type { LargestState } from "./stage-stats.ts";
 
 /** A hash index that doubles can add two thirds to the memory at once. */
 const WARNING_SHARE = 0.6;

@@ -3,9 +3,10 @@
  * workers, by the dataflow and by DuckDB, and its figures are their sums. DuckDB plans a stage in its own way, so all
  * of a stage is counted at its topmost node.
  */
-import type { OperatorStats } from "../../../core/dataflow/dataflow.ts";
+
 import type { OperatorWork } from "../../../core/dataflow/operator/meter.ts";
 import type { StateSize } from "../../../core/dataflow/operator/operator.ts";
+import type { OperatorStats } from "../../../core/dataflow/stage-stats.ts";
 import type { PhysicalPlan } from "../../../core/physical/plan.ts";
 import { isStandIn, type Placement, type StagedPlan } from "../../../core/plan/duckdb/stages.ts";
 import { inputsOf, nodesOf, type Plan, withInputs } from "../../../core/plan/nodes/plan.ts";

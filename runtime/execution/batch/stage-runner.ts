@@ -3,7 +3,8 @@
 import { type Batch, pickColumns } from "../../../core/batch/batch.ts";
 import { sliceBatch } from "../../../core/batch/reshape.ts";
 import { consolidate, plainRows } from "../../../core/consolidate/consolidate.ts";
-import { Dataflow, type OperatorStats } from "../../../core/dataflow/dataflow.ts";
+import { Dataflow } from "../../../core/dataflow/dataflow.ts";
+import type { OperatorStats } from "../../../core/dataflow/stage-stats.ts";
 import { type Kernel, kernelStateLimit } from "../../../core/kernel/kernel.ts";
 import type { StateStorage } from "../../../core/kernel/stored-state.ts";
 import type { MemoryAccount } from "../../../core/memory.ts";

@@ -1,5 +1,6 @@
-import type { Dataflow, OperatorStats } from "../../../core/dataflow/dataflow.ts";
+import type { Dataflow } from "../../../core/dataflow/dataflow.ts";
 import type { OperatorWork } from "../../../core/dataflow/operator/meter.ts";
+import type { OperatorStats } from "../../../core/dataflow/stage-stats.ts";
 import type { JobState } from "../../storage/state/job-state.ts";
 
 /** What an operator has done over some time, and what it keeps. */
