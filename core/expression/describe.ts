@@ -36,11 +36,17 @@ export function describeExpr(expr: Expr, columnNames: readonly string[]): string
 
 /** A column's text may be a whole expression, which then needs parentheses beside an operator. */
 export function describeForUser(expr: Expr, textOf: (column: number) => string | undefined): string {
-  return describe(expr, (column, isOperand) => {
-    // The plan of a job that an earlier release has stored still has numbers for names.
-    const text = textOf(column)?.replace(/(?<![\w'$])\$\d+\b/g, UNNAMED) ?? UNNAMED;
-    return isOperand && hasOuterSpace(text) ? `(${text})` : text;
-  });
+  const show = (inner: Expr, outerPrecedence: number): string => {
+    if (inner.kind === "column") {
+      // The plan of a job that an earlier release has stored still has numbers for names.
+      const text = textOf(inner.index)?.replace(/(?<![\w'$])\$\d+\b/g, UNNAMED) ?? UNNAMED;
+      return outerPrecedence > 0 && hasOuterSpace(text) ? `(${text})` : text;
+    }
+    if (inner.kind === "literal") return describeValue(inner.value, inner.type);
+    const [text, precedence] = describeCall(inner, show);
+    return precedence < outerPrecedence ? `(${text})` : text;
+  };
+  return show(expr, 0);
 }
 
 function hasOuterSpace(text: string): boolean {
@@ -49,16 +55,6 @@ function hasOuterSpace(text: string): boolean {
     depth += Number(character === "(") - Number(character === ")");
     return depth === 0 && character === " ";
   });
-}
-
-function describe(expr: Expr, showColumn: (column: number, isOperand: boolean) => string): string {
-  const show = (inner: Expr, outerPrecedence: number): string => {
-    if (inner.kind === "column") return showColumn(inner.index, outerPrecedence > 0);
-    if (inner.kind === "literal") return describeValue(inner.value, inner.type);
-    const [text, precedence] = describeCall(inner, show);
-    return precedence < outerPrecedence ? `(${text})` : text;
-  };
-  return show(expr, 0);
 }
 
 export function describeValue(value: Value, type: SqlType): string {
