@@ -47,8 +47,8 @@ export class JobShards {
   /** The files of the commit that the job was opened from. A rescaled shard's checkpoint names some of them again. */
   #inherited = new Set<string | null>();
   /** The new files of a checkpoint that has not been handed to a commit. */
-  #reported: readonly OperatorReport[] = [];
   #uncommitted: string[] = [];
+  #reported: readonly OperatorReport[] = [];
 
   constructor(
     private readonly machine: ShardContext,

@@ -12,6 +12,7 @@ import { canCast } from "../../../core/types/coercion.ts";
 import { sameType } from "../../../core/types/sql-type.ts";
 import { tableColumnsRead } from "../../catalog/jobs/program.ts";
 import { fullName, isMaterialized, type MaterializedTable, type Table } from "../../catalog/objects/definitions.ts";
+import { changedKeys } from "../../ddl/changes/credentials.ts";
 import type { TableChange } from "../../ddl/changes/table-change.ts";
 import { replanMaterialized } from "../../ddl/materialized/materialized.ts";
 import type { StatementContext } from "../context/context.ts";
@@ -61,8 +62,7 @@ export async function checkReadersReplay(context: StatementContext, change: Tabl
 
 /** Whether an option has changed that is not its format's. The user then asks for other input, and not for the same again. */
 function movesSource({ current, table }: TableChange): boolean {
-  const options = { ...current.options, ...table.options };
   const isOfFormat = (key: string): boolean =>
     key.split(".").some((part) => part === "format" || TABLE_FORMATS.has(part));
-  return Object.keys(options).some((key) => current.options[key] !== table.options[key] && !isOfFormat(key));
+  return !changedKeys(current.options, table.options).every(isOfFormat);
 }

@@ -30,7 +30,7 @@ export async function rollBack(context: StatementContext, { id }: MaterializedTa
 }
 
 function noPreviousVersion({ catalog }: StatementContext, { id, name, materialization }: MaterializedTable): UserError {
-  const history = catalog.history.definitions().filter(({ tableId }) => tableId === id);
+  const history = catalog.history.definitions(id);
   const { rolledBackTo = null } = history.find(({ version }) => version === materialization.version) ?? {};
   const cause =
     rolledBackTo === null

@@ -1,7 +1,6 @@
 /** ASSERT. One query compares the two sides, so they see the same commit, and may be of any size. */
 
-import type { Batch } from "../../../core/batch/batch.ts";
-import { pickColumns } from "../../../core/batch/batch.ts";
+import { type Batch, pickColumns } from "../../../core/batch/batch.ts";
 import { sliceBatch } from "../../../core/batch/reshape.ts";
 import { rowsOf } from "../../../core/batch/values.ts";
 import { UserError } from "../../../core/errors.ts";
